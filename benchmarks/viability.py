@@ -1,0 +1,181 @@
+"""Speed and memory of the main job: the Bay of Biscay, 20 years, float64.
+
+Usage: python benchmarks/viability.py [sampling] [kernel] [gradient] [memory] [scaling]
+"""
+
+import ctypes
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import viability_numpy
+from harness import describe_machine, race, verdict
+from threadpoolctl import threadpool_limits
+
+import jaxfish
+from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.sampling import Trial, tally
+from jaxfish.examples import example_folders
+from jaxfish.model.projection import block_size
+
+MILLION = 1_000_000
+BISCAY = jaxfish.read_fishery("bay-of-biscay")
+PACKED = viability_numpy.pack(BISCAY)
+
+
+def sampling():
+    """The public function against NumPy and Numba, draws included."""
+    import viability_numba
+
+    def numba():
+        # Each of Numba's threads calls BLAS, which must not start threads of its own.
+        with threadpool_limits(1, "blas"):
+            return viability_numba.viability(PACKED, MILLION)
+
+    def numpy(size):
+        return lambda: viability_numpy.viability(PACKED, MILLION, size)
+
+    print("1,000,000 trajectories")
+    blocks = {f"NumPy, blocks of {size}": numpy(size) for size in (512, 1024, 2048)}
+    ours = {"jaxfish": lambda: jaxfish.viability(BISCAY, trajectories=MILLION)}
+    times = race({**ours, **blocks, "Numba": numba}, rounds=3)
+    result = ours["jaxfish"]()
+    for other in (numpy(1024)(), numba()):
+        np.testing.assert_allclose(other[0], result.p_coviable, atol=0.003)
+        np.testing.assert_allclose(other[1], result.npv, rtol=5e-4)
+    best_numpy = min(times[name] for name in blocks)
+    verdict("Times faster than blocked NumPy", best_numpy / times["jaxfish"], at_least=4)
+    verdict("Times faster than parallel Numba", times["Numba"] / times["jaxfish"], at_least=1)
+
+
+def _compile_c(size):
+    sizes = {
+        "STOCKS": len(PACKED.price),
+        "CELLS": len(PACKED.numbers),
+        "FLEETS": len(PACKED.earnings),
+        "BLOCK": size,
+    }
+    flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", "-fPIC"]
+    flags += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
+    flags += [f"-D{name}={value}" for name, value in sizes.items()]
+    source = Path(__file__).with_name("viability_kernel.c")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["gcc", *flags, "-c", source, "-o", "kernel.o"], check=True, cwd=folder)
+        link = ["gcc", "-shared", "-fopenmp", "kernel.o", "-o", "kernel.so", "-lm"]
+        subprocess.run(link, check=True, cwd=folder)
+        return ctypes.CDLL(f"{folder}/kernel.so").viability
+
+
+def kernel():
+    """The block kernel of `viability` against C, both reading the same ready-made draws."""
+    if not shutil.which("gcc"):
+        print("Kernel against C: skipped, because gcc is not installed.\n")
+        return
+    size, pieces, blocks = block_size(BISCAY), 24, 128
+    shape = (2, pieces, blocks, 20, len(PACKED.price), size)
+    normals = np.random.default_rng(0).standard_normal(shape, np.float32)
+    on_device = [jax.device_put(jaxfish.Draws(*normals[:, piece])) for piece in range(pieces)]
+    trial, c_kernel = jax.device_put(Trial.of(BISCAY, 20, None, 0.04)), _compile_c(size)
+
+    @jax.jit
+    def piece(trial, draws):
+        plan = trial.plan(jaxfish.Controls())
+
+        def block(own):
+            outcomes = plan.outcomes(own, trial.discount)
+            return tally(trial, outcomes, jnp.ones(size, bool)), outcomes.npv
+
+        return jax.lax.map(block, draws)
+
+    def ours():
+        with in_parallel(lambda draws: jax.device_get(piece(trial, draws)), on_device) as results:
+            return np.sum([(counts.coviable.sum(), npv.sum()) for counts, npv in results], axis=0)
+
+    def c():
+        total = np.zeros(2 + len(PACKED.price) + len(PACKED.earnings))
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*normals, *PACKED, total)]
+        c_kernel(ctypes.c_long(pieces * blocks), ctypes.c_long(20), *pointers)
+        return total[:2]
+
+    print(f"{pieces * blocks * size:,} trajectories without draws")
+    times = race({"jaxfish": ours, "C with OpenMP": c}, rounds=7)
+    np.testing.assert_allclose(ours(), c(), rtol=1e-10)
+    verdict("Time relative to C", times["jaxfish"] / times["C with OpenMP"], at_most=2)
+
+
+def gradient():
+    """Value and gradient of NPV by effort, against the value alone."""
+    fishery, effort, key = jax.device_put(BISCAY), jnp.ones(len(BISCAY.managed)), jax.random.key(0)
+    for count, repeats in ((1000, 100), (100_000, 1)):
+
+        def npv(effort, fishery, key, count=count):
+            controls = jaxfish.Controls(effort)
+            return jaxfish.simulate(fishery, controls, key, trajectories=count).npv.mean()
+
+        def repeated(function, repeats=repeats):
+            return lambda: [
+                jax.block_until_ready(function(effort, fishery, key)) for _ in range(repeats)
+            ]
+
+        print(f"NPV of {count:,} trajectories, {repeats} calls")
+        both = jax.jit(jax.value_and_grad(npv))
+        times = race({"value": repeated(jax.jit(npv)), "with gradient": repeated(both)}, rounds=7)
+        verdict("Time relative to the value", times["with gradient"] / times["value"], at_most=3)
+
+
+def memory():
+    """Peak resident memory of the command, in a process of its own."""
+    command = f"{sys.executable} -m jaxfish viability bay-of-biscay --trajectories 10000000 --json"
+    # A child inherits its parent's peak, so a small Python in between does the measuring.
+    measure = (
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", measure, *command.rsplit(" ", 7)]))
+    unit = 1 if sys.platform == "darwin" else 1024
+    verdict("Peak GiB at 10,000,000 trajectories", peak * unit / 2**30, at_most=1)
+
+
+def _split_fleets(parts):
+    """Biscay with each fleet split into equal parts."""
+    tables = {p.stem: pd.read_csv(p) for p in example_folders()["bay-of-biscay"].glob("*.csv")}
+    for table, shared in (("fleets", "vessels"), ("fishing_at_age", "fishing_mortality")):
+        whole = tables[table]
+        tables[table] = pd.concat(
+            whole.assign(fleet=whole["fleet"] + f"_{part}", **{shared: whole[shared] / parts})
+            for part in range(parts)
+        )
+    return jaxfish.read_fishery(tables)
+
+
+def scaling():
+    """Ten times the trajectories, the years or the fleets."""
+
+    def run(fishery=BISCAY, trajectories=400_000, years=20):
+        return lambda: jaxfish.viability(fishery, trajectories=trajectories, years=years)
+
+    larger = {
+        "trajectories": run(trajectories=4_000_000),
+        "years": run(years=200),
+        "fleets": run(_split_fleets(10)),
+    }
+    print("400,000 trajectories, and ten times one dimension")
+    times = race({"base": run(), **larger}, rounds=3)
+    for name in larger:
+        verdict(f"Time for ten times the {name}", times[name] / times["base"], at_most=12)
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    describe_machine()
+    parts = {part.__name__: part for part in (sampling, kernel, gradient, memory, scaling)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

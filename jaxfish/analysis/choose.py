@@ -1,0 +1,198 @@
+"""Build controls from fleet and stock names, and check that each can take effect."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis.needs import managed_position, position, require_lengths
+from jaxfish.analysis.precision import to_host
+from jaxfish.errors import InputError, MissingInputError
+from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
+from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.fishery import Fishery
+
+Value = float | Sequence[float] | np.ndarray
+Choice = Value | Mapping[Any, Value] | None
+EVERY = "*"
+
+
+def today(fishery: Fishery, control: str) -> np.ndarray:
+    """Today's value of a control for the managed fleets: NaN where there is none."""
+    if control == "effort":
+        return np.ones(len(fishery.managed))
+    table = fishery.fleets if control == "mesh_mm" else fishery.gear
+    return np.asarray(getattr(table, control), float)[..., list(fishery.managed)]
+
+
+def adjustable(fishery: Fishery, control: str) -> np.ndarray:
+    """Where changing a control has an effect."""
+    exists = np.isfinite(today(fishery, control))
+    return exists & _selects(fishery).any(axis=0) if control == "mesh_mm" else exists
+
+
+def _selects(fishery: Fishery) -> np.ndarray:
+    gear = fishery.gear
+    either = np.isfinite(gear.selection_factor) | np.isfinite(gear.deselection_factor)
+    return either[:, list(fishery.managed)]
+
+
+def cells(fishery: Fishery, control: str, key: Any) -> np.ndarray:
+    """The adjustable entries of a control that "*", a fleet or a (stock, fleet) pair names."""
+    by_stock = len(AXES[control]) == 2
+    if isinstance(key, tuple) and not (by_stock and len(key) == 2):
+        raise InputError(
+            f"{control} has no entry {key!r}. Name it by {' and '.join(AXES[control])}."
+        )
+    stock, fleet = key if isinstance(key, tuple) else (EVERY, key)
+    named = np.zeros(today(fishery, control).shape, bool)
+    row = slice(None) if stock == EVERY else position(stock, fishery.stocks.names, "stock")
+    column = slice(None) if fleet == EVERY else managed_position(fishery, fleet)
+    named[(row, column) if by_stock else column] = True
+    if not (named & adjustable(fishery, control)).any():
+        raise _no_effect(fishery, control, named)
+    return named & adjustable(fishery, control)
+
+
+def _no_effect(fishery: Fishery, control: str, named: np.ndarray) -> InputError:
+    if not fishery.managed:
+        return InputError("No fleet is managed. Set managed to true in the fleets table.")
+    *stock, fleet = np.argwhere(named)[0]
+    key = {"fleet": fishery.managed_names[fleet]}
+    if stock:
+        key = {"stock": fishery.stocks.names[stock[0]], **key}
+        remedy = "To change a sorting curve, give today's sorting_l50_mm and sorting_slope_per_mm."
+        return MissingInputError("gear", control, key, remedy)
+    if np.isnan(today(fishery, control)[fleet]):
+        return MissingInputError("fleets", control, key, "To change a mesh, give today's.")
+    remedy = "Without it a mesh change has no effect. Add a row for each stock that it selects."
+    return MissingInputError("gear", "selection_factor", key, remedy)
+
+
+def make_controls(
+    fishery: Fishery,
+    *,
+    effort: Choice = None,
+    mesh_mm: Choice = None,
+    sorting_l50_mm: Choice = None,
+    sorting_slope_per_mm: Choice = None,
+) -> Controls:
+    """Controls by name. Whatever is not named keeps today's value.
+
+    Each argument is one value for every managed fleet that has the control, or a dictionary by
+    fleet, in which "*" stands for the fleets not named. Sorting curves also take (stock, fleet)
+    keys. A value is a number, or a list by year whose last number carries on.
+
+    >>> import jaxfish
+    >>> biscay = jaxfish.read_fishery("bay-of-biscay")
+    >>> make_controls(biscay, effort={"*": 0.8, "nephrops_trawl_09_12": 0.5}).effort[:3].tolist()
+    [0.5, 0.8, 0.8]
+    """
+    given = (effort, mesh_mm, sorting_l50_mm, sorting_slope_per_mm)
+    arrays = {name: _array(fishery, name, one) for name, one in zip(AXES, given, strict=True)}
+    return checked(fishery, Controls(**arrays))  # type: ignore[arg-type]
+
+
+def by_name(choice: Choice) -> list[tuple[Any, Any]]:
+    """A choice as (key, value) pairs, the general before the particular."""
+    if isinstance(choice, Mapping | pd.Series):
+        pairs = list(choice.items())
+    else:
+        pairs = [] if choice is None else [(EVERY, choice)]
+    return sorted(pairs, key=lambda pair: (pair[0] != EVERY, isinstance(pair[0], tuple)))
+
+
+def _array(fishery: Fishery, control: str, choice: Choice) -> np.ndarray | None:
+    paths = [(key, _path(control, value)) for key, value in by_name(choice)]
+    if not paths:
+        return None
+    years = max(len(path) for _, path in paths)
+    values = np.repeat(today(fishery, control)[None], years, axis=0)
+    for key, path in paths:
+        values[:, cells(fishery, control, key)] = np.pad(path, (0, years - len(path)), "edge")[
+            :, None
+        ]
+    return values[0] if years == 1 else values
+
+
+def _path(control: str, value: Any) -> np.ndarray:
+    try:
+        path = np.atleast_1d(np.asarray(value, float))
+    except (TypeError, ValueError):
+        path = np.array([np.nan])
+    if path.ndim > 1 or not 0 < len(path) <= limits.YEARS or np.isnan(path).any():
+        raise InputError(
+            f"{control} is {value!r:.60}. Give a number, or up to {limits.YEARS:,} numbers by year."
+        )
+    return path
+
+
+def checked(fishery: Fishery, controls: Controls | None) -> Controls:
+    """`controls` in float64, once each is known to be in range and to have an effect."""
+    if controls is None:
+        return Controls()
+    if not isinstance(controls, Controls):
+        raise InputError(f"controls is a {type(controls).__name__}. Build it with make_controls.")
+    controls.check_shapes(fishery)
+    controls = to_host(controls)
+    for control in AXES:
+        if (values := getattr(controls, control)) is None:
+            continue
+        now, valid = today(fishery, control), NON_NEGATIVE if control == "effort" else POSITIVE
+        by_year = np.reshape(values, (len(values) if values.ndim > now.ndim else 1, *now.shape))
+        wrong = ~(np.isfinite(by_year) & valid.holds(by_year)) & ~(
+            np.isnan(by_year) & np.isnan(now)
+        )
+        if wrong.any():
+            fleet = fishery.managed_names[np.argwhere(wrong)[0, -1]]
+            raise InputError(
+                f"{control} of {fleet!r} is {by_year[wrong][0]:g}. Give {valid.words}."
+            )
+        changed = (np.isfinite(by_year) & (by_year != now)).any(axis=0)
+        if (idle := changed & ~adjustable(fishery, control)).any():
+            raise _no_effect(fishery, control, idle)
+        if control == "mesh_mm" and fishery.stock_at_age is not None:
+            require_lengths(fishery, _selects(fishery)[:, changed].any(axis=1))
+    return controls
+
+
+def controls_frame(fishery: Fishery, controls: Controls) -> pd.DataFrame:
+    """One row for each control, fleet, stock (for sorting) and year (for a path)."""
+    rows = []
+    for control in AXES:
+        now, values = today(fishery, control), getattr(controls, control)
+        values = np.asarray(now if values is None else values)
+        for *stock, fleet in np.argwhere(adjustable(fishery, control)):
+            names = (
+                fishery.managed_names[fleet],
+                fishery.stocks.names[stock[0]] if stock else None,
+            )
+            own = values[(..., *stock, fleet)]
+            by_year = enumerate(own, start=1) if own.ndim else [(None, own)]
+            rows += [(control, *names, t, now[(*stock, fleet)], float(v)) for t, v in by_year]
+    frame = pd.DataFrame(rows, columns=["control", "fleet", "stock", "year", "today", "value"])
+    return frame.astype({"year": "Int64"})
+
+
+def controls_dict(fishery: Fishery, controls: Controls) -> dict[str, Any]:
+    """Controls by managed fleet for JSON: a number, a list by year, or `None` for no mesh."""
+
+    def plain(control: str, *cell: int) -> Any:
+        values = getattr(controls, control)
+        values = np.asarray(today(fishery, control) if values is None else values)
+        own = values[(..., *cell)]
+        return None if np.isnan(own).any() else own.tolist()
+
+    fleets = list(enumerate(fishery.managed_names))
+    described: dict[str, Any] = {
+        "effort": {name: plain("effort", index) for index, name in fleets},
+        "mesh": {name: plain("mesh_mm", index) for index, name in fleets},
+    }
+    for control in ("sorting_l50_mm", "sorting_slope_per_mm"):
+        described[control] = {}
+        for stock, fleet in np.argwhere(adjustable(fishery, control)):
+            by_stock = described[control].setdefault(fishery.managed_names[fleet], {})
+            by_stock[fishery.stocks.names[stock]] = plain(control, stock, fleet)
+    return described

@@ -1,0 +1,149 @@
+"""Say which table, cell or argument an analysis needs and does not have."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxfish.errors import InputError, MissingInputError, choices
+from jaxfish.model.columns import Range
+from jaxfish.model.fishery import Fishery
+
+_COSTS_AND_INCOME = (
+    "other_income_per_day",
+    "fuel_l_per_day",
+    "variable_cost_per_day",
+    "fixed_cost_per_vessel",
+)
+
+
+def check_argument(name: str, value: Any, valid: Range) -> None:
+    """Refuse an argument that is not a finite number in its range."""
+    if isinstance(value, np.ndarray | np.generic) or hasattr(value, "__jax_array__"):
+        value = np.asarray(value)[()]
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and abs(value) < 1e300 and valid.holds(value)):
+        raise InputError(f"{name} is {value}. Give {valid.words}.")
+
+
+def whole(low: int, high: int) -> Range:
+    """The range of a count with a limit."""
+    return Range(f"a whole number from {low:,} to the limit of {high:,}", low, high, whole=True)
+
+
+def position(name: str, known: Sequence[str], kind: str) -> int:
+    """Where `name` stands among the `known` stocks, fleets or the like."""
+    if name not in known:
+        raise InputError(f"There is no {kind} {name!r}. {choices(name, known)}")
+    return known.index(name)
+
+
+def managed_position(fishery: Fishery, name: str) -> int:
+    """Where a fleet stands on the `managed` axis."""
+    if name in fishery.fleets.names and name not in fishery.managed_names:
+        raise InputError(
+            f"Fleet {name!r} is not managed, so it has no controls and no accounts. "
+            "Set managed to true in the fleets table."
+        )
+    return position(name, fishery.managed_names, "managed fleet")
+
+
+def chosen_stocks(fishery: Fishery, names: Iterable[str] | None) -> np.ndarray:
+    """A mask of the named stocks; `None` means all."""
+    known = fishery.stocks.names
+    return _mask(len(known), [position(name, known, "stock") for name in _listed(names, known)])
+
+
+def chosen_fleets(fishery: Fishery, names: Iterable[str] | None) -> np.ndarray:
+    """A mask of the named managed fleets; `None` means all."""
+    known = fishery.managed_names
+    return _mask(len(known), [managed_position(fishery, name) for name in _listed(names, known)])
+
+
+def _listed(names: Iterable[str] | None, everything: Sequence[str]) -> Iterable[str]:
+    return everything if names is None else [names] if isinstance(names, str) else names
+
+
+def _mask(size: int, positions: list[int]) -> np.ndarray:
+    return np.isin(np.arange(size), positions)
+
+
+def require(fishery: Fishery, name: str, remedy: str, where: Any = True) -> None:
+    """Refuse a fishery whose column "table.column" is blank in any cell that `where` marks."""
+    table_name, _, column = name.partition(".")
+    keys, values = fishery.table(table_name).keys, fishery.column(name)
+    values = np.full(len(fishery.stocks.names), np.nan) if values is None else np.asarray(values)
+    blank = np.isnan(values) & where
+    if "age" in keys:
+        counts = np.array([len(ages) for ages in fishery.biology.ages])
+        blank &= np.arange(blank.shape[-1]) < counts.reshape(-1, *[1] * (blank.ndim - 1))
+    if blank.any():
+        cell = dict(zip(keys, np.argwhere(blank)[0], strict=True))
+        raise MissingInputError(table_name, column, cell_labels(fishery, cell), remedy)
+
+
+def cell_labels(fishery: Fishery, cell: dict[str, int]) -> dict[str, str | int]:
+    """The user's own keys for a cell given by its position on each axis."""
+
+    def labels(key: str) -> Sequence[str | int]:
+        if key == "age":
+            return fishery.biology.ages[cell["stock"]]
+        return fishery.fleets.names if key == "fleet" else fishery.stocks.names
+
+    return {key: labels(key)[index] for key, index in cell.items()}
+
+
+def require_lengths(fishery: Fishery, stocks: Any) -> None:
+    """Refuse a fishery that cannot tell the length at age of the marked stocks."""
+    require(
+        fishery,
+        "stock_at_age.length_mm",
+        "Mesh and sorting act on length. Give it, or linf_mm and k_per_year in the stocks table.",
+        (stocks & np.isnan(fishery.stocks.linf_mm))[:, None],
+    )
+
+
+def require_fishing(fishery: Fishery) -> None:
+    """What every age-structured analysis needs."""
+    fishery.table("stock_at_age")
+    fishery.table("fishing_at_age")
+    require_lengths(fishery, np.isfinite(fishery.gear.sorting_l50_mm).any(axis=1))
+
+
+def require_recruitment(fishery: Fishery) -> None:
+    """Each hockey-stick stock needs a mean, or a history to take it from."""
+    needed = np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
+    if fishery.recruitment is not None:
+        needed &= np.array([not years for years in fishery.recruitment.years])
+    remedy = "Give the mean recruitment, or list past years in the recruitment table."
+    require(fishery, "stocks.recruits_thousands", remedy, needed)
+
+
+def has_costs(fishery: Fishery) -> bool:
+    """Whether any managed fleet has costs or other income."""
+    managed = list(fishery.managed)
+    return any(np.asarray(getattr(fishery.fleets, c))[managed].any() for c in _COSTS_AND_INCOME)
+
+
+def require_prices(fishery: Fishery) -> None:
+    """What profit needs: every stock's price, and a fuel price if any fleet burns fuel."""
+    require(
+        fishery, "stocks.price_per_kg", "Profit needs it. Write 0 for a stock that is not sold."
+    )
+    if fishery.fuel is None and np.asarray(fishery.fleets.fuel_l_per_day)[[*fishery.managed]].any():
+        raise MissingInputError(
+            "fuel", None, {}, "fuel_l_per_day needs it, with columns scenario, year, price_per_l."
+        )
+
+
+def require_projection(fishery: Fishery) -> bool:
+    """Check what a projection needs. Returns whether the fishery has economics at all."""
+    require_fishing(fishery)
+    require(fishery, "stock_at_age.numbers_thousands", "A projection starts from these numbers.")
+    require(fishery, "stock_at_age.maturity", "Spawning biomass needs the fraction mature.")
+    require_recruitment(fishery)
+    economic = fishery.stocks.price_per_kg is not None or has_costs(fishery)
+    if economic:
+        require_prices(fishery)
+    return economic

@@ -1,0 +1,45 @@
+"""Run independent pieces of compiled work on every core."""
+
+import collections
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from jaxfish.analysis.precision import in_float64
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Called with the work done so far and the work in all.
+Progress = Callable[[int, int], None]
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[Iterator[R]]:
+    """The results of `work` in order, computed in float64 on threads.
+
+    Compiled JAX code releases the interpreter lock. Only a few pieces are under way at once, so
+    memory stays flat and leaving the block, on Ctrl-C too, waits for no more than those.
+    """
+    pool, work = ThreadPoolExecutor(cores()), in_float64(work)
+
+    def results() -> Iterator[R]:
+        pending: collections.deque[Future[R]] = collections.deque()
+        for piece in pieces:
+            pending.append(pool.submit(work, piece))
+            if len(pending) > 2 * cores():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    try:
+        yield results()
+    finally:
+        pool.shutdown(cancel_futures=True)

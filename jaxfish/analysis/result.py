@@ -1,0 +1,62 @@
+"""What every analysis returns: JSON-ready figures, tidy tables and plots, each by name."""
+
+import abc
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import equinox as eqx
+import pandas as pd
+
+from jaxfish.errors import InputError, choices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
+Tables = Mapping[str, Callable[[], pd.DataFrame]]
+Plots = Mapping[str, Callable[[], "Figure"]]
+
+
+class Result(eqx.Module):
+    """The answer of an analysis. Tables and plots are made when they are asked for."""
+
+    @abc.abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that the command prints with `--json`."""
+
+    @abc.abstractmethod
+    def _tables(self) -> Tables: ...
+
+    def _plots(self) -> Plots:
+        return {}
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """Names for `to_frame`."""
+        return tuple(self._tables())
+
+    @property
+    def plots(self) -> tuple[str, ...]:
+        """Names for `plot`."""
+        return tuple(self._plots())
+
+    def to_frame(self, name: str | None = None) -> pd.DataFrame:
+        """One of `tables`, by default the first, as a tidy DataFrame."""
+        return _make("table", self._tables(), name)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of `plots`, by default the first, as a matplotlib figure."""
+        return _make("plot", self._plots(), name)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}\n{self.to_frame().to_string(index=False, max_rows=40)}\n"
+            f"tables: {', '.join(self.tables)}; plots: {', '.join(self.plots) or 'none'}"
+        )
+
+
+def _make(kind: str, makers: Mapping[str, Callable[[], T]], name: str | None) -> T:
+    name = next(iter(makers), "") if name is None else name
+    if name not in makers:
+        raise InputError(f"This result has no {kind} {name!r}. {choices(name, makers)}")
+    return makers[name]()

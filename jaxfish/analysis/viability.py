@@ -1,0 +1,261 @@
+"""The chance that every stock stays safe and every fleet profitable (Gourguet et al. 2013)."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis.choose import checked, controls_dict, controls_frame
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.parallel import Progress
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables
+from jaxfish.analysis.sampling import SEED, Z95, Tally, Trial, sample, wilson
+from jaxfish.model.controls import Controls
+from jaxfish.model.draws import draw
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.projection import project
+from jaxfish.model.step import Year
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FAN_QUANTILES = {"p2.5": 0.025, "p25": 0.25, "median": 0.5, "p75": 0.75, "p97.5": 0.975}
+_FAN_TRAJECTORIES = 2000
+_FAN_NUMBERS = 4e7
+
+
+class Viability(Result):
+    """The answer of `viability`. Economic figures are `None` for a fishery without prices.
+
+    Tables: "summary", "risk" (by stock and fleet), "fan" (quantiles by year) and "controls".
+    Plots: "risk", "ssb" and "profit". Intervals are 95%, and cover sampling error only.
+
+    Attributes:
+        p_biological: Chance that every stock's SSB is at or above Bpa in every year.
+        p_economic: Chance that every managed fleet makes a profit in every year.
+        p_coviable: Chance of both.
+        npv: Expected discounted profit of all managed fleets.
+        npv_sd: Its standard deviation between trajectories.
+    """
+
+    p_biological: float
+    p_economic: float | None
+    p_coviable: float | None
+    npv: float | None
+    npv_sd: float | None
+    controls: Controls
+    trajectories: int
+    seed: int
+    _tally: Tally
+    _trial: Trial
+
+    def intervals(self) -> dict[str, tuple[float, float] | None]:
+        """95% intervals of the three probabilities and of NPV."""
+        found: dict[str, tuple[float, float] | None] = {}
+        for kind in ("biological", "economic", "coviable"):
+            low, high = wilson(getattr(self._tally, kind), self.trajectories)
+            known = getattr(self, f"p_{kind}") is not None
+            found[f"p_{kind}"] = (float(low), float(high)) if known else None
+        if self.npv is None or self.npv_sd is None or self.trajectories < 2:
+            return {**found, "npv": None}
+        half = Z95 * self.npv_sd / math.sqrt(self.trajectories)
+        return {**found, "npv": (self.npv - half, self.npv + half)}
+
+    @in_float64
+    def paths(self, trajectories: int | None = None) -> Year:
+        """The first trajectories in full, by default all, with the axes (trajectory, year, ...)."""
+        count = self.trajectories if trajectories is None else trajectories
+        check_argument("trajectories", count, whole(1, self.trajectories))
+        limits.check_memory(
+            3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
+        )
+        trial = self._trial
+        key = jax.random.key(self.seed)
+        draws = draw(trial.fishery, key, trajectories=int(count), years=trial.years)
+        return to_host(project(trial.fishery, self.controls, draws, fuel=trial.fuel))
+
+    def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
+        """`paths` as a tidy table: trajectory, year, name, quantity and value."""
+        paths, fishery = self.paths(trajectories), self._trial.fishery
+        series = {
+            "ssb_t": paths.ssb_t,
+            "landings_t": paths.landings_t.sum(axis=-1),
+            "discards_t": paths.discards_t.sum(axis=-1),
+        }
+        if self._trial.economic:
+            series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
+        frames = []
+        for quantity, values in series.items():
+            names = fishery.managed_names if quantity == "profit" else fishery.stocks.names
+            index = pd.MultiIndex.from_product(
+                [range(len(values)), range(1, self._trial.years + 1), names],
+                names=["trajectory", "year", "name"],
+            )
+            frames.append(pd.DataFrame({"quantity": quantity, "value": values.ravel()}, index))
+        return pd.concat(frames).reset_index()
+
+    def _numbers_per_path(self) -> int:
+        fishery = self._trial.fishery
+        pairs = fishery.gear.discard_survival.size
+        return self._trial.years * (fishery.biology.weight_kg.size + 6 * pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        trial, fishery, intervals = self._trial, self._trial.fishery, self.intervals()
+        risk = self._risk().set_index(["test", "name"])
+
+        def entry(test: str, name: str) -> dict[str, Any]:
+            row = risk.loc[test, name]
+            return {f"p_{test}": row["risk"], f"p_{test}_interval": [row["low"], row["high"]]}
+
+        return {
+            **{name: getattr(self, name) for name in intervals},
+            **{f"{name}_interval": interval for name, interval in intervals.items()},
+            "npv_sd": self.npv_sd,
+            "stocks": {
+                name: entry("below_bpa", name) | entry("below_blim", name) | {"counted": counted}
+                for name, counted in zip(fishery.stocks.names, trial.stocks.tolist(), strict=True)
+            },
+            "fleets": {
+                name: entry("unprofitable", name) | {"counted": counted}
+                for name, counted in zip(fishery.managed_names, trial.fleets.tolist(), strict=True)
+                if trial.economic
+            },
+            **controls_dict(fishery, self.controls),
+            "years": trial.years,
+            "trajectories": self.trajectories,
+            "seed": self.seed,
+            "fuel": trial.fuel,
+            "discount": trial.discount,
+        }
+
+    def _tables(self) -> Tables:
+        return {
+            "summary": self._summary,
+            "risk": self._risk,
+            "fan": self._fan,
+            "controls": lambda: controls_frame(self._trial.fishery, self.controls),
+        }
+
+    def _plots(self) -> Plots:
+        plots = {"risk": self._plot_risk, "ssb": lambda: self._plot_fan("ssb_t")}
+        if self._trial.economic and self._trial.fishery.managed:
+            plots["profit"] = lambda: self._plot_fan("profit")
+        return plots
+
+    def _summary(self) -> pd.DataFrame:
+        rows = [
+            (name, getattr(self, name), *(interval or (np.nan, np.nan)))
+            for name, interval in self.intervals().items()
+            if getattr(self, name) is not None
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
+
+    def _risk(self) -> pd.DataFrame:
+        trial, fishery = self._trial, self._trial.fishery
+        stocks, fleets = fishery.stocks, fishery.managed_names
+
+        def rows(test: str, names: Sequence[str], threshold: Any, counted: Any) -> pd.DataFrame:
+            failures = getattr(self._tally, test)
+            low, high = wilson(failures, self.trajectories)
+            figures = {"risk": failures / self.trajectories, "low": low, "high": high}
+            return pd.DataFrame(
+                {"test": test, "name": names, "threshold": threshold, **figures, "counted": counted}
+            )
+
+        parts = [
+            rows("below_bpa", stocks.names, stocks.bpa_t, trial.stocks),
+            rows("below_blim", stocks.names, stocks.blim_t, False),
+        ]
+        if trial.economic and fleets:
+            parts.append(rows("unprofitable", fleets, 0.0, trial.fleets))
+        return pd.concat(parts, ignore_index=True)
+
+    def _fan(self) -> pd.DataFrame:
+        affordable = max(40, int(_FAN_NUMBERS / self._numbers_per_path()))
+        count = min(self.trajectories, _FAN_TRAJECTORIES, affordable)
+        by_year = self.paths_frame(count).groupby(["quantity", "name", "year"], sort=False)["value"]
+        fan = pd.DataFrame({name: by_year.quantile(q) for name, q in FAN_QUANTILES.items()})
+        fan = fan.assign(lowest=by_year.min(), highest=by_year.max(), trajectories=count)
+        return fan.reset_index()
+
+    def _plot_risk(self) -> "Figure":
+        from jaxfish.plots.viability import risk_bars
+
+        return risk_bars(self._risk(), self._trial.years)
+
+    def _plot_fan(self, quantity: str) -> "Figure":
+        from jaxfish.plots.viability import fan_charts
+
+        return fan_charts(self._fan(), self._risk(), quantity, self._trial.fishery.about.currency)
+
+
+@in_float64
+def evaluate(
+    trial: Trial, controls: Controls, trajectories: int, seed: int, progress: Progress | None = None
+) -> Viability:
+    """`viability`, given its trial."""
+    check_argument("trajectories", trajectories, whole(1, limits.TRAJECTORIES))
+    check_argument("seed", seed, SEED)
+    trajectories, seed, controls = int(trajectories), int(seed), checked(trial.fishery, controls)
+    counts, npv, npv_sd = sample(trial, controls, trajectories, seed, progress)
+
+    def if_priced(value: Any) -> float | None:
+        return float(value) if trial.economic else None
+
+    return Viability(
+        p_biological=float(counts.biological / trajectories),
+        p_economic=if_priced(counts.economic / trajectories),
+        p_coviable=if_priced(counts.coviable / trajectories),
+        npv=if_priced(npv),
+        npv_sd=if_priced(npv_sd),
+        controls=controls,
+        trajectories=trajectories,
+        seed=seed,
+        _tally=counts,
+        _trial=trial,
+    )
+
+
+def viability(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    years: int = 20,
+    trajectories: int = 1000,
+    seed: int = 0,
+    fuel: str | None = None,
+    discount: float = 0.04,
+    stocks: Iterable[str] | None = None,
+    fleets: Iterable[str] | None = None,
+    progress: Progress | None = None,
+) -> Viability:
+    """The chance that stocks stay at or above Bpa and fleets profitable in every year, and NPV.
+
+    It runs on every core, in float64 and in flat memory. For gradients, use `simulate`.
+
+    Args:
+        fishery: From `read_fishery`.
+        controls: From `make_controls`; today's if left out.
+        years: The horizon.
+        trajectories: How many futures to sample.
+        seed: Trajectory i of a seed is always the same future, whatever else changes.
+        fuel: Name of a fuel scenario; the first if left out.
+        discount: Yearly discount rate.
+        stocks: The stocks that have to stay safe; all if left out.
+        fleets: The fleets that have to stay profitable; all managed ones if left out.
+        progress: Called during a long run with the trajectories done and their total.
+
+    >>> import jaxfish
+    >>> result = viability(jaxfish.read_fishery("bay-of-biscay"), trajectories=100_000)
+    >>> round(result.p_biological, 2), round(result.p_coviable, 2), round(result.npv / 1e6, -1)
+    (0.99, 0.14, 700.0)
+    """
+    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets)
+    return evaluate(
+        trial, Controls() if controls is None else controls, trajectories, seed, progress
+    )

@@ -1,0 +1,100 @@
+"""Flags that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxfish.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxfish.model.controls import Controls
+    from jaxfish.model.fishery import Fishery
+
+
+def repeatable(metavar: str, text: str, *names: str) -> Any:
+    """A flag that may be given several times."""
+    return typer.Option(*names, metavar=metavar, help=f"{text} Repeatable.", show_default=False)
+
+
+FisheryName = Annotated[
+    str,
+    typer.Argument(
+        metavar="FISHERY", help="A fishery folder, or an example such as bay-of-biscay."
+    ),
+]
+Effort = Annotated[
+    list[str] | None,
+    repeatable(
+        "FLEET=X",
+        "Effort as a multiple of today's. A bare number means every managed fleet, "
+        "and 1:0.9:0.8 is a path by year.",
+    ),
+]
+Mesh = Annotated[list[str] | None, repeatable("FLEET=MM", "Mesh size, written as for --effort.")]
+Sorting = Annotated[
+    list[str] | None,
+    repeatable("STOCK/FLEET=MM", "Length at which half the fish are kept. STOCK/ may be left out."),
+]
+Years = Annotated[int, typer.Option(help="The horizon.")]
+Trajectories = Annotated[int, typer.Option(help="How many futures to sample.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same futures.")]
+Fuel = Annotated[
+    str | None, typer.Option(metavar="SCENARIO", help="Fuel scenario; by default the first.")
+]
+Discount = Annotated[float, typer.Option(help="Yearly discount rate.")]
+Stock = Annotated[list[str] | None, repeatable("NAME", "Require only this stock to stay safe.")]
+Fleet = Annotated[list[str] | None, repeatable("NAME", "Require only this fleet to make a profit.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV tables and plots here.")]
+
+
+def assignments(flag: str, texts: Sequence[str] | None) -> dict[str, Any]:
+    """NAME=X flags as a dictionary. A bare X goes under "*", and X:Y:Z becomes a list."""
+    found: dict[str, Any] = {}
+    for text in texts or ():
+        name, _, value = text.rpartition("=")
+        name = name.strip() or "*"
+        try:
+            path = [float(number) for number in value.split(":")]
+        except ValueError:
+            raise InputError(
+                f"{flag} {text}: {value!r} is not a number. "
+                f"Write {flag} NAME=0.8 or {flag} 0.8, with a point as the decimal mark."
+            ) from None
+        if name in found:
+            whom = "every fleet" if name == "*" else repr(name)
+            raise InputError(f"{flag} is given twice for {whom}. Give it once.")
+        found[name] = path if len(path) > 1 else path[0]
+    return found
+
+
+def by_pair(fishery: "Fishery", named: dict[str, Any]) -> dict[Any, Any]:
+    """`assignments` with STOCK/FLEET turned into a pair. Names may hold slashes themselves."""
+
+    def key(text: str) -> Any:
+        if text in fishery.fleets.names or "/" not in text:
+            return text
+        stocks = [stock for stock in fishery.stocks.names if text.startswith(f"{stock}/")]
+        stock = max(stocks, key=len, default=text.partition("/")[0])
+        return stock, text[len(stock) + 1 :]
+
+    return {key(text): value for text, value in named.items()}
+
+
+def controls(
+    fishery: "Fishery",
+    effort: Sequence[str] | None,
+    mesh: Sequence[str] | None,
+    sorting: Sequence[str] | None,
+) -> "Controls":
+    """The controls that --effort, --mesh and --sorting describe."""
+    from jaxfish.analysis.choose import make_controls
+
+    return make_controls(
+        fishery,
+        effort=assignments("--effort", effort),
+        mesh_mm=assignments("--mesh", mesh),
+        sorting_l50_mm=by_pair(fishery, assignments("--sorting", sorting)),
+    )

@@ -1,0 +1,108 @@
+"""What every analysis command does before and after its analysis."""
+
+import contextlib
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from jaxfish.cli.terminal import paragraph, say
+from jaxfish.io.output import check_destination, staged, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxfish.analysis.result import Result
+    from jaxfish.model.fishery import Fishery
+
+NOT_CONVERGED = 3
+INTERRUPTED = 130
+
+
+def _keep_compiled_code() -> None:
+    """Use JAX's persistent cache, in the user's cache folder unless they chose another."""
+    import jax
+    import platformdirs
+
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        # The cache only saves time, so a home that cannot be written to is no error.
+        with contextlib.suppress(OSError):
+            folder = platformdirs.user_cache_path("jaxfish", ensure_exists=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+@contextlib.contextmanager
+def analysing(source: str, out: Path | None) -> Iterator["Fishery"]:
+    """Open a command's fishery, having checked that its results can go where they should."""
+    try:
+        from jaxfish.io.reader import opened
+        from jaxfish.io.sheets import fishery_path
+
+        if out is not None:
+            check_destination(out, [fishery_path(source)])
+        _keep_compiled_code()
+        with opened(source) as fishery:
+            yield fishery
+    except KeyboardInterrupt:
+        say("Stopped before the result was complete.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def deliver(
+    fishery: "Fishery",
+    result: "Result",
+    show: Callable[[], None],
+    *,
+    as_json: bool,
+    out: Path | None,
+    converged: bool = True,
+    more_tables: Mapping[str, "pd.DataFrame"] | None = None,
+) -> None:
+    """Write a result's files, print it with `show` or as JSON, and exit 3 if not converged."""
+    if out is not None:
+        _write(result, out, more_tables or {})
+    if as_json:
+        figures = {**result.to_dict(), "notes": fishery.about.notes}
+        print(json.dumps(_plain(figures), indent=2, allow_nan=False))
+    else:
+        if fishery.about.title:
+            paragraph(fishery.about.title, "bold")
+        show()
+        for note in ("", *fishery.about.notes) if fishery.about.notes else ():
+            paragraph(note, "dim")
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _write(result: "Result", out: Path, more_tables: Mapping[str, "pd.DataFrame"]) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    import matplotlib.pyplot as plt
+
+    tables = {name: result.to_frame(name) for name in result.tables} | dict(more_tables)
+    with staged(out) as scratch:
+        for name, frame in tables.items():
+            write_csv(frame, scratch / f"{name}.csv")
+        for name in result.plots:
+            figure = result.plot(name)
+            figure.savefig(scratch / f"{name}.png", dpi=120)
+            plt.close(figure)
+    say(f"Wrote {len(tables)} tables and {len(result.plots)} plots to {out}")
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for a figure that does not exist."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,68 @@
+"""Text, tables and progress bars. Users' names are never read as markup or control codes."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def printable(text: object) -> str:
+    """`text` with control characters spelled out, in what the terminal can encode."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    print(printable(message), file=sys.stderr)
+
+
+def _console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 110, highlight=False)
+
+
+def paragraph(text: str, style: str = "") -> None:
+    """Wrapped text on standard output."""
+    _console().print(Text(printable(text), style))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> None:
+    """A table on standard output: `labels` columns of names, then figures."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        side = "left" if index < labels else "right"
+        grid.add_column(Text(printable(title)), justify=side, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    _console().print("", grid)
+
+
+def money(amount: float, currency: str = "", like: float | None = None) -> str:
+    """An amount for reading, in millions if it, or `like`, is large."""
+    large = abs(amount if like is None else like) >= 1e7
+    return f"{f'{amount / 1e6:,.1f} million' if large else f'{amount:,.0f}'} {currency}".strip()
+
+
+def percent(fraction: float) -> str:
+    """A probability for reading, which is never rounded to impossible or certain."""
+    if 0 < fraction < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= fraction < 1 else f"{fraction:.1%}"
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A callback that draws a bar on standard error, or `None` if that is no terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,131 @@
+"""`jaxfish viability`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import jaxfish
+from jaxfish.cli import options
+from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.terminal import money, paragraph, percent, progress_bar, table
+from jaxfish.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.viability import Viability
+
+_MOST_ROWS = 20
+
+
+def viability(
+    source: options.FisheryName,
+    effort: options.Effort = None,
+    mesh: options.Mesh = None,
+    sorting: options.Sorting = None,
+    years: options.Years = 20,
+    trajectories: options.Trajectories = 1000,
+    seed: options.Seed = 0,
+    fuel: options.Fuel = None,
+    discount: options.Discount = 0.04,
+    stock: options.Stock = None,
+    fleet: options.Fleet = None,
+    paths: Annotated[
+        int | None, typer.Option(metavar="N", help="With --out, write N trajectories in full.")
+    ] = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """The chance that every stock stays safe and every fleet profitable."""
+    _check_paths(paths, trajectories, out)
+    with analysing(source, out) as fishery:
+        with progress_bar("Sampling") as progress:
+            result = jaxfish.viability(
+                fishery,
+                options.controls(fishery, effort, mesh, sorting),
+                years=years,
+                trajectories=trajectories,
+                seed=seed,
+                fuel=fuel,
+                discount=discount,
+                stocks=stock,
+                fleets=fleet,
+                progress=progress,
+            )
+        deliver(
+            fishery,
+            result,
+            lambda: show_viability(result, fishery.about.currency),
+            as_json=as_json,
+            out=out,
+            more_tables={"paths": result.paths_frame(paths)} if paths else None,
+        )
+
+
+def _check_paths(paths: int | None, trajectories: int, out: Path | None) -> None:
+    if paths is not None and out is None:
+        raise InputError("--paths writes a file. Add --out DIR.")
+    if paths is not None and not 0 < paths <= trajectories:
+        raise InputError(f"--paths is {paths}. Give 1 to {trajectories:,}, the --trajectories.")
+
+
+def show_viability(result: "Viability", currency: str) -> None:
+    """Print the probabilities, NPV and who is at risk."""
+    figures, risk = result.to_dict(), result.to_frame("risk")
+    paragraph(
+        f"{figures['trajectories']:,} trajectories of {figures['years']} years, "
+        f"seed {figures['seed']}"
+        + (f", fuel scenario {figures['fuel']}" if figures["fuel"] else "")
+    )
+    everyone = risk.loc[risk["test"] != "below_blim", "counted"].all()
+    each = "Every" if everyone else "Every chosen"
+    labels = {
+        "p_biological": f"{each} stock stays at or above Bpa",
+        "p_economic": f"{each} fleet profits every year",
+        "p_coviable": "Both (co-viable)",
+        "npv": f"Net present value at {100 * figures['discount']:g}%",
+    }
+    rows = []
+    for name, value, low, high in result.to_frame().itertuples(index=False):
+        if name != "npv":
+            rows.append((labels[name], percent(value), f"{percent(low)} to {percent(high)}"))
+        elif figures["npv_interval"]:
+            interval = (
+                f"{money(low, like=value).removesuffix(' million')} to {money(high, like=value)}"
+            )
+            rows.append((labels[name], money(value, currency), interval))
+        else:
+            rows.append((labels[name], money(value, currency), ""))
+    table(["", "Estimate", "95% interval"], rows)
+
+    stocks = risk[risk["test"] == "below_bpa"].assign(
+        blim=risk.loc[risk["test"] == "below_blim", "risk"].to_numpy()
+    )
+    worst = stocks.nlargest(_MOST_ROWS, "risk")
+    table(
+        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim"],
+        [
+            (row.name, f"{row.threshold:,.0f}", percent(row.risk), percent(row.blim))
+            for row in worst.itertuples()
+        ],
+    )
+    _say_rest(stocks.drop(worst.index)["risk"], "stock")
+    if (stocks["threshold"] == 0).any():
+        paragraph("A stock with a Bpa of 0 cannot fail. Give bpa_t in the stocks table.")
+    if result.npv is None:
+        paragraph("Profit is not assessed: the stocks table has no price_per_kg.")
+        return
+    fleets = risk[risk["test"] == "unprofitable"]
+    worst = fleets[fleets["risk"] > 0].nlargest(_MOST_ROWS, "risk")
+    if len(worst):
+        rows = [
+            (row.name, percent(row.risk), f"{percent(row.low)} to {percent(row.high)}")
+            for row in worst.itertuples()
+        ]
+        table(["Fleet", "Ever without profit", "95% interval"], rows)
+    _say_rest(fleets.drop(worst.index)["risk"], "other fleet" if len(worst) else "fleet")
+
+
+def _say_rest(risks: "list[float]", kind: str) -> None:
+    if len(risks):
+        fate = f"up to {percent(max(risks))} risk" if max(risks) else "no failure in any trajectory"
+        paragraph(f"{len(risks)} {kind}{'s' * (len(risks) > 1)}: {fate}.")

@@ -1,0 +1,1 @@
+"""Files and DataFrames to a `Fishery`, with every input check; results to files."""

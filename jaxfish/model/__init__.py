@@ -1,0 +1,1 @@
+"""Pure functions and pytrees. Every function works under jit, grad, jacfwd and vmap."""

@@ -1,0 +1,33 @@
+"""Array types, and the conventions for blank cells and for blocks of trajectories."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Bool, Float
+
+if TYPE_CHECKING:
+    Array = jax.Array
+else:
+    # A fishery read from files holds NumPy float64, so that no digit is lost while JAX is in
+    # float32 mode. Shape checks at run time have to accept both kinds.
+    Array = ArrayLike
+
+
+def given(cells: Float[Array, "*shape"]) -> Bool[Array, "*shape"]:
+    """Which cells have a value. A blank cell with no default is held as NaN."""
+    return ~jnp.isnan(cells)
+
+
+def filled(cells: Float[Array, "*shape"], default: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
+    """`cells` with blanks replaced. Call it before any arithmetic, or NaN enters gradients."""
+    return jnp.where(given(cells), cells, default)
+
+
+def spread(values: Array, over: Array) -> Array:
+    """`values` with trailing axes added, to broadcast over a block of trajectories in `over`.
+
+    A block's axis comes last so that the processor's vector lanes run along it. `vmap` would
+    move it to the front, which costs a factor of two.
+    """
+    return jnp.expand_dims(values, tuple(range(jnp.ndim(values), jnp.ndim(over))))

@@ -1,0 +1,107 @@
+"""Random numbers that depend on the key and the trajectory's index alone.
+
+The generator is JAX's default, Threefry, with (trajectory, year and stock) as its counter. It is
+written out here because `jax.random` runs it as a loop on CPUs, and `normal` inverts the error
+function once a number: together they cost more than the rest of the model. This form compiles
+to one vectorised pass, and the tests hold its bits equal to JAX's.
+"""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Complex, Float, PRNGKeyArray, UInt32
+
+from jaxfish.model.arrays import Array
+from jaxfish.model.fishery import Fishery
+
+
+class Draws(eqx.Module):
+    """Independent standard normal numbers that drive recruitment and prices.
+
+    `step` takes one year's, of shape (stock,); `project` takes (year, stock) for one
+    trajectory or (trajectory, year, stock) for many.
+    """
+
+    recruitment: Float[Array, "*shape"]
+    price: Float[Array, "*shape"]
+
+
+def stream(key: PRNGKeyArray) -> UInt32[Array, " 2"]:
+    """The two words that seed every trajectory of `key`."""
+    return jax.random.bits(key, (2,), jnp.uint32)
+
+
+def threefry(
+    seed: UInt32[Array, " 2"], left: UInt32[Array, "..."], right: UInt32[Array, "..."]
+) -> tuple[UInt32[Array, "..."], UInt32[Array, "..."]]:
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011): two random words for each counter."""
+    schedule = (seed[0], seed[1], seed[0] ^ seed[1] ^ 0x1BD11BDA)
+    left, right = left + schedule[0], right + schedule[1]
+    for injection in range(1, 6):
+        for turn in (13, 15, 26, 6) if injection % 2 else (17, 29, 16, 24):
+            left = left + right
+            right = ((right << turn) | (right >> (32 - turn))) ^ left
+        left = left + schedule[injection % 3]
+        right = right + (schedule[(injection + 1) % 3] + injection)
+    return left, right
+
+
+def box_muller(
+    radial: UInt32[Array, "*shape"], angular: UInt32[Array, "*shape"]
+) -> Complex[Array, "*shape"]:
+    """Two independent standard normals from two random words, as one complex number.
+
+    XLA gives each output its own pass, so two real arrays would run the generator twice.
+    """
+    uniform = ((radial >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+    radius = jnp.sqrt(-2 * jnp.log(uniform))
+    half_angle = angular.astype(jnp.int32).astype(jnp.float32) * (math.pi * 2.0**-32)
+    # XLA does not vectorise sin and cos. Within a quarter turn their series reach float32.
+    sine = cosine = jnp.zeros_like(half_angle)
+    for term in range(6, -1, -1):
+        sine = 1 / math.factorial(2 * term + 1) - half_angle**2 * sine
+        cosine = 1 / math.factorial(2 * term) - half_angle**2 * cosine
+    sine = sine * half_angle
+    return jax.lax.complex(radius * (cosine**2 - sine**2), radius * 2 * sine * cosine)
+
+
+def stock_slots(fishery: Fishery) -> tuple[int, ...]:
+    """Each stock's place in the stream: by age range, then name, so row order changes no draw."""
+    stocks = zip(fishery.biology.ages, fishery.stocks.names, strict=True)
+    keys = [(ages.start, ages.stop, name) for ages, name in stocks]
+    return tuple(map(sorted(keys).index, keys))
+
+
+def normal_pairs(
+    seed: UInt32[Array, " 2"],
+    index: UInt32[Array, " trajectory"],
+    years: int,
+    slots: tuple[int, ...],
+) -> Complex[Array, "year stock trajectory"]:
+    """The draws of the trajectories `index`. A longer horizon extends them and changes none.
+
+    They are single precision whatever JAX's mode, so one seed gives the same futures in both.
+    """
+    year = jnp.arange(years, dtype=jnp.uint32)[:, None, None]
+    cell = year * len(slots) + jnp.array(slots, jnp.uint32)[None, :, None]
+    return box_muller(*threefry(seed, index[None, None, :], cell))
+
+
+def unpack(pairs: Complex[Array, "..."]) -> Draws:
+    """Give the two halves of `normal_pairs` their roles."""
+    return Draws(pairs.real, pairs.imag)
+
+
+@eqx.filter_jit
+def draw(
+    fishery: Fishery, key: PRNGKeyArray, *, trajectories: int = 1000, years: int = 20
+) -> Draws:
+    """The draws that `simulate` makes from `key`, with the axes (trajectory, year, stock).
+
+    `viability(seed=s)` uses those of `jax.random.key(s)`.
+    """
+    index = jnp.arange(trajectories, dtype=jnp.uint32)
+    pairs = normal_pairs(stream(key), index, years, stock_slots(fishery))
+    return unpack(jnp.moveaxis(pairs, -1, 0))

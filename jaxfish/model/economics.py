@@ -1,0 +1,108 @@
+"""Prices, income, costs and discounting. Money is in the fishery's own currency."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Float, Int
+
+from jaxfish.errors import InputError, choices
+from jaxfish.model.arrays import Array, filled, spread
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.mortality import PerFish, per_fish, tonnes
+
+KG_PER_TONNE = 1000.0
+# A flexible price would be infinite at zero landings, so it stops rising at 1% of the reference.
+_LOWEST_SUPPLY = 0.01
+
+
+class Market(eqx.Module):
+    """Yearly prices by stock: Gaussian, and optionally falling as landings rise."""
+
+    mean: Float[Array, " stock"]
+    sd: Float[Array, " stock"]
+    flexibility: Float[Array, " stock"] | None
+    reference_t: Float[Array, " stock"] | None
+
+    def __init__(self, fishery: Fishery) -> None:
+        stocks = fishery.stocks
+        unpriced = stocks.price_per_kg is None
+        self.mean = jnp.zeros(len(stocks.names)) if unpriced else jnp.asarray(stocks.price_per_kg)
+        self.sd, self.flexibility = stocks.price_sd_per_kg, stocks.price_flexibility
+        self.reference_t = None
+        if self.flexibility is not None:
+            today = per_fish(fishery, Controls())
+            numbers = filled(fishery.at_age("numbers_thousands"), 0.0)
+            landed = tonnes(today.landed_kg, today.effort, numbers).sum(axis=1)
+            self.reference_t = filled(stocks.reference_landings_t, landed)
+
+    def price(
+        self,
+        landings_t: Float[Array, "stock *block"],
+        draw: Float[Array, "stock *block"] | None = None,
+    ) -> Float[Array, "stock *block"]:
+        """Price per kg, before the age coefficient, given all fleets' landings."""
+        draw = jnp.zeros_like(landings_t) if draw is None else draw
+        price = spread(self.mean, draw) + spread(self.sd, draw) * draw
+        if self.flexibility is None or self.reference_t is None:
+            return price
+        reference = spread(self.reference_t, draw)
+        supply = jnp.where(reference > 0, landings_t / jnp.where(reference > 0, reference, 1), 1)
+        return price * jnp.maximum(supply, _LOWEST_SUPPLY) ** -spread(self.flexibility, draw)
+
+
+def sales_per_fish(fishery: Fishery, fish: PerFish) -> Float[Array, "stock fleet age"]:
+    """Income per unit of effort, from a thousand fish at a price of 1 per kg."""
+    return KG_PER_TONNE * fish.landed_kg * fishery.biology.price_coefficient[:, None, :]
+
+
+def owner_share(fishery: Fishery) -> Float[Array, " managed"]:
+    """Fraction of gross income left after landing costs, and then the crew's share."""
+    fleets = fishery.fleets
+    return fishery.of_managed((1 - fleets.landing_cost_fraction) * (1 - fleets.crew_share))
+
+
+def other_income_per_vessel(fishery: Fishery) -> Float[Array, " managed"]:
+    """Yearly gross income from species outside the model."""
+    return fishery.of_managed(fishery.fleets.other_income_per_day * fishery.fleets.days_per_vessel)
+
+
+def cost_per_vessel(
+    fishery: Fishery, fuel_price_per_l: Float[Array, ""]
+) -> Float[Array, " managed"]:
+    """Yearly fuel, variable and fixed costs."""
+    fleets = fishery.fleets
+    per_day = fleets.fuel_l_per_day * fuel_price_per_l + fleets.variable_cost_per_day
+    return fishery.of_managed(per_day * fleets.days_per_vessel + fleets.fixed_cost_per_vessel)
+
+
+def balance_per_vessel(
+    fishery: Fishery, fuel_price_per_l: Float[Array, ""]
+) -> Float[Array, " managed"]:
+    """Profit of a vessel that lands nothing of the modelled stocks."""
+    income = owner_share(fishery) * other_income_per_vessel(fishery)
+    return income - cost_per_vessel(fishery, fuel_price_per_l)
+
+
+def fuel_scenario(fishery: Fishery, name: str | None) -> int:
+    """Position of the scenario called `name`. The first is the default."""
+    scenarios = () if fishery.fuel is None else fishery.fuel.scenarios
+    if name is None:
+        return 0
+    if name not in scenarios:
+        raise InputError(f"The fuel table has no scenario {name!r}. {choices(name, scenarios)}")
+    return scenarios.index(name)
+
+
+def fuel_price(
+    fishery: Fishery, scenario: Int[Array, ""] | int, year: Int[Array, ""] | int
+) -> Float[Array, ""]:
+    """Price per litre in `year`, counted from 0. A scenario's last price carries on."""
+    if fishery.fuel is None:
+        return jnp.zeros(())
+    last = jnp.array(fishery.fuel.years)[scenario] - 1
+    return jnp.asarray(fishery.fuel.price_per_l)[scenario, jnp.minimum(year, last)]
+
+
+def discount_factors(rate: ArrayLike, years: int) -> Float[Array, " year"]:
+    """(1 + rate)^-t for t = 1 to `years`: the first year's profit is discounted too."""
+    return jnp.exp(-jnp.log1p(rate) * jnp.arange(1.0, years + 1))

@@ -1,0 +1,137 @@
+"""The description of a fishery that every analysis starts from."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from jaxfish.errors import InputError, MissingInputError, choices
+from jaxfish.model.arrays import Array, filled
+from jaxfish.model.columns import Table
+from jaxfish.model.gear import Gear
+from jaxfish.model.growth import length_at_age
+from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.tables import (
+    FishingAtAge,
+    Fleets,
+    Fuel,
+    RecruitmentCorrelation,
+    RecruitmentHistory,
+    StockAtAge,
+    Stocks,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class About:
+    """Words that travel with a fishery: its name, its money, and caveats to show with results."""
+
+    title: str = ""
+    currency: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class Fishery(eqx.Module):
+    """Stocks, fleets and how they meet, as a pytree. Get one from `read_fishery`.
+
+    Attributes are named as the tables of the file format, and theirs as its columns:
+    `fishery.stock_at_age.weight_kg` has the axes (stock, age). Every number is a leaf, so
+    `jax.grad` with respect to a fishery returns a fishery of derivatives. Names are static.
+    A blank cell with no default is NaN, and a table that was not given is `None`.
+    """
+
+    stocks: Stocks
+    fleets: Fleets
+    gear: Gear
+    stock_at_age: StockAtAge | None = None
+    fishing_at_age: FishingAtAge | None = None
+    recruitment: RecruitmentHistory | None = None
+    recruitment_correlation: RecruitmentCorrelation | None = None
+    fuel: Fuel | None = None
+    lengths: tuple[LengthSamples, ...] | None = None
+    about: About = eqx.field(static=True, default=About())
+
+    @property
+    def managed(self) -> tuple[int, ...]:
+        """Positions in `fleets` of the managed fleets, which have controls and accounts."""
+        return tuple(index for index, managed in enumerate(self.fleets.managed) if managed)
+
+    @property
+    def managed_names(self) -> tuple[str, ...]:
+        """Names of the managed fleets: the labels of every `managed` axis."""
+        return tuple(self.fleets.names[index] for index in self.managed)
+
+    @property
+    def biology(self) -> StockAtAge:
+        """`stock_at_age`, for functions that cannot do without it."""
+        return self.table("stock_at_age")
+
+    def table(self, name: str) -> Any:
+        """The table called `name`, or an error that says it is missing."""
+        known = [field.name for field in dataclasses.fields(self)]
+        if name not in known:
+            raise InputError(f"A fishery has no table {name!r}. {choices(name, known)}")
+        if (table := getattr(self, name)) is None:
+            raise MissingInputError(name, None, {}, "This analysis needs it: see docs/format.md.")
+        return table
+
+    def column(self, name: str) -> Any:
+        """The values of the column called "table.column"."""
+        table_name, _, column = name.partition(".")
+        table = self.table(table_name)
+        if not isinstance(table, Table):
+            raise InputError(f"{table_name} is not one array a column; use fishery.{table_name}.")
+        if column not in table.columns():
+            raise InputError(
+                f"Table {table_name} has no column {column!r}. {choices(column, table.columns())}"
+            )
+        return getattr(table, column)
+
+    def replace(self, columns: Mapping[str, Any]) -> Self:
+        """A copy with whole columns replaced, each named "table.column". Values are not checked.
+
+        >>> import jaxfish
+        >>> biscay = jaxfish.read_fishery("bay-of-biscay")
+        >>> dearer = biscay.replace({"stocks.price_per_kg": 2 * biscay.stocks.price_per_kg})
+        >>> dearer.stocks.price_per_kg.tolist()
+        [20.92, 7.38, 24.82]
+        """
+        fishery = self
+        for name, values in columns.items():
+            old = fishery.column(name)
+            table_name, _, column = name.partition(".")
+            if isinstance(old, tuple):
+                values = tuple(values)
+            elif values is not None and not eqx.is_array(values):
+                values = jnp.asarray(values, dtype=float)
+            if old is not None and values is not None and _shape(values) != _shape(old):
+                raise InputError(f"{name} has shape {_shape(old)}; got {_shape(values)}.")
+            table = dataclasses.replace(fishery.table(table_name), **{column: values})
+            fishery = dataclasses.replace(fishery, **{table_name: table})
+        return fishery
+
+    def of_managed(self, by_fleet: Float[Array, "*other fleet"]) -> Float[Array, "*other managed"]:
+        """The managed fleets' entries along the last axis."""
+        return jnp.asarray(by_fleet)[..., jnp.array(self.managed, dtype=int)]
+
+    def at_age(self, column: str) -> Float[Array, "stock age"]:
+        """A column of `stock_at_age`, with zero at padded ages."""
+        return jnp.where(self.biology.exists, getattr(self.biology, column), 0.0)
+
+    def length_at_age(self) -> Float[Array, "stock age"]:
+        """Mid-year length in mm: as given, or else from the stock's growth curve."""
+        stocks = self.stocks
+        grown = length_at_age(
+            self.biology.age + 0.5,
+            filled(stocks.linf_mm, 0.0)[:, None],
+            filled(stocks.k_per_year, 1.0)[:, None],
+            stocks.t0_years[:, None],
+        )
+        return filled(self.biology.length_mm, grown)
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    return (len(values),) if isinstance(values, tuple) else tuple(values.shape)

@@ -1,0 +1,118 @@
+"""Fishing mortality, survival and Baranov catch under one total mortality shared by all fleets."""
+
+import math
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from jaxfish.model.arrays import Array, filled
+from jaxfish.model.controls import Controls, fleet_effort, fleet_gear, fleet_mesh
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.gear import kept_fraction, log_mesh_selection
+
+# A much smaller mesh divides by the far tail of today's ogive. At e^30 times today's F no fish
+# survives anyway, and the cap keeps float32 finite.
+_MAX_LOG_MESH_EFFECT = 30.0
+
+
+def mean_survival(total_mortality: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Mean fraction alive over a period, (1 - exp(-Z)) / Z. Times F and N it is Baranov's catch."""
+    small = jnp.abs(total_mortality) < 0.05
+    # The quotient and its derivative lose their digits near zero, so use the series there.
+    near_zero = jnp.where(small, total_mortality, 0.0)
+    series = jnp.zeros_like(near_zero)
+    for power in range(8, 0, -1):
+        series = 1 / math.factorial(power) - near_zero * series
+    away = jnp.where(small, 1.0, total_mortality)
+    return jnp.where(small, series, -jnp.expm1(-away) / away)
+
+
+def lethal_fraction(
+    kept: Float[Array, "stock fleet size"], discard_survival: Float[Array, "stock fleet"]
+) -> Float[Array, "stock fleet size"]:
+    """Fraction of the fish brought on deck that die: all but the discards that survive."""
+    return 1 - (1 - kept) * discard_survival[..., None]
+
+
+class Capture(eqx.Module):
+    """What one unit of each fleet's effort does, under given meshes and sorting.
+
+    Attributes:
+        rate: Fish brought on deck, per fish and year.
+        kept: Fraction of them landed.
+        lethal: Fraction of them that die.
+    """
+
+    rate: Float[Array, "stock fleet age"]
+    kept: Float[Array, "stock fleet age"]
+    lethal: Float[Array, "stock fleet age"]
+
+
+def capture(fishery: Fishery, controls: Controls) -> Capture:
+    """Apply the meshes and sorting curves of constant `controls` to today's fishing pattern."""
+    fishing, length = fishery.table("fishing_at_age"), fishery.length_at_age()
+    gear = fleet_gear(fishery, controls)
+    rate = jnp.where(fishery.biology.exists[:, None, :], fishing.fishing_mortality, 0.0)
+    if controls.mesh_mm is not None:
+        new = log_mesh_selection(gear, fleet_mesh(fishery, controls), length)
+        today = log_mesh_selection(gear, fishery.fleets.mesh_mm, length)
+        rate = rate * jnp.exp(jnp.minimum(new - today, _MAX_LOG_MESH_EFFECT))
+    kept = kept_fraction(gear, length, otherwise=1 - fishing.discard_fraction)
+    return Capture(rate, kept, lethal_fraction(kept, gear.discard_survival))
+
+
+class PerFish(eqx.Module):
+    """The fate over one year of a fish alive at its start.
+
+    Catches are per unit of the fleet's own effort, so they stay informative at zero effort.
+    Weights are in kg, which times numbers in thousands gives tonnes.
+
+    Attributes:
+        effort: The effort of every fleet.
+        fishing_mortality: Deaths by fishing, per year, summed over fleets.
+        survival: Fraction alive at the end of the year.
+        spawning_kg: Contribution to spawning biomass.
+        landed_kg: Weight landed.
+        discarded_kg: Weight discarded, dead or alive.
+    """
+
+    effort: Float[Array, " fleet"]
+    fishing_mortality: Float[Array, "stock age"]
+    survival: Float[Array, "stock age"]
+    spawning_kg: Float[Array, "stock age"]
+    landed_kg: Float[Array, "stock fleet age"]
+    discarded_kg: Float[Array, "stock fleet age"]
+
+
+def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> PerFish:
+    """Survival, spawning and Baranov catch when all fleets fish together at `effort`."""
+    biology = fishery.biology
+    natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
+    fishing = jnp.sum(effort[None, :, None] * caught.rate * caught.lethal, axis=1)
+    on_deck = caught.rate * mean_survival(natural + fishing)[:, None, :]
+    before_spawning = biology.m_before_spawning * natural + biology.f_before_spawning * fishing
+    landed_weight = filled(biology.landings_weight_kg, weight)[:, None, :]
+    discarded_weight = filled(biology.discards_weight_kg, weight)[:, None, :]
+    return PerFish(
+        effort=effort,
+        fishing_mortality=fishing,
+        survival=jnp.exp(-natural - fishing),
+        spawning_kg=filled(biology.maturity, 0.0) * weight * jnp.exp(-before_spawning),
+        landed_kg=on_deck * caught.kept * landed_weight,
+        discarded_kg=on_deck * (1 - caught.kept) * discarded_weight,
+    )
+
+
+def per_fish(fishery: Fishery, controls: Controls) -> PerFish:
+    """The fate of one fish under constant controls."""
+    return fate(fishery, capture(fishery, controls), fleet_effort(fishery, controls))
+
+
+def tonnes(
+    kg_per_effort: Float[Array, "stock fleet age"],
+    effort: Float[Array, " fleet"],
+    numbers_thousands: Float[Array, "stock age"],
+) -> Float[Array, "stock fleet"]:
+    """Landings or discards of a population, from the matching field of `PerFish`."""
+    return jnp.einsum("sfa,sa->sf", kg_per_effort, numbers_thousands) * effort[None, :]

@@ -1,0 +1,43 @@
+"""Logistic ogives on length: gear selection and sorting on deck. Arguments broadcast."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+def log_ogive(length: ArrayLike, l50: ArrayLike, slope: ArrayLike) -> Float[Array, "..."]:
+    """Logarithm of `ogive`, exact far into the tail where the ogive itself underflows."""
+    return jax.nn.log_sigmoid(jnp.subtract(length, l50) * slope)
+
+
+def ogive(length: ArrayLike, l50: ArrayLike, slope: ArrayLike) -> Float[Array, "..."]:
+    """Fraction retained, 1 / (1 + exp(-slope (length - L50))).
+
+    It ascends for a positive slope and descends for a negative one, and cannot overflow.
+    The slope is ln 3 / (L75 - L50).
+
+    >>> float(ogive(300.0, l50=300.0, slope=0.04))
+    0.5
+    """
+    return jnp.exp(log_ogive(length, l50, slope))
+
+
+def dome(
+    length: ArrayLike, l50: ArrayLike, slope: ArrayLike, d50: ArrayLike, falling_slope: ArrayLike
+) -> Float[Array, "..."]:
+    """An ogive rising through `l50` times one falling through `d50`. Both slopes are positive.
+
+    >>> round(float(dome(600.0, l50=300.0, slope=0.1, d50=600.0, falling_slope=0.02)), 6)
+    0.5
+    """
+    return ogive(length, l50, slope) * ogive(length, d50, jnp.negative(falling_slope))
+
+
+def mesh_ogive(
+    mesh: ArrayLike, factor: ArrayLike, range_ratio: ArrayLike
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """L50 and slope of a mesh: L50 = factor x mesh, and L75 - L25 = range_ratio x L50."""
+    l50 = jnp.multiply(factor, mesh)
+    return l50, math.log(9) / (l50 * range_ratio)

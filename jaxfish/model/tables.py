@@ -1,0 +1,140 @@
+"""The tables that describe stocks and fleets. docs/format.md says what each column means."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Bool, Float
+
+from jaxfish.model.arrays import Array
+from jaxfish.model.columns import (
+    ANY,
+    CORRELATION,
+    FRACTION,
+    POSITIVE,
+    STATIONARY,
+    Table,
+    label,
+    number,
+)
+
+RECRUITMENT_RULES = ("hockey_stick", "beverton_holt", "ricker")
+
+
+class Stocks(Table):
+    """One row for each stock."""
+
+    keys = ("stock",)
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    blim_t: Float[Array, " stock"] = number(default=0)
+    bpa_t: Float[Array, " stock"] = number(default=0)
+
+    recruitment_rule: tuple[str, ...] = label(RECRUITMENT_RULES, "hockey_stick")
+    recruits_thousands: Float[Array, " stock"] = number()
+    recruitment_cv: Float[Array, " stock"] = number(default=0)
+    recruitment_autocorrelation: Float[Array, " stock"] | None = number(STATIONARY, 0, switch=True)
+    beverton_holt_max_thousands: Float[Array, " stock"] = number(POSITIVE)
+    beverton_holt_half_ssb_t: Float[Array, " stock"] = number(POSITIVE)
+    ricker_a_thousands_per_t: Float[Array, " stock"] = number(POSITIVE)
+    ricker_b_per_t: Float[Array, " stock"] = number(POSITIVE)
+
+    price_per_kg: Float[Array, " stock"] | None = number(switch=True)
+    price_sd_per_kg: Float[Array, " stock"] = number(default=0)
+    price_flexibility: Float[Array, " stock"] | None = number(FRACTION, 0, switch=True)
+    reference_landings_t: Float[Array, " stock"] = number(POSITIVE)
+
+    linf_mm: Float[Array, " stock"] = number(POSITIVE)
+    k_per_year: Float[Array, " stock"] = number(POSITIVE)
+    t0_years: Float[Array, " stock"] = number(ANY, 0)
+    natural_mortality: Float[Array, " stock"] = number()
+
+
+class StockAtAge(Table):
+    """Biology by age. Index 0 is each stock's own first age; past its plus group is padding."""
+
+    keys = ("stock", "age")
+    ages: tuple[range, ...] = eqx.field(static=True)
+
+    natural_mortality: Float[Array, "stock age"] = number(required=True)
+    weight_kg: Float[Array, "stock age"] = number(required=True)
+    maturity: Float[Array, "stock age"] = number(FRACTION)
+    numbers_thousands: Float[Array, "stock age"] = number()
+    price_coefficient: Float[Array, "stock age"] = number(default=1)
+    length_mm: Float[Array, "stock age"] = number()
+    landings_weight_kg: Float[Array, "stock age"] = number()
+    discards_weight_kg: Float[Array, "stock age"] = number()
+    f_before_spawning: Float[Array, "stock age"] = number(FRACTION, 0)
+    m_before_spawning: Float[Array, "stock age"] = number(FRACTION, 0)
+
+    def _past_plus_group(self) -> Array:
+        counts = [len(ages) for ages in self.ages]
+        return jnp.arange(max(counts))[None, :] - jnp.array(counts)[:, None] + 1
+
+    @property
+    def exists(self) -> Bool[Array, "stock age"]:
+        """False at padded ages."""
+        return self._past_plus_group() <= 0
+
+    @property
+    def is_plus_group(self) -> Bool[Array, "stock age"]:
+        """True at each stock's last age."""
+        return self._past_plus_group() == 0
+
+    @property
+    def age(self) -> Float[Array, "stock age"]:
+        """The age in years of each cell."""
+        last = jnp.array([float(ages.stop - 1) for ages in self.ages])
+        return last[:, None] + self._past_plus_group()
+
+
+class Fleets(Table):
+    """One row for each fleet."""
+
+    keys = ("fleet",)
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    managed: tuple[bool, ...] = label(bool, True)
+    mesh_mm: Float[Array, " fleet"] = number(POSITIVE)
+    vessels: Float[Array, " fleet"] = number(POSITIVE, 1)
+    days_per_vessel: Float[Array, " fleet"] = number(default=0)
+    other_income_per_day: Float[Array, " fleet"] = number(default=0)
+    landing_cost_fraction: Float[Array, " fleet"] = number(FRACTION, 0)
+    crew_share: Float[Array, " fleet"] = number(FRACTION, 0)
+    fuel_l_per_day: Float[Array, " fleet"] = number(default=0)
+    variable_cost_per_day: Float[Array, " fleet"] = number(default=0)
+    fixed_cost_per_vessel: Float[Array, " fleet"] = number(default=0)
+
+
+class FishingAtAge(Table):
+    """What each fleet catches at effort 1 and today's mesh."""
+
+    keys = ("stock", "fleet", "age")
+
+    fishing_mortality: Float[Array, "stock fleet age"] = number(default=0, required=True)
+    discard_fraction: Float[Array, "stock fleet age"] = number(FRACTION, 0)
+
+
+class RecruitmentHistory(Table):
+    """Past recruitment to resample. Each stock's years start at index 0; the rest is padding."""
+
+    keys = ("stock", "year")
+    years: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+
+    recruits_thousands: Float[Array, "stock history"] = number(required=True)
+
+
+class RecruitmentCorrelation(Table):
+    """Correlation of log recruitment between stocks. Only the lower triangle is used."""
+
+    keys = ("stock", "other_stock")
+
+    correlation: Float[Array, "stock stock"] = number(CORRELATION, 0, required=True)
+
+
+class Fuel(Table):
+    """Fuel prices by scenario. Each lists `years` prices, and its last one carries on."""
+
+    keys = ("scenario", "year")
+    scenarios: tuple[str, ...] = eqx.field(static=True)
+    years: tuple[int, ...] = eqx.field(static=True)
+
+    price_per_l: Float[Array, "scenario fuel_year"] = number(required=True)

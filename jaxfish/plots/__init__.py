@@ -1,0 +1,1 @@
+"""Figures from tidy tables. Imported only when a plot is asked for."""

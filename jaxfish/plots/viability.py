@@ -1,0 +1,91 @@
+"""Who is at risk, and fan charts against the thresholds."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from jaxfish.plots import style
+
+_MOST_BARS = 60
+_LINES = {
+    "below_bpa": ("Bpa", style.ORANGE, "-"),
+    "below_blim": ("Blim", style.RED, "--"),
+    "unprofitable": ("break-even", style.RED, "-"),
+}
+
+
+def _worst(risk: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    """At most `most` rows in their own order, and words for the title if some are left out."""
+    if len(risk) <= most:
+        return risk, ""
+    return risk.nlargest(most, "risk").sort_index(), f" (the {most} most at risk of {len(risk)})"
+
+
+def risk_bars(risk: pd.DataFrame, years: int) -> Figure:
+    """The chance that each stock and fleet fails at least once, with 95% intervals."""
+    shown, cut = _worst(risk[risk["test"] != "below_blim"], _MOST_BARS)
+    shown = shown.sort_values(["test", "risk"], ascending=[True, False], kind="stable")
+    title = f"Risk of failing at least once in {years} years{cut}"
+    figure, (panel,) = style.panels(1, title, size=(8, 0.34 * len(shown) + 0.6))
+    rows, handles = style.name_rows(panel, list(shown["name"])), {}
+    kinds = {
+        "below_bpa": ("stock below Bpa", style.BLUE),
+        "unprofitable": ("fleet makes no profit", style.ORANGE),
+    }
+    for test, (label, colour) in kinds.items():
+        own = (shown["test"] == test).to_numpy()
+        if own.any():
+            bars = shown[own]
+            errors = [bars["risk"] - bars["low"], bars["high"] - bars["risk"]]
+            handles[label] = panel.barh(rows[own], bars["risk"], xerr=errors, color=colour)
+    for row, (value, high) in zip(rows, shown[["risk", "high"]].to_numpy(), strict=True):
+        panel.text(high + 0.01, row, f"{value:.1%}", va="center", fontsize=8)
+    panel.set(xlim=(0, 1.1), xlabel="Probability, with 95% interval")
+    panel.xaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(figure, handles)
+    return figure
+
+
+def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: str) -> Figure:
+    """One panel for each stock's SSB ("ssb_t") or each fleet's "profit"."""
+    is_ssb = quantity == "ssb_t"
+    tests = ["below_bpa", "below_blim"] if is_ssb else ["unprofitable"]
+    shown, cut = _worst(risk[risk["test"] == tests[0]], style.MOST_PANELS)
+    fan, thresholds = (
+        fan[fan["quantity"] == quantity],
+        risk.set_index(["test", "name"])["threshold"],
+    )
+    title = "Spawning stock biomass" if is_ssb else "Yearly profit"
+    figure, axes = style.panels(
+        len(shown), f"{title} in {fan['trajectories'].iloc[0]:,} trajectories{cut}"
+    )
+    handles: dict[str, Any] = {}
+    for panel, name, chance in zip(axes, shown["name"], shown["risk"], strict=True):
+        own = fan[fan["name"] == name].set_index("year").select_dtypes(float)
+        divisor, unit = style.scaled(own, "t" if is_ssb else currency)
+        own = own / divisor
+        if len(own) == 1:
+            own = own.iloc[[0, 0]].set_axis([0.6, 1.4])
+        for label, low, high, alpha in (
+            ("all", "lowest", "highest", 0.1),
+            ("95%", "p2.5", "p97.5", 0.22),
+            ("50%", "p25", "p75", 0.4),
+        ):
+            handles[label] = panel.fill_between(
+                own.index, own[low], own[high], color=style.BLUE, alpha=alpha, linewidth=0
+            )
+        handles["median"] = panel.plot(own["median"], color=style.BLUE)[0]
+        for test in tests:
+            label, colour, dashes = _LINES[test]
+            if thresholds[test, name] > 0 or not is_ssb:
+                level = thresholds[test, name] / divisor
+                handles[label] = panel.axhline(level, color=colour, linestyle=dashes)
+        if is_ssb:
+            panel.set_ylim(bottom=0)
+        panel.set_title(f"{style.plain(name)}\nrisk {chance:.1%}", fontsize=10)
+        panel.set(xlabel="Year", ylabel=unit)
+        style.whole_years(panel)
+    style.legend(figure, handles)
+    return figure
