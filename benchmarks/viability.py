@@ -26,6 +26,7 @@ from jaxfish.examples import example_folders
 from jaxfish.model.projection import block_size
 
 MILLION = 1_000_000
+LANES = 32
 BISCAY = jaxfish.read_fishery("bay-of-biscay")
 PACKED = viability_numpy.pack(BISCAY)
 
@@ -55,12 +56,12 @@ def sampling():
     verdict("Times faster than parallel Numba", times["Numba"] / times["jaxfish"], at_least=1)
 
 
-def _compile_c(size):
+def _compile_c():
     sizes = {
         "STOCKS": len(PACKED.price),
         "CELLS": len(PACKED.numbers),
         "FLEETS": len(PACKED.earnings),
-        "BLOCK": size,
+        "LANES": LANES,
     }
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", "-fPIC"]
     flags += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
@@ -82,7 +83,8 @@ def kernel():
     shape = (2, pieces, blocks, 20, len(PACKED.price), size)
     normals = np.random.default_rng(0).standard_normal(shape, np.float32)
     on_device = [jax.device_put(jaxfish.Draws(*normals[:, piece])) for piece in range(pieces)]
-    trial, c_kernel = jax.device_put(Trial.of(BISCAY, 20, None, 0.04)), _compile_c(size)
+    for_c = np.moveaxis(normals.reshape(*shape[:-1], -1, LANES), -2, 3).copy()
+    trial, c_kernel = jax.device_put(Trial.of(BISCAY, 20, None, 0.04)), _compile_c()
 
     @jax.jit
     def piece(trial, draws):
@@ -100,8 +102,8 @@ def kernel():
 
     def c():
         total = np.zeros(2 + len(PACKED.price) + len(PACKED.earnings))
-        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*normals, *PACKED, total)]
-        c_kernel(ctypes.c_long(pieces * blocks), ctypes.c_long(20), *pointers)
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*for_c, *PACKED, total)]
+        c_kernel(ctypes.c_long(pieces * blocks * size // LANES), ctypes.c_long(20), *pointers)
         return total[:2]
 
     print(f"{pieces * blocks * size:,} trajectories without draws")
@@ -117,6 +119,10 @@ def gradient():
 
         def npv(effort, fishery, key, count=count):
             controls = jaxfish.Controls(effort)
+            return jaxfish.expected_npv(fishery, controls, key, trajectories=count)
+
+        def stepped(effort, fishery, key, count=count):
+            controls = jaxfish.Controls(effort)
             return jaxfish.simulate(fishery, controls, key, trajectories=count).npv.mean()
 
         def repeated(function, repeats=repeats):
@@ -125,9 +131,11 @@ def gradient():
             ]
 
         print(f"NPV of {count:,} trajectories, {repeats} calls")
-        both = jax.jit(jax.value_and_grad(npv))
-        times = race({"value": repeated(jax.jit(npv)), "with gradient": repeated(both)}, rounds=7)
-        verdict("Time relative to the value", times["with gradient"] / times["value"], at_most=3)
+        values = {"value": jax.jit(npv), "value by simulate": jax.jit(stepped)}
+        functions = {**values, "value and gradient": jax.jit(jax.value_and_grad(npv))}
+        times = race({name: repeated(one) for name, one in functions.items()}, rounds=7)
+        ratio = times["value and gradient"] / min(times[name] for name in values)
+        verdict("Time relative to the faster value", ratio, at_most=3)
 
 
 def memory():

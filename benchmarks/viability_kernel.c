@@ -1,17 +1,16 @@
 /* The viability model without draws: a stand-in for the machine's limit.
  *
- * STOCKS, CELLS, FLEETS and BLOCK are fixed at compile time. Vector lanes run across
+ * STOCKS, CELLS, FLEETS and LANES are fixed at compile time. Vector lanes run across
  * trajectories, LANES of them stay in the first-level cache for all years, and every fleet's
  * profit is accumulated in a register.
  */
 #include <math.h>
 #include <stddef.h>
 
-#define LANES 32
 typedef double vector __attribute__((vector_size(64), aligned(8)));
 #define EACH for (int i = 0; i < LANES; i++)
 
-/* Normals are laid out as (block, year, stock, BLOCK). */
+/* Normals are laid out as (block, year, stock, LANES), in the order they are read. */
 void viability(long blocks, long years, const float *recruit_draws, const float *price_draws,
                const long *starts, const double *initial, const double *survival,
                const double *spawning, const double *earnings, const double *balance,
@@ -19,7 +18,7 @@ void viability(long blocks, long years, const float *recruit_draws, const float 
                const double *blim, const double *bpa, const double *mean_price,
                const double *price_sd, double *total) {
 #pragma omp parallel for schedule(static) reduction(+ : total[:2 + STOCKS + FLEETS])
-  for (long piece = 0; piece < blocks * (BLOCK / LANES); piece++) {
+  for (long block = 0; block < blocks; block++) {
     _Alignas(64) double numbers[CELLS][LANES], priced[CELLS][LANES];
     _Alignas(64) double lowest[STOCKS + FLEETS][LANES], npv[LANES] = {0};
     for (int cell = 0; cell < CELLS; cell++) EACH numbers[cell][i] = initial[cell];
@@ -27,8 +26,7 @@ void viability(long blocks, long years, const float *recruit_draws, const float 
 
     for (long year = 0; year < years; year++) {
       for (int s = 0; s < STOCKS; s++) {
-        size_t at = ((piece / (BLOCK / LANES) * years + year) * STOCKS + s) * BLOCK +
-                    piece % (BLOCK / LANES) * LANES;
+        size_t at = ((block * years + year) * STOCKS + s) * LANES;
         long first = starts[s], last = starts[s + 1] - 1;
         double price[LANES], ssb[LANES], stayed[LANES];
         EACH {

@@ -182,7 +182,7 @@ def controls_dict(fishery: Fishery, controls: Controls) -> dict[str, Any]:
     def plain(control: str, *cell: int) -> Any:
         values = getattr(controls, control)
         values = np.asarray(today(fishery, control) if values is None else values)
-        own = values[(..., *cell)]
+        own = values.T[cell[::-1]]
         return None if np.isnan(own).any() else own.tolist()
 
     fleets = list(enumerate(fishery.managed_names))

@@ -18,7 +18,7 @@ from jaxfish.analysis.sampling import SEED, Z95, Tally, Trial, sample, wilson
 from jaxfish.model.controls import Controls
 from jaxfish.model.draws import draw
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection import project
+from jaxfish.model.simulation import project
 from jaxfish.model.step import Year
 
 if TYPE_CHECKING:

@@ -1,12 +1,14 @@
 """The `jaxfish` command and its exit codes."""
 
+import importlib
+import pkgutil
 import warnings
 from typing import Annotated, Any
 
 import typer
 
 import jaxfish
-from jaxfish.cli import example, viability
+from jaxfish.cli import commands
 from jaxfish.cli.terminal import say
 from jaxfish.errors import InputError, InputWarning
 
@@ -19,8 +21,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(viability.viability)
-app.command()(example.example)
+for _module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{_module.name}").register(app)
 
 
 def _version(asked: bool) -> None:

@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from jaxfish.model.controls import Controls
     from jaxfish.model.fishery import Fishery
 
+# The headings under which --help lists the commands.
+ANALYSES = "Management questions"
+SAMPLES = "Length samples and landings"
+FILES = "Files"
+
 
 def repeatable(metavar: str, text: str, *names: str) -> Any:
     """A flag that may be given several times."""

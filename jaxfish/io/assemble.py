@@ -11,8 +11,9 @@ from jaxfish import limits
 from jaxfish.errors import MissingInputError, choices
 from jaxfish.io.cells import first_row
 from jaxfish.io.lengths import length_samples
-from jaxfish.io.schema import TABLES
+from jaxfish.io.schema import COLUMNS, TABLES
 from jaxfish.io.sheets import Sheet
+from jaxfish.model.columns import Range, Rows
 from jaxfish.model.fishery import About, Fishery
 
 # The one stock or fleet of a fishery whose tables never name one.
@@ -52,7 +53,24 @@ def assemble(sheets: Mapping[str, Sheet], about: About) -> Fishery:
         for key in {"stock", "fleet"} & set(sheets["lengths"].cells):
             _positions(sheets["lengths"], key, axes[key])
         tables["lengths"] = length_samples(sheets["lengths"], stocks)
+    for name, sheet in sheets.items():
+        if name in TABLES and issubclass(TABLES[name], Rows):
+            tables[name] = _rows(name, sheet, axes)
     return Fishery(**tables, about=about)
+
+
+def _rows(name: str, sheet: Sheet, axes: Mapping[str, tuple[str, ...]]) -> Any:
+    keys = []
+    for key in TABLES[name].keys:
+        cells = sheet.cells.get(key, pd.Series("", index=sheet.cells.index))
+        blank = cells.isna() | (cells == "")
+        if key in axes and not blank.all():
+            _positions(Sheet(sheet.place, sheet.cells[~blank]), key, axes[key])
+        valid = COLUMNS[name][key].valid
+        kind = (int if valid.whole else float) if isinstance(valid, Range) else str
+        keys.append([None if gap else kind(cell) for cell, gap in zip(cells, blank, strict=True)])
+    count = len(sheet.cells)
+    return _table(name, sheet, [np.arange(count)], [count], labels=tuple(zip(*keys, strict=True)))
 
 
 def _names(sheets: Mapping[str, Sheet], key: str, table: str, limit: int) -> tuple[str, ...]:

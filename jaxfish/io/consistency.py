@@ -6,31 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.io.cells import first_row
+from jaxfish.io.schema import COLUMNS
 from jaxfish.io.sheets import Sheet
 from jaxfish.model.fishery import Fishery
 
-# A value in the first column means nothing without one in the second.
-_NEEDS = {
-    "stocks": [
-        ("linf_mm", "k_per_year"),
-        ("k_per_year", "linf_mm"),
-        ("price_sd_per_kg", "price_per_kg"),
-        ("price_flexibility", "price_per_kg"),
-    ],
-    "fleets": [
-        ("other_income_per_day", "days_per_vessel"),
-        ("fuel_l_per_day", "days_per_vessel"),
-        ("variable_cost_per_day", "days_per_vessel"),
-    ],
-    "gear": [
-        ("selection_factor", "selection_range_ratio"),
-        ("selection_range_ratio", "selection_factor"),
-        ("deselection_factor", "deselection_range_ratio"),
-        ("deselection_range_ratio", "deselection_factor"),
-        ("sorting_l50_mm", "sorting_slope_per_mm"),
-        ("sorting_slope_per_mm", "sorting_l50_mm"),
-    ],
-}
 _RULE_COLUMNS = {
     "beverton_holt": ("beverton_holt_max_thousands", "beverton_holt_half_ssb_t"),
     "ricker": ("ricker_a_thousands_per_t", "ricker_b_per_t"),
@@ -39,11 +18,14 @@ _RULE_COLUMNS = {
 
 def check_consistency(sheets: Mapping[str, Sheet], fishery: Fishery) -> None:
     """Refuse cells that contradict each other, and warn of ones that will have no effect."""
-    for table, pairs in _NEEDS.items():
-        for column, partner in pairs if table in sheets else ():
-            sheet = sheets[table]
-            if row := first_row((_cells(sheet, column) > 0) & _cells(sheet, partner).isna()):
-                sheet.fail(row, partner, f"{column} needs a value here. Give both, or neither.")
+    for table, sheet in sheets.items():
+        for name, column in COLUMNS[table].items():
+            if column.needs and name in sheet.cells:
+                alone = (sheet.cells[name] > 0) & _cells(sheet, column.needs).isna()
+                if row := first_row(alone):
+                    sheet.fail(
+                        row, column.needs, f"{name} needs a value here. Give both, or neither."
+                    )
     if "stocks" in sheets:
         _check_stocks(sheets["stocks"], fishery)
     if "recruitment_correlation" in sheets:

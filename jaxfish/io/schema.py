@@ -1,33 +1,32 @@
 """The tables and columns of the fishery format."""
 
+import dataclasses
+import typing
+
 from jaxfish.model.columns import COUNT, NON_NEGATIVE, WHOLE, Column, Table
-from jaxfish.model.gear import Gear
+from jaxfish.model.fishery import Fishery
 from jaxfish.model.lengths import GROUP_KEYS
-from jaxfish.model.tables import (
-    FishingAtAge,
-    Fleets,
-    Fuel,
-    RecruitmentCorrelation,
-    RecruitmentHistory,
-    StockAtAge,
-    Stocks,
-)
 
 FORMAT_VERSION = 1
 
+# Every field of `Fishery` that holds a `Table` is a table of the format, under the same name.
 TABLES: dict[str, type[Table]] = {
-    "stocks": Stocks,
-    "fleets": Fleets,
-    "stock_at_age": StockAtAge,
-    "fishing_at_age": FishingAtAge,
-    "gear": Gear,
-    "recruitment": RecruitmentHistory,
-    "recruitment_correlation": RecruitmentCorrelation,
-    "fuel": Fuel,
+    field.name: kind
+    for field in dataclasses.fields(Fishery)
+    for kind in typing.get_args(field.type) or [field.type]
+    if isinstance(kind, type) and issubclass(kind, Table)
 }
 
-_NAME = Column(str, required=True)
-_NUMBERED_KEYS = {"age": Column(COUNT, required=True), "year": Column(WHOLE, required=True)}
+_NUMBERED_KEYS = {"age": COUNT, "year": WHOLE, "quarter": COUNT, "length_mm": NON_NEGATIVE}
+
+
+def _key_columns(table: type[Table]) -> dict[str, Column]:
+    optional = getattr(table, "optional", ())
+    return {
+        key: Column(_NUMBERED_KEYS.get(key, str), required=key not in optional)
+        for key in table.keys
+    }
+
 
 KEYS: dict[str, tuple[str, ...]] = {
     **{name: table.keys for name, table in TABLES.items()},
@@ -36,10 +35,7 @@ KEYS: dict[str, tuple[str, ...]] = {
 }
 
 COLUMNS: dict[str, dict[str, Column]] = {
-    **{
-        name: {key: _NUMBERED_KEYS.get(key, _NAME) for key in table.keys} | table.columns()
-        for name, table in TABLES.items()
-    },
+    **{name: _key_columns(table) | table.columns() for name, table in TABLES.items()},
     "lengths": {
         "stock": Column(str),
         "fleet": Column(str),

@@ -48,6 +48,7 @@ class Column:
         required: A row that is present must fill this cell.
         switch: The field is `None` when no cell is filled, which compiles its feature away.
         static: The field is a tuple of labels, not an array.
+        needs: Another column of the row, without which a value above 0 means nothing.
     """
 
     valid: Range | type | tuple[str, ...]
@@ -55,6 +56,7 @@ class Column:
     required: bool = False
     switch: bool = False
     static: bool = False
+    needs: str | None = None
 
 
 def number(
@@ -63,9 +65,10 @@ def number(
     *,
     required: bool = False,
     switch: bool = False,
+    needs: str | None = None,
 ) -> Any:
     """A numeric column: a leaf of the pytree, with one axis for each key of its table."""
-    return eqx.field(metadata={"column": Column(valid, default, required, switch)})
+    return eqx.field(metadata={"column": Column(valid, default, required, switch, needs=needs)})
 
 
 def label(valid: Range | type | tuple[str, ...], default: Any) -> Any:
@@ -86,3 +89,19 @@ class Table(eqx.Module):
             for field in dataclasses.fields(cls)
             if "column" in field.metadata
         }
+
+
+class Rows(Table):
+    """A table held row by row, for data too ragged for one axis a key.
+
+    Each column is one entry a row. `labels` holds each row's values of `keys`, with `None`
+    where one of the `optional` keys is blank or absent.
+    """
+
+    optional: ClassVar[tuple[str, ...]] = ()
+    labels: tuple[tuple[Any, ...], ...] = eqx.field(static=True)
+
+    def key(self, name: str) -> tuple[Any, ...]:
+        """Every row's value of one key."""
+        position = self.keys.index(name)
+        return tuple(row[position] for row in self.labels)

@@ -89,9 +89,9 @@ def normal_pairs(
     return box_muller(*threefry(seed, index[None, None, :], cell))
 
 
-def unpack(pairs: Complex[Array, "..."]) -> Draws:
-    """Give the two halves of `normal_pairs` their roles."""
-    return Draws(pairs.real, pairs.imag)
+def unpack(noise: Complex[Array, "..."] | Draws) -> Draws:
+    """Give the two halves of `normal_pairs` their roles. `Draws` pass through."""
+    return noise if isinstance(noise, Draws) else Draws(noise.real, noise.imag)
 
 
 @eqx.filter_jit

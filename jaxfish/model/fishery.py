@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,9 +11,12 @@ from jaxtyping import Float
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.columns import Table
+from jaxfish.model.discard_tables import GrowthBySex, SortingCurves
 from jaxfish.model.gear import Gear
 from jaxfish.model.growth import length_at_age
 from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.mesh_tables import CatchAtAge, MortalityAtLength
+from jaxfish.model.sector_tables import Codend, Landings
 from jaxfish.model.tables import (
     FishingAtAge,
     Fleets,
@@ -52,6 +55,12 @@ class Fishery(eqx.Module):
     recruitment_correlation: RecruitmentCorrelation | None = None
     fuel: Fuel | None = None
     lengths: tuple[LengthSamples, ...] | None = None
+    catch_at_age: CatchAtAge | None = None
+    mortality_at_length: MortalityAtLength | None = None
+    landings: Landings | None = None
+    codend: Codend | None = None
+    sorting: SortingCurves | None = None
+    growth: GrowthBySex | None = None
     about: About = eqx.field(static=True, default=About())
 
     @property
@@ -90,7 +99,7 @@ class Fishery(eqx.Module):
             )
         return getattr(table, column)
 
-    def replace(self, columns: Mapping[str, Any]) -> Self:
+    def replace(self, columns: Mapping[str, Any]) -> "Fishery":
         """A copy with whole columns replaced, each named "table.column". Values are not checked.
 
         >>> import jaxfish

@@ -13,13 +13,17 @@ class Gear(Table):
 
     keys = ("stock", "fleet")
 
-    selection_factor: Float[Array, "stock fleet"] = number(POSITIVE)
-    selection_range_ratio: Float[Array, "stock fleet"] = number(POSITIVE)
-    deselection_factor: Float[Array, "stock fleet"] = number(POSITIVE)
-    deselection_range_ratio: Float[Array, "stock fleet"] = number(POSITIVE)
+    selection_factor: Float[Array, "stock fleet"] = number(POSITIVE, needs="selection_range_ratio")
+    selection_range_ratio: Float[Array, "stock fleet"] = number(POSITIVE, needs="selection_factor")
+    deselection_factor: Float[Array, "stock fleet"] = number(
+        POSITIVE, needs="deselection_range_ratio"
+    )
+    deselection_range_ratio: Float[Array, "stock fleet"] = number(
+        POSITIVE, needs="deselection_factor"
+    )
     max_fishing_mortality: Float[Array, "stock fleet"] = number()
-    sorting_l50_mm: Float[Array, "stock fleet"] = number(POSITIVE)
-    sorting_slope_per_mm: Float[Array, "stock fleet"] = number(POSITIVE)
+    sorting_l50_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="sorting_slope_per_mm")
+    sorting_slope_per_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="sorting_l50_mm")
     discard_survival: Float[Array, "stock fleet"] = number(FRACTION, 0)
 
     @property

@@ -1,17 +1,16 @@
-"""Many years and many trajectories: `scan` over years, `vmap` or blocks over trajectories."""
+"""Many years: `scan` the yearly step, keeping every year or only what decides viability."""
 
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Bool, Complex, Float, Int, Integer, PRNGKeyArray, UInt32
+from jaxtyping import ArrayLike, Bool, Complex, Float, Int, Integer, UInt32
 
-from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, normal_pairs, stock_slots, stream, unpack
-from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price, fuel_scenario
+from jaxfish.model.draws import Draws, normal_pairs, stock_slots, unpack
+from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import per_fish
 from jaxfish.model.step import Nature, Rates, State, Year, advance, full_year, initial_state
@@ -112,8 +111,7 @@ class Plan(eqx.Module):
         def one_year(carry: tuple[Any, ...], inputs: Any) -> tuple[tuple[Any, ...], None]:
             (state, ssb, profit, npv), (rates, balance, noise, factor) = carry, inputs
             # Unpacked only here: outside the loop XLA would generate each half separately.
-            noise = noise if isinstance(noise, Draws) else unpack(noise)
-            state, year = advance(self.nature, rates or self.rates, balance, state, noise)
+            state, year = advance(self.nature, rates or self.rates, balance, state, unpack(noise))
             return (
                 state,
                 jnp.minimum(ssb, year.ssb_t),
@@ -133,134 +131,3 @@ class Plan(eqx.Module):
         (_, ssb, profit, npv), _ = jax.lax.scan(one_year, start, inputs)
         active = jnp.all(jnp.atleast_2d(self.rates.vessels) > 0, axis=0)
         return Outcomes(ssb.T, profit.T, npv, jnp.broadcast_to(active, (size, managed)))
-
-
-def _horizon(draws: Draws | None, years: int | None) -> int:
-    drawn = None if draws is None else draws.price.shape[-2]
-    if years is not None and drawn not in (None, years):
-        raise InputError(f"The draws cover {drawn} years, but years={years}. Leave years out.")
-    return drawn or (20 if years is None else years)
-
-
-@eqx.filter_jit
-def project(
-    fishery: Fishery,
-    controls: Controls | None = None,
-    draws: Draws | None = None,
-    *,
-    years: int | None = None,
-    fuel: str | None = None,
-) -> Year:
-    """Every year of one or many trajectories.
-
-    Args:
-        fishery: The fishery.
-        controls: Today's if left out.
-        draws: From `draw`. Without them there is one trajectory, at mean recruitment and prices.
-        years: The horizon: that of the draws, or 20.
-        fuel: Name of a fuel scenario; the first if left out.
-
-    Returns:
-        A `Year` whose arrays have the leading axes of the draws: (year,) or (trajectory, year).
-
-    >>> import jaxfish
-    >>> jaxfish.project(jaxfish.read_fishery("bay-of-biscay"), years=5).ssb_t.shape
-    (5, 3)
-    """
-    plan = Plan(fishery, controls, _horizon(draws, years), fuel_scenario(fishery, fuel))
-    many = draws is not None and draws.price.ndim == 3
-    return (jax.vmap(plan.history) if many else plan.history)(draws)
-
-
-def _blocks(plan: Plan, trajectories: int) -> tuple[int, int]:
-    """Number and size of equal blocks that cover the trajectories with little to spare."""
-    count = -(-trajectories // plan.block_size)
-    return count, 16 * -(-trajectories // (16 * count))
-
-
-def outcomes_in_blocks(
-    plan: Plan, noise: Draws | PRNGKeyArray, trajectories: int, discount: ArrayLike
-) -> Outcomes:
-    """`simulate`, given its plan."""
-    count, size = _blocks(plan, trajectories)
-    if isinstance(noise, Draws):
-
-        def blocked(normal: Array) -> Array:
-            padded = jnp.pad(normal, ((0, count * size - trajectories), (0, 0), (0, 0)))
-            return jnp.moveaxis(padded.reshape(count, size, *normal.shape[1:]), 1, -1)
-
-        blocks = jax.lax.map(
-            lambda draws: plan.outcomes(draws, discount), jax.tree.map(blocked, noise)
-        )
-    else:
-        seed = stream(noise)
-        blocks = jax.lax.map(
-            lambda first: plan.outcomes(plan.pairs(seed, first, size), discount),
-            jnp.arange(count) * size,
-        )
-    return jax.tree.map(
-        lambda values: values.reshape(count * size, *values.shape[2:])[:trajectories], blocks
-    )
-
-
-def simulate(
-    fishery: Fishery,
-    controls: Controls | None,
-    noise: Draws | PRNGKeyArray,
-    *,
-    trajectories: int | None = None,
-    years: int | None = None,
-    fuel: str | None = None,
-    discount: ArrayLike = 0.04,
-) -> Outcomes:
-    """NPV and worst years of many trajectories: the differentiable core of `viability`.
-
-    Args:
-        fishery: The fishery.
-        controls: `None` for today's.
-        noise: A JAX random key, or draws with the axes (trajectory, year, stock).
-        trajectories: How many: those of the draws, or 1,000.
-        years: The horizon: that of the draws, or 20.
-        fuel: Name of a fuel scenario; the first if left out.
-        discount: Yearly discount rate.
-
-    >>> import jax, jaxfish
-    >>> biscay = jaxfish.read_fishery("bay-of-biscay")
-    >>> def npv(effort):
-    ...     outcomes = jaxfish.simulate(biscay, jaxfish.Controls(effort), jax.random.key(0))
-    ...     return outcomes.npv.mean()
-    >>> jax.grad(npv)(jax.numpy.ones(16)).shape
-    (16,)
-    """
-    draws = noise if isinstance(noise, Draws) else None
-    if draws is not None:
-        if draws.price.ndim != 3 or trajectories not in (None, len(draws.price)):
-            raise InputError(
-                f"The draws have shape {draws.price.shape}, not (trajectories, year, stock). "
-                "Make them with jaxfish.draw, and leave trajectories out."
-            )
-        trajectories = len(draws.price)
-    return _simulate(
-        fishery,
-        controls,
-        noise,
-        1000 if trajectories is None else trajectories,
-        _horizon(draws, years),
-        jnp.asarray(fuel_scenario(fishery, fuel)),
-        jnp.asarray(discount, float),
-    )
-
-
-@eqx.filter_jit
-def _simulate(
-    fishery: Fishery,
-    controls: Controls | None,
-    noise: Draws | PRNGKeyArray,
-    trajectories: int,
-    years: int,
-    scenario: Array,
-    discount: Array,
-) -> Outcomes:
-    return outcomes_in_blocks(
-        Plan(fishery, controls, years, scenario), noise, trajectories, discount
-    )

@@ -69,6 +69,19 @@ class Recruitment(eqx.Module):
             draw = spread(jnp.where(year == 0, 1.0, jnp.sqrt(1 - persistence**2)), draw) * draw
         return draw if persistence is None else spread(persistence, draw) * previous + draw
 
+    def deviations(
+        self, draws: Float[Array, "year stock block"]
+    ) -> Float[Array, "year stock block"]:
+        """`deviation` for all years at once."""
+        if self.mixing is None and self.stocks.recruitment_autocorrelation is None:
+            return draws
+
+        def one_year(previous: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            deviation = self.deviation(previous, *inputs)
+            return deviation, deviation
+
+        return jax.lax.scan(one_year, jnp.zeros_like(draws[0]), (draws, jnp.arange(len(draws))))[1]
+
     def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
         """Recruits relative to their expectation."""
         log_sd = spread(self.log_sd, deviation)
@@ -115,8 +128,8 @@ class Recruitment(eqx.Module):
 
 
 def _safe_sqrt(value: Array, floor: float = 0.0) -> Array:
-    positive = value > floor
-    return jnp.where(positive, jnp.sqrt(jnp.where(positive, value, 1.0)), 0.0)
+    zero = value <= floor
+    return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, value)))
 
 
 def _mixing(fishery: Fishery) -> Float[Array, "2 stock stock"] | None:

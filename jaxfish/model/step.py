@@ -140,7 +140,7 @@ def step(
     >>> biscay = jaxfish.read_fishery("bay-of-biscay")
     >>> state, year = jaxfish.step(biscay, jaxfish.initial_state(biscay))
     >>> year.ssb_t.round().tolist()
-    [13500.0, 94050.0, 13863.0]
+    [13500.0, 94561.0, 13863.0]
     """
     controls = Controls() if controls is None else controls
     controls.check_shapes(fishery)
@@ -199,12 +199,21 @@ def advance(
         total_profit=rates.earnings @ priced + rates.vessels @ balance,
     )
 
+    return State(state.year + 1, grow_older(nature, rates, numbers, recruits), deviation), accounts
+
+
+def grow_older(
+    nature: Nature,
+    rates: Rates,
+    numbers: Float[Array, "stock age *block"],
+    recruits: Float[Array, "stock *block"],
+) -> Float[Array, "stock age *block"]:
+    """Next year's numbers: recruits enter, survivors move up an age, the plus group stays."""
     ageing, staying = spread(rates.ageing, numbers), spread(rates.staying, numbers)
     if nature.one_age:
         recruits = recruits + staying[:, 0] * numbers[:, 0]
     older = ageing[:, :-1] * numbers[:, :-1] + staying[:, 1:] * numbers[:, 1:]
-    numbers = jnp.concatenate([recruits[:, None], older], axis=1)
-    return State(state.year + 1, numbers, deviation), accounts
+    return jnp.concatenate([recruits[:, None], older], axis=1)
 
 
 @jax.custom_jvp

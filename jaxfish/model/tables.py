@@ -8,6 +8,7 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.columns import (
     ANY,
     CORRELATION,
+    COUNT,
     FRACTION,
     POSITIVE,
     STATIONARY,
@@ -27,6 +28,9 @@ class Stocks(Table):
 
     blim_t: Float[Array, " stock"] = number(default=0)
     bpa_t: Float[Array, " stock"] = number(default=0)
+    fbar_min_age: Float[Array, " stock"] = number(COUNT)
+    fbar_max_age: Float[Array, " stock"] = number(COUNT)
+    resident: tuple[bool, ...] = label(bool, True)
 
     recruitment_rule: tuple[str, ...] = label(RECRUITMENT_RULES, "hockey_stick")
     recruits_thousands: Float[Array, " stock"] = number()
@@ -38,12 +42,14 @@ class Stocks(Table):
     ricker_b_per_t: Float[Array, " stock"] = number(POSITIVE)
 
     price_per_kg: Float[Array, " stock"] | None = number(switch=True)
-    price_sd_per_kg: Float[Array, " stock"] = number(default=0)
-    price_flexibility: Float[Array, " stock"] | None = number(FRACTION, 0, switch=True)
+    price_sd_per_kg: Float[Array, " stock"] = number(default=0, needs="price_per_kg")
+    price_flexibility: Float[Array, " stock"] | None = number(
+        FRACTION, 0, switch=True, needs="price_per_kg"
+    )
     reference_landings_t: Float[Array, " stock"] = number(POSITIVE)
 
-    linf_mm: Float[Array, " stock"] = number(POSITIVE)
-    k_per_year: Float[Array, " stock"] = number(POSITIVE)
+    linf_mm: Float[Array, " stock"] = number(POSITIVE, needs="k_per_year")
+    k_per_year: Float[Array, " stock"] = number(POSITIVE, needs="linf_mm")
     t0_years: Float[Array, " stock"] = number(ANY, 0)
     natural_mortality: Float[Array, " stock"] = number()
 
@@ -96,11 +102,11 @@ class Fleets(Table):
     mesh_mm: Float[Array, " fleet"] = number(POSITIVE)
     vessels: Float[Array, " fleet"] = number(POSITIVE, 1)
     days_per_vessel: Float[Array, " fleet"] = number(default=0)
-    other_income_per_day: Float[Array, " fleet"] = number(default=0)
+    other_income_per_day: Float[Array, " fleet"] = number(default=0, needs="days_per_vessel")
     landing_cost_fraction: Float[Array, " fleet"] = number(FRACTION, 0)
     crew_share: Float[Array, " fleet"] = number(FRACTION, 0)
-    fuel_l_per_day: Float[Array, " fleet"] = number(default=0)
-    variable_cost_per_day: Float[Array, " fleet"] = number(default=0)
+    fuel_l_per_day: Float[Array, " fleet"] = number(default=0, needs="days_per_vessel")
+    variable_cost_per_day: Float[Array, " fleet"] = number(default=0, needs="days_per_vessel")
     fixed_cost_per_vessel: Float[Array, " fleet"] = number(default=0)
 
 

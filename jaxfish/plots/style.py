@@ -73,6 +73,6 @@ def scaled(values: Any, unit: str) -> tuple[float, str]:
     """A divisor that keeps tick labels short, and the unit that goes with it."""
     largest = np.nanmax(np.abs(values), initial=0)
     for divisor, word in ((1e9, "billion"), (1e6, "million"), (1e3, "thousand")):
-        if largest >= 5 * divisor:
+        if largest >= 1.5 * divisor:
             return divisor, plain(f"{word} {unit}".strip())
     return 1.0, plain(unit or "currency units")

@@ -7,10 +7,16 @@ from typing import Annotated
 
 import typer
 
+from jaxfish.cli import options
 from jaxfish.cli.terminal import printable
 from jaxfish.errors import InputError, choices
 from jaxfish.examples import example_folders
 from jaxfish.io.output import check_destination, staged
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel=options.FILES)(example)
 
 
 def example(

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 _MOST_ROWS = 20
 
 
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel=options.ANALYSES)(viability)
+
+
 def viability(
     source: options.FisheryName,
     effort: options.Effort = None,

@@ -1,0 +1,159 @@
+"""The differentiable entry points: full trajectories, their outcomes, and expected NPV."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Float, PRNGKeyArray
+
+from jaxfish.errors import InputError
+from jaxfish.model.arrays import Array
+from jaxfish.model.blocks import Blocks, average
+from jaxfish.model.controls import Controls
+from jaxfish.model.draws import Draws, stock_slots, stream
+from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.projection import Outcomes, Plan, block_size
+from jaxfish.model.response import LONGEST_HORIZON, Response
+from jaxfish.model.step import Year
+
+
+def _size(name: str, asked: int | None, drawn: int | None, default: int) -> int:
+    if asked is not None and drawn not in (None, asked):
+        raise InputError(f"The draws have {drawn} {name}, but {name}={asked}. Leave {name} out.")
+    if asked is not None and asked < 1:
+        raise InputError(f"{name} is {asked}. Give 1 or more.")
+    return drawn or asked or default
+
+
+def _check_draws(fishery: Fishery, draws: Draws, ranks: tuple[int, ...]) -> None:
+    shape = draws.price.shape
+    right = len(shape) in ranks and shape[-1] == len(fishery.stocks.names)
+    if not right or draws.recruitment.shape != shape:
+        raise InputError(
+            f"The draws have shapes {draws.recruitment.shape} and {shape}, not "
+            "(trajectory, year, stock). Make them with jaxfish.draw."
+        )
+
+
+def blocks_of(
+    fishery: Fishery, noise: Draws | PRNGKeyArray, trajectories: int | None, years: int | None
+) -> Blocks:
+    """The trajectories that a key or ready-made draws stand for."""
+    drawn: tuple[int | None, ...] = (None, None)
+    if isinstance(noise, Draws):
+        _check_draws(fishery, noise, (3,))
+        drawn = noise.price.shape
+    return Blocks(
+        jax.lax.stop_gradient(noise) if isinstance(noise, Draws) else stream(noise),
+        _size("trajectories", trajectories, drawn[0], 1000),
+        _size("years", years, drawn[1], 20),
+        stock_slots(fishery),
+        block_size(fishery),
+    )
+
+
+@eqx.filter_jit
+def project(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    draws: Draws | None = None,
+    *,
+    years: int | None = None,
+    fuel: str | None = None,
+) -> Year:
+    """Every year of one or many trajectories: `vmap` of `scan` of the yearly step.
+
+    Args:
+        fishery: The fishery.
+        controls: Today's if left out.
+        draws: From `draw`. Without them there is one trajectory, at mean recruitment and prices.
+        years: The horizon: that of the draws, or 20.
+        fuel: Name of a fuel scenario; the first if left out.
+
+    Returns:
+        A `Year` whose arrays have the leading axes of the draws: (year,) or (trajectory, year).
+
+    >>> import jaxfish
+    >>> jaxfish.project(jaxfish.read_fishery("bay-of-biscay"), years=5).ssb_t.shape
+    (5, 3)
+    """
+    if draws is not None:
+        _check_draws(fishery, draws, (2, 3))
+    years = _size("years", years, None if draws is None else draws.price.shape[-2], 20)
+    plan = Plan(fishery, controls, years, fuel_scenario(fishery, fuel))
+    many = draws is not None and draws.price.ndim == 3
+    return (jax.vmap(plan.history) if many else plan.history)(draws)
+
+
+@eqx.filter_jit
+def simulate(
+    fishery: Fishery,
+    controls: Controls | None,
+    noise: Draws | PRNGKeyArray,
+    *,
+    trajectories: int | None = None,
+    years: int | None = None,
+    fuel: str | None = None,
+    discount: ArrayLike = 0.04,
+) -> Outcomes:
+    """NPV and worst years of each trajectory: the kernel of `viability`, differentiable.
+
+    Args:
+        fishery: The fishery.
+        controls: `None` for today's.
+        noise: A JAX random key, or draws with the axes (trajectory, year, stock), held fixed.
+        trajectories: How many: those of the draws, or 1,000.
+        years: The horizon: that of the draws, or 20.
+        fuel: Name of a fuel scenario; the first if left out.
+        discount: Yearly discount rate.
+
+    >>> import jax, jaxfish
+    >>> biscay = jaxfish.read_fishery("bay-of-biscay")
+    >>> jaxfish.simulate(biscay, None, jax.random.key(0)).lowest_ssb_t.shape
+    (1000, 3)
+    """
+    blocks = blocks_of(fishery, noise, trajectories, years)
+    plan = Plan(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    # Running a block again on the way back is faster than fetching all its years from memory.
+    return blocks.gather(
+        jax.checkpoint(lambda own: plan.outcomes(own, discount), prevent_cse=False)
+    )
+
+
+def mean_npv(plan: Plan, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
+    """`expected_npv`, given its plan."""
+    if plan.years <= LONGEST_HORIZON:
+        return average(Response.npv, Response(plan, discount), blocks)
+    return average(_stepped_npv, (plan, jnp.asarray(discount, float)), blocks)
+
+
+def _stepped_npv(inputs: tuple[Plan, Array], noise: Any) -> Float[Array, " block"]:
+    plan, discount = inputs
+    return plan.outcomes(noise, discount).npv
+
+
+@eqx.filter_jit
+def expected_npv(
+    fishery: Fishery,
+    controls: Controls | None,
+    noise: Draws | PRNGKeyArray,
+    *,
+    trajectories: int | None = None,
+    years: int | None = None,
+    fuel: str | None = None,
+    discount: ArrayLike = 0.04,
+) -> Float[Array, ""]:
+    """`simulate(...).npv.mean()`, with a much cheaper gradient. The arguments are the same.
+
+    >>> import jax, jaxfish
+    >>> biscay = jaxfish.read_fishery("bay-of-biscay")
+    >>> def npv(effort):
+    ...     return jaxfish.expected_npv(biscay, jaxfish.Controls(effort), jax.random.key(0))
+    >>> jax.grad(npv)(jax.numpy.ones(16)).shape
+    (16,)
+    """
+    blocks = blocks_of(fishery, noise, trajectories, years)
+    plan = Plan(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    return mean_npv(plan, blocks, discount)

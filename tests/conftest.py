@@ -1,0 +1,49 @@
+"""Fixtures for all tests."""
+
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+import jaxfish
+from jaxfish.cli.app import main
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def biscay():
+    return jaxfish.read_fishery("bay-of-biscay")
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The folder of other people's files with known answers, which is read in place."""
+    folder = Path(os.environ.get("JAXFISH_PUBLIC_DATA", ROOT.parent / "shared" / "public"))
+    if not folder.is_dir():
+        pytest.skip("The public reference data are absent: set JAXFISH_PUBLIC_DATA.")
+    return folder
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process: `cli("viability", folder, "--json").json`."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code or 0, *capsys.readouterr())
+
+    return run

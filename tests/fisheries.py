@@ -1,0 +1,111 @@
+"""Fisheries for tests, as DataFrames by table name."""
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.examples import example_folders
+
+
+def example_tables(name):
+    return {path.stem: pd.read_csv(path) for path in example_folders()[name].glob("*.csv")}
+
+
+def write_tables(tables, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, frame in tables.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
+def random_tables(seed, ages=(6, 4, 1), fleets=3, extras=False, blim=0.6):
+    """A plausible fishery. Seeds change numbers but not shapes, so they share compiled code.
+
+    The last of several fleets is unmanaged, and the first never meets the last of several stocks.
+    `blim` is a fraction of the first year's SSB. `extras` turns on every optional feature.
+    """
+    rng = np.random.default_rng(seed)
+    between = rng.uniform
+    names = [f"fleet{index}" for index in range(fleets)]
+    stocks, biology, fishing, gear, income = [], [], [], [], np.zeros(fleets)
+    for index, count in enumerate(ages):
+        stock, age = f"stock{index}", np.arange(count) + index % 3
+        linf, k, price = between(400, 900), between(0.2, 0.4), between(1, 6)
+        length = linf * (1 - np.exp(-k * (age + 0.5)))
+        recruits, natural = between(5e3, 5e4), between(0.15, 0.35, count)
+        own = pd.DataFrame({"stock": stock, "age": age, "natural_mortality": natural})
+        own["weight_kg"] = 1e-8 * length**3
+        own["maturity"] = np.linspace(1, 0.1, count)[::-1]
+        own["numbers_thousands"] = recruits * np.exp(-0.6 * np.arange(count))
+        own["numbers_thousands"] *= between(0.8, 1.2, count)
+        own["price_coefficient"] = between(0.7, 1.3, count)
+        ssb = (own.numbers_thousands * own.weight_kg * own.maturity).sum()
+        row = {"stock": stock, "recruits_thousands": recruits, "recruitment_cv": between(0.2, 0.5)}
+        row |= {"blim_t": blim * ssb, "bpa_t": 1.1 * blim * ssb, "linf_mm": linf, "k_per_year": k}
+        row |= {"price_per_kg": price, "price_sd_per_kg": 0.08 * price}
+        if extras:
+            row |= {"t0_years": -0.1, "recruitment_autocorrelation": between(0.2, 0.5)}
+            row |= {"price_flexibility": between(0, 0.4)}
+            own["landings_weight_kg"] = own.weight_kg * 1.1
+            own["discards_weight_kg"] = own.weight_kg * 0.7
+            own["f_before_spawning"], own["m_before_spawning"] = 0.1, 0.2
+        if extras and index % 3 == 1:
+            row |= {"recruitment_rule": "beverton_holt", "beverton_holt_half_ssb_t": 0.3 * ssb}
+            row |= {"beverton_holt_max_thousands": 1.3 * recruits}
+        if extras and index % 3 == 2:
+            row |= {"recruitment_rule": "ricker", "ricker_b_per_t": 0.5 / ssb}
+            row |= {"ricker_a_thousands_per_t": 1.6 * recruits / ssb}
+        if extras and index == 0:
+            row["recruitment_cv"] = 0
+            past = recruits * rng.lognormal(0, 0.3, 7)
+        stocks.append(row)
+        biology.append(own)
+        for position, fleet in enumerate(names):
+            if position == 0 and 0 < index == len(ages) - 1:
+                continue
+            sorts = position == 0
+            rates = between(0.2, 0.8) / fleets * np.linspace(1, 0.3, count)[::-1]
+            fraction = 0.0 if sorts else between(0, 0.5, count) * (age < 3)
+            pair = {"stock": stock, "fleet": fleet}
+            fishing.append(
+                pd.DataFrame(
+                    {**pair, "age": age, "fishing_mortality": rates, "discard_fraction": fraction}
+                )
+            )
+            income[position] += 700 * price * (rates * own.numbers_thousands * own.weight_kg).sum()
+            pair |= {"selection_factor": between(0.3, 0.4) * linf / 80}
+            pair |= {
+                "selection_range_ratio": between(0.3, 0.5),
+                "discard_survival": between(0, 0.4),
+            }
+            if sorts:
+                pair |= {"sorting_l50_mm": 0.3 * linf, "sorting_slope_per_mm": 20 / linf}
+            if extras and position == 1:
+                pair |= {"deselection_factor": linf / 90, "deselection_range_ratio": 0.2}
+            gear.append(pair)
+    vessels = rng.integers(5, 50, fleets)
+    daily = income / vessels / 150
+    accounts = {"fleet": names, "managed": [True] * (fleets - 1) + [fleets == 1], "mesh_mm": 80}
+    accounts |= {"vessels": vessels, "days_per_vessel": 150, "other_income_per_day": 0.2 * daily}
+    accounts |= {"landing_cost_fraction": 0.05, "fuel_l_per_day": 0.3 * daily}
+    accounts |= {"variable_cost_per_day": 0.1 * daily, "crew_share": 0.2 * extras}
+    accounts |= {"fixed_cost_per_vessel": between(0.25, 0.45, fleets) * 150 * daily}
+    tables = {
+        "stocks": pd.DataFrame(stocks),
+        "stock_at_age": pd.concat(biology, ignore_index=True),
+        "fleets": pd.DataFrame(accounts),
+        "fishing_at_age": pd.concat(fishing, ignore_index=True),
+        "gear": pd.DataFrame(gear),
+        "fuel": pd.DataFrame(
+            {
+                "scenario": ["flat", "dear", "dear", "dear"],
+                "year": [1, 1, 2, 3],
+                "price_per_l": [0.5, 0.5, 0.6, 0.8],
+            }
+        ),
+    }
+    if extras:
+        history = {"stock": "stock0", "year": range(2000, 2007), "recruits_thousands": past}
+        tables["recruitment"] = pd.DataFrame(history)
+        pair = {"stock": ["stock0"], "other_stock": ["stock1"], "correlation": [0.5]}
+        tables["recruitment_correlation"] = pd.DataFrame(pair)
+    return tables
