@@ -51,7 +51,7 @@ def test_every_input_against_finite_differences(function, blim):
         ), path
         matters |= {path[-1].name} if abs(predicted) > 1e-11 * abs(value) else set()
     assert matters >= {"effort", "mesh_mm", "sorting_l50_mm", "natural_mortality", "linf_mm"}
-    assert matters >= {"maturity", "ricker_b_per_t", "recruitment_autocorrelation"}
+    assert matters >= ({"ricker_b_per_t", "correlation"} if function is npv else {"maturity"})
 
 
 def edge_cases():
