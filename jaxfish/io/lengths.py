@@ -82,6 +82,7 @@ def _classes(sheet: Sheet, stock: str, lengths: pd.Series) -> tuple[np.ndarray, 
             f"and are {width:g} mm wide. Use classes of one width.",
         )
     size = steps.round().to_numpy(int)
-    edges = seen[0] + width * np.arange(size.max() + 2)
+    # Rounded, so that the edges do not depend on which empty classes were listed.
+    edges = np.round(seen[0] + width * np.arange(size.max() + 2), 8)
     edges[size] = lengths
     return edges, size

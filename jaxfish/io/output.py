@@ -50,6 +50,11 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
 def write_csv(frame: "pd.DataFrame", path: Path) -> None:
     """Write a tidy table, in which names stay text."""
     text = {name: frame[name].map(as_text) for name in frame if frame[name].dtype.kind == "O"}

@@ -15,6 +15,7 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.errors import InputError, InputWarning, choices
 from jaxfish.examples import example_folders
+from jaxfish.io.output import from_text
 
 Source = str | os.PathLike[str] | Mapping[str, pd.DataFrame]
 
@@ -108,7 +109,7 @@ def _from_csv(path: Path) -> Sheet:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (UnicodeDecodeError, csv.Error) as error:
         raise InputError(f"{path} is not readable ({error}). Save it as CSV UTF-8.") from None
-    return _from_rows(str(path), rows)
+    return _from_rows(str(path), ([from_text(cell) for cell in row] for row in rows))
 
 
 def _from_frame(place: str, frame: pd.DataFrame) -> Sheet:
