@@ -9,6 +9,7 @@ from .analysis.discards.slicing import AgeSlices as AgeSlices
 from .analysis.discards.slicing import slice_ages as slice_ages
 from .analysis.discards.sorting import SortingFit as SortingFit
 from .analysis.discards.sorting import fit_sorting as fit_sorting
+from .analysis.freedom import Free as Free
 from .analysis.mesh.ages import to_ages as to_ages
 from .analysis.mesh.fit import MeshFit as MeshFit
 from .analysis.mesh.fit import fit_mesh as fit_mesh
@@ -20,6 +21,12 @@ from .analysis.sectors.jones import CohortAnalysis as CohortAnalysis
 from .analysis.sectors.jones import cohort_analysis as cohort_analysis
 from .analysis.sectors.rent import Sectors as Sectors
 from .analysis.sectors.rent import sectors as sectors
+from .analysis.sensitivity import Sensitivities as Sensitivities
+from .analysis.sensitivity import sensitivities as sensitivities
+from .analysis.strategies.compare import Comparison as Comparison
+from .analysis.strategies.compare import compare as compare
+from .analysis.strategies.optimise import Strategy as Strategy
+from .analysis.strategies.optimise import optimise as optimise
 from .analysis.viability import Viability as Viability
 from .analysis.viability import viability as viability
 from .errors import InputError as InputError

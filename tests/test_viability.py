@@ -56,7 +56,7 @@ def test_a_fleet_at_zero_effort_fails(biscay):
 
 def test_nan_is_never_a_success(biscay):
     nan = np.full((1, 1), np.nan)
-    outcomes = jaxfish.Outcomes(nan, nan, nan[0], np.ones((1, 1), bool))
+    outcomes = jaxfish.Outcomes(nan, nan, *np.zeros((2, 1, 1), int), nan[0], np.ones((1, 1), bool))
     assert not outcomes.safe(np.zeros(1)).any()
     assert not outcomes.solvent().any()
     broken = biscay.replace({"stocks.recruitment_cv": [np.nan, 0.1, 0.1]})

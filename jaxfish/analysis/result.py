@@ -55,6 +55,11 @@ class Result(eqx.Module):
         )
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows for JSON, with `None` for blanks."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
 def _make(kind: str, makers: Mapping[str, Callable[[], T]], name: str | None) -> T:
     name = next(iter(makers), "") if name is None else name
     if name not in makers:

@@ -46,6 +46,7 @@ class Trial(eqx.Module):
     economic: bool = eqx.field(static=True)
     scenario: int
     discount: float
+    safe_from: int
     stocks: Bool[Array, " stock"]
     fleets: Bool[Array, " managed"]
 
@@ -58,12 +59,14 @@ class Trial(eqx.Module):
         discount: float,
         stocks: Any = None,
         fleets: Any = None,
+        safe_from: int = 1,
     ) -> "Trial":
         """Check a user's arguments."""
         if not isinstance(fishery, Fishery):
             raise InputError(f"fishery is a {type(fishery).__name__}. Load it with read_fishery.")
         check_argument("years", years, whole(1, limits.YEARS))
         check_argument("discount", discount, DISCOUNT)
+        check_argument("safe_from", safe_from, whole(1, int(years)))
         fishery = to_host(fishery)
         return cls(
             fishery,
@@ -71,6 +74,7 @@ class Trial(eqx.Module):
             require_projection(fishery),
             fuel_scenario(fishery, fuel),
             float(discount),
+            int(safe_from),
             chosen_stocks(fishery, stocks),  # type: ignore[arg-type]
             chosen_fleets(fishery, fleets),  # type: ignore[arg-type]
         )
@@ -79,6 +83,12 @@ class Trial(eqx.Module):
     def fuel(self) -> str | None:
         """Name of the fuel scenario."""
         return None if self.fishery.fuel is None else self.fishery.fuel.scenarios[self.scenario]
+
+    @property
+    def exempt(self) -> Bool[Array, "year stock"]:
+        """The years of recovery, in which a stock need not be safe yet."""
+        early = jnp.arange(1, self.years + 1) < self.safe_from
+        return jnp.broadcast_to(early[:, None], (self.years, len(self.stocks)))
 
     def plan(self, controls: Controls) -> Plan:
         """The fishery under `controls`."""
@@ -126,7 +136,7 @@ def _run(
 
     def one_block(block: Array, so_far: tuple[Tally, Array]) -> tuple[Tally, Array]:
         start = first + block * size
-        outcomes = plan.outcomes(plan.pairs(words, start, size), trial.discount)
+        outcomes = plan.outcomes(plan.pairs(words, start, size), trial.discount, trial.exempt)
         counts = tally(trial, outcomes, start + jnp.arange(size) < end)
         return jax.tree.map(jnp.add, so_far[0], counts), so_far[1].at[block].set(outcomes.npv)
 

@@ -54,6 +54,19 @@ class Viability(Result):
     _tally: Tally
     _trial: Trial
 
+    @property
+    def p_viable(self) -> float:
+        """`p_coviable`, or for a fishery without prices `p_biological`."""
+        return self.p_biological if self.p_coviable is None else self.p_coviable
+
+    def figures(self) -> dict[str, float]:
+        """The summary as one row: each figure, followed by its `_low` and `_high`."""
+        return {
+            name + suffix: value
+            for name, *values in self._summary().itertuples(index=False)
+            for suffix, value in zip(("", "_low", "_high"), values, strict=True)
+        }
+
     def intervals(self) -> dict[str, tuple[float, float] | None]:
         """95% intervals of the three probabilities and of NPV."""
         found: dict[str, tuple[float, float] | None] = {}
@@ -131,6 +144,7 @@ class Viability(Result):
             "seed": self.seed,
             "fuel": trial.fuel,
             "discount": trial.discount,
+            "safe_from": trial.safe_from,
         }
 
     def _tables(self) -> Tables:
@@ -232,6 +246,7 @@ def viability(
     discount: float = 0.04,
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
+    safe_from: int = 1,
     progress: Progress | None = None,
 ) -> Viability:
     """The chance that stocks stay at or above Bpa and fleets profitable in every year, and NPV.
@@ -248,6 +263,7 @@ def viability(
         discount: Yearly discount rate.
         stocks: The stocks that have to stay safe; all if left out.
         fleets: The fleets that have to stay profitable; all managed ones if left out.
+        safe_from: The first year in which stocks have to be safe, to allow for a recovery.
         progress: Called during a long run with the trajectories done and their total.
 
     >>> import jaxfish
@@ -255,7 +271,7 @@ def viability(
     >>> round(result.p_biological, 2), round(result.p_coviable, 2), round(result.npv / 1e6, -1)
     (0.99, 0.14, 700.0)
     """
-    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets)
+    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
     return evaluate(
         trial, Controls() if controls is None else controls, trajectories, seed, progress
     )

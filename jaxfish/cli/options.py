@@ -51,6 +51,9 @@ Fuel = Annotated[
 Discount = Annotated[float, typer.Option(help="Yearly discount rate.")]
 Stock = Annotated[list[str] | None, repeatable("NAME", "Require only this stock to stay safe.")]
 Fleet = Annotated[list[str] | None, repeatable("NAME", "Require only this fleet to make a profit.")]
+SafeFrom = Annotated[
+    int, typer.Option(metavar="YEAR", help="First year in which stocks have to be safe.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV tables and plots here.")]
 

@@ -63,12 +63,18 @@ def deliver(
     out: Path | None,
     converged: bool = True,
     more_tables: Mapping[str, "pd.DataFrame"] | None = None,
+    extras: Mapping[str, "Result"] | None = None,
 ) -> None:
-    """Write a result's files, print it with `show` or as JSON, and exit 3 if not converged."""
+    """Write a result's files, print it with `show` or as JSON, and exit 3 if not converged.
+
+    Each of the `extras` goes under its own JSON key, and its name starts those of its files.
+    """
+    extras = extras or {}
     if out is not None:
-        _write(result, out, more_tables or {})
+        _write({"": result, **extras}, out, more_tables or {})
     if as_json:
-        figures = {**result.to_dict(), "notes": fishery.about.notes}
+        figures = result.to_dict() | {name: extra.to_dict() for name, extra in extras.items()}
+        figures["notes"] = fishery.about.notes
         print(json.dumps(_plain(figures), indent=2, allow_nan=False))
     else:
         if fishery.about.title:
@@ -80,21 +86,29 @@ def deliver(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _write(result: "Result", out: Path, more_tables: Mapping[str, "pd.DataFrame"]) -> None:
+def _write(
+    results: Mapping[str, "Result"], out: Path, more_tables: Mapping[str, "pd.DataFrame"]
+) -> None:
     import matplotlib
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
-    tables = {name: result.to_frame(name) for name in result.tables} | dict(more_tables)
+    def stem(owner: str, name: str) -> str:
+        return name if owner in ("", name) else f"{owner}_{name}"
+
     with staged(out) as scratch:
-        for name, frame in tables.items():
+        for name, frame in more_tables.items():
             write_csv(frame, scratch / f"{name}.csv")
-        for name in result.plots:
-            figure = result.plot(name)
-            figure.savefig(scratch / f"{name}.png", dpi=120)
-            plt.close(figure)
-    say(f"Wrote {len(tables)} tables and {len(result.plots)} plots to {out}")
+        for owner, result in results.items():
+            for name in result.tables:
+                write_csv(result.to_frame(name), scratch / f"{stem(owner, name)}.csv")
+            for name in result.plots:
+                figure = result.plot(name)
+                figure.savefig(scratch / f"{stem(owner, name)}.png", dpi=120)
+                plt.close(figure)
+        written = [path.suffix for path in scratch.iterdir()]
+    say(f"Wrote {written.count('.csv')} tables and {written.count('.png')} plots to {out}")
 
 
 def _plain(value: Any) -> Any:

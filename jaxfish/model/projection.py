@@ -21,13 +21,17 @@ class Outcomes(eqx.Module):
 
     Attributes:
         lowest_ssb_t: Each stock's lowest spawning biomass in any year.
-        lowest_profit_per_vessel: Each managed fleet's worst year.
+        lowest_profit_per_vessel: Each managed fleet's lowest yearly profit.
+        lowest_ssb_year: When that SSB occurs, counted from 0.
+        lowest_profit_year: When that profit occurs.
         npv: Discounted profit of all managed fleets.
         active: Whether each managed fleet has effort in every year.
     """
 
     lowest_ssb_t: Float[Array, "trajectory stock"]
     lowest_profit_per_vessel: Float[Array, "trajectory managed"]
+    lowest_ssb_year: Int[Array, "trajectory stock"]
+    lowest_profit_year: Int[Array, "trajectory managed"]
     npv: Float[Array, " trajectory"]
     active: Bool[Array, "trajectory managed"]
 
@@ -102,32 +106,48 @@ class Plan(eqx.Module):
         return jax.lax.scan(one_year, self.start, inputs)[1]
 
     def outcomes(
-        self, draws: Draws | Complex[Array, "year stock block"], discount: ArrayLike
+        self,
+        draws: Draws | Complex[Array, "year stock block"],
+        discount: ArrayLike,
+        exempt: Bool[Array, "year stock"] | None = None,
     ) -> Outcomes:
-        """The outcomes of a block, reduced inside the loop over years."""
+        """The outcomes of a block, reduced inside the loop. SSB does not count where `exempt`."""
         _, stocks, size = jax.tree.leaves(draws)[0].shape
         managed, dtype = self.balance.shape[1], self.balance.dtype
 
         def one_year(carry: tuple[Any, ...], inputs: Any) -> tuple[tuple[Any, ...], None]:
-            (state, ssb, profit, npv), (rates, balance, noise, factor) = carry, inputs
+            (state, ssb, profit, npv), (rates, balance, noise, factor, skip) = carry, inputs
             # Unpacked only here: outside the loop XLA would generate each half separately.
-            state, year = advance(self.nature, rates or self.rates, balance, state, unpack(noise))
+            after, year = advance(self.nature, rates or self.rates, balance, state, unpack(noise))
+            counted = year.ssb_t if skip is None else jnp.where(skip[:, None], jnp.inf, year.ssb_t)
             return (
-                state,
-                jnp.minimum(ssb, year.ssb_t),
-                jnp.minimum(profit, year.profit_per_vessel),
+                after,
+                _lower(ssb, counted, state.year),
+                _lower(profit, year.profit_per_vessel, state.year),
                 npv + factor * year.total_profit,
             ), None
 
-        numbers = self.start.numbers_thousands[..., None]
-        start = (
-            State(self.start.year, jnp.repeat(numbers, size, 2), jnp.zeros((stocks, size), dtype)),
-            jnp.full((stocks, size), jnp.inf, dtype),
-            jnp.full((managed, size), jnp.inf, dtype),
-            jnp.zeros(size, dtype),
-        )
+        def unseen(rows: int) -> tuple[Array, Array]:
+            return jnp.full((rows, size), jnp.inf, dtype), jnp.zeros((rows, size), int)
+
+        numbers = jnp.repeat(self.start.numbers_thousands[..., None], size, 2)
+        first = State(self.start.year, numbers, jnp.zeros((stocks, size), dtype))
+        start = (first, unseen(stocks), unseen(managed), jnp.zeros(size, dtype))
         factors = discount_factors(discount, self.years).astype(dtype)
-        inputs = (self.rates if self.by_year else None, self.balance, draws, factors)
+        inputs = (self.rates if self.by_year else None, self.balance, draws, factors, exempt)
         (_, ssb, profit, npv), _ = jax.lax.scan(one_year, start, inputs)
         active = jnp.all(jnp.atleast_2d(self.rates.vessels) > 0, axis=0)
-        return Outcomes(ssb.T, profit.T, npv, jnp.broadcast_to(active, (size, managed)))
+        return Outcomes(
+            lowest_ssb_t=ssb[0].T,
+            lowest_profit_per_vessel=profit[0].T,
+            lowest_ssb_year=ssb[1].T,
+            lowest_profit_year=profit[1].T,
+            npv=npv,
+            active=jnp.broadcast_to(active, (size, managed)),
+        )
+
+
+def _lower(so_far: tuple[Array, Array], value: Array, year: Array) -> tuple[Array, Array]:
+    """A running minimum and its year. `minimum` keeps a NaN, so that it cannot pass as safe."""
+    lowest, when = so_far
+    return jnp.minimum(lowest, value), jnp.where(value < lowest, year, when)

@@ -37,6 +37,7 @@ class Response(eqx.Module):
     """SSB, landings and discounted earnings at a price of 1, as linear maps of recruitment."""
 
     nature: Nature
+    numbers: Float[Array, "year stock age pulse"]
     ssb_t: Pulses
     landings_t: Pulses
     earnings: Pulses
@@ -58,7 +59,7 @@ class Response(eqx.Module):
             return jnp.sum(per_fish.reshape(-1, *start.shape, 1) * numbers, axis=2).swapaxes(0, 1)
 
         rates, factors = plan.rates, discount_factors(discount, plan.years).astype(start.dtype)
-        self.nature = plan.nature
+        self.nature, self.numbers = plan.nature, numbers
         self.ssb_t, self.landings_t = total(rates.fish.spawning_kg), total(rates.landed_kg)
         self.earnings = total(rates.earnings) * factors[None, :, None]
         self.balance = factors @ jnp.sum(jnp.atleast_2d(rates.vessels) * plan.balance, axis=1)

@@ -34,6 +34,7 @@ def viability(
     discount: options.Discount = 0.04,
     stock: options.Stock = None,
     fleet: options.Fleet = None,
+    safe_from: options.SafeFrom = 1,
     paths: Annotated[
         int | None, typer.Option(metavar="N", help="With --out, write N trajectories in full.")
     ] = None,
@@ -54,6 +55,7 @@ def viability(
                 discount=discount,
                 stocks=stock,
                 fleets=fleet,
+                safe_from=safe_from,
                 progress=progress,
             )
         deliver(
@@ -84,7 +86,8 @@ def show_viability(result: "Viability", currency: str) -> None:
     everyone = risk.loc[risk["test"] != "below_blim", "counted"].all()
     each = "Every" if everyone else "Every chosen"
     labels = {
-        "p_biological": f"{each} stock stays at or above Bpa",
+        "p_biological": f"{each} stock stays at or above Bpa"
+        + (f" from year {figures['safe_from']}" if figures["safe_from"] > 1 else ""),
         "p_economic": f"{each} fleet profits every year",
         "p_coviable": "Both (co-viable)",
         "npv": f"Net present value at {100 * figures['discount']:g}%",

@@ -1,0 +1,275 @@
+"""Which controls a search may move: each is fixed or free, tied or by fleet, constant or a path."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.choose import EVERY, by_name, cells, checked, today
+from jaxfish.analysis.needs import check_argument
+from jaxfish.errors import InputError
+from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
+from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.fishery import Fishery
+
+Bound = float | Mapping[Any, float] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Free:
+    """Lets a search move a control: `optimise(fishery, effort=Free(0.05, 2))`.
+
+    Attributes:
+        low: Lower bound: a number, or a dictionary as for `make_controls`. The search has a
+            default, which for a mesh is today's.
+        high: Upper bound, likewise.
+        fleets: The fleets that are free, or for sorting also (stock, fleet) pairs. By default
+            all that have the control.
+        tied: True for one value common to all of them, or groups of fleets that each share one.
+            Sorting lengths are tied within a stock.
+        by_year: A value for each year instead of a constant.
+        max_change: The most that a path may change in a year, from today's value on, in the
+            control's own unit. It implies `by_year`.
+    """
+
+    low: Bound = None
+    high: Bound = None
+    _: dataclasses.KW_ONLY
+    fleets: Sequence[Any] | None = None
+    tied: bool | Sequence[Sequence[str]] = False
+    by_year: bool = False
+    max_change: float | None = None
+
+
+class Space(eqx.Module):
+    """The free values as one vector x, each in units of about today's value.
+
+    Attributes:
+        base: A pytree such as `Controls`, with the values that stay fixed.
+        index: The same tree, holding each entry's position in x, or -1 if it is fixed.
+        variables: One row for each position, with its labels and `unit`, `low`, `high`, `start`,
+            `today`, `weight` (in the distance), `max_change` and `previous` (year's position).
+    """
+
+    base: Any
+    index: Any
+    variables: pd.DataFrame
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.variables[column].to_numpy()
+
+    def build(self, x: Any) -> Any:
+        """The controls at `x`, which may be a NumPy or a JAX array."""
+        return place(self.base, self.index, x * self["unit"])
+
+    def pull(self, gradient: Any) -> np.ndarray:
+        """A gradient with respect to the controls, as one with respect to x."""
+        total = np.zeros(len(self.variables))
+        for index, slope in zip(*map(jax.tree.leaves, (self.index, gradient)), strict=True):
+            total += np.bincount(index[index >= 0], np.asarray(slope)[index >= 0], len(total))
+        return total * self["unit"]
+
+    def squared_distance(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Squared Euclidean distance from today, and its gradient."""
+        change = x - self["today"]
+        return float(self["weight"] @ change**2 + self["spread"].sum()), 2 * self["weight"] * change
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """A and b such that the limits on yearly change are A x + b >= 0."""
+        later = np.flatnonzero((self["previous"] >= 0) & np.isfinite(self["max_change"]))
+        change = np.zeros((len(later), len(self.variables)))
+        change[np.arange(len(later)), later] = 1
+        change[np.arange(len(later)), self["previous"][later]] = -1
+        return np.vstack([change, -change]), np.tile(self["max_change"][later], 2)
+
+    def starts(self, count: int, seed: int) -> np.ndarray:
+        """The fixed values, then points spread over the bounds. A path heads for a constant."""
+        from scipy.stats import qmc
+
+        series = self["series"]
+        spread = qmc.LatinHypercube(series.max() + 1, rng=seed).random(count - 1)[:, series]
+        low, high = (self.variables.groupby("series")[b].transform("last") for b in ("low", "high"))
+        aims = np.vstack([self["start"], low.to_numpy() + spread * (high - low).to_numpy()])
+        return np.clip(aims, self["low"], self["high"])
+
+    def describe(self, x: np.ndarray) -> pd.DataFrame:
+        """The free values with their bounds, and which bound, if any, holds each back."""
+        near = 1e-6 * np.maximum(self["high"] - self["low"], 1e-3)
+        step = np.where(self["previous"] >= 0, np.abs(x - x[self["previous"]]), 0)
+        active = np.select(
+            [x <= self["floor"] + near, x >= self["ceiling"] - near],
+            ["low", "high"],
+            np.where(
+                (step >= self["max_change"] - near)
+                | (x <= self["low"] + near)
+                | (x >= self["high"] - near),
+                "max_change",
+                "",
+            ),
+        )
+        values = {"value": x, "low": self["floor"], "high": self["ceiling"]}
+        frame = self.variables[["control", "fleet", "stock", "year"]].astype({"year": "Int64"})
+        return frame.assign(
+            **{name: own * self["unit"] for name, own in values.items()}, active=active
+        )
+
+
+def place(base: Any, index: Any, values: Any) -> Any:
+    """`base` with entry `index` of `values` wherever `index` is not -1."""
+    where = np.where if isinstance(values, np.ndarray) else jax.numpy.where
+    return jax.tree.map(lambda fixed, at: where(at >= 0, values[at], fixed), base, index)
+
+
+def variable(
+    control: str, unit: float, low: float, high: float, start: float, **more: Any
+) -> dict[str, Any]:
+    """A row of `Space.variables`, from values in the control's own unit."""
+    scaled = {
+        "low": low,
+        "high": high,
+        "floor": low,
+        "ceiling": high,
+        "start": start,
+        "today": start,
+    }
+    labels = {"control": control, "fleet": None, "stock": None, "year": None, "unit": unit}
+    rest = {"weight": 1.0, "spread": 0.0, "max_change": np.inf, "previous": -1}
+    return labels | {name: value / unit for name, value in scaled.items()} | rest | more
+
+
+def control_space(
+    fishery: Fishery,
+    controls: Controls | None,
+    freedoms: Mapping[str, Free | None],
+    defaults: Mapping[str, tuple[Any, Any]],
+    years: int | None = None,
+) -> Space:
+    """The space of the `freedoms` by control name, with default bounds as multiples of today's."""
+    base, rows = checked(fishery, controls), []
+    index = jax.tree.map(lambda values: np.full(values.shape, -1), base)
+    for control, free in freedoms.items():
+        if free is None:
+            continue
+        if not isinstance(free, Free):
+            raise InputError(
+                f"{control} is {free!r:.40}. Give jaxfish.Free(low, high) to search it, "
+                "and fixed values through `controls`."
+            )
+        values, positions = _free_one(fishery, base, control, free, defaults[control], years, rows)
+        base = dataclasses.replace(base, **{control: values})
+        index = dataclasses.replace(index, **{control: positions})
+    if not rows:
+        raise InputError("No control is free. Free the effort, mesh or sorting of some fleet.")
+    space = Space(base, index, pd.DataFrame(rows))
+    checked(fishery, space.build(space["high"]))
+    return space
+
+
+def _free_one(
+    fishery: Fishery,
+    base: Controls,
+    control: str,
+    free: Free,
+    default: tuple[Any, Any],
+    years: int | None,
+    rows: list[dict[str, Any]],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add one control's variables to `rows`, and return its fixed values and its index."""
+    now, given = today(fishery, control), getattr(base, control)
+    values = np.array(now if given is None else given)
+    by_year = free.by_year or free.max_change is not None
+    if by_year and years is None:
+        raise InputError(f"An equilibrium has no years, so {control} cannot be a path.")
+    if free.max_change is not None:
+        check_argument(f"max_change of {control}", free.max_change, NON_NEGATIVE)
+    path = values.reshape(-1, *now.shape)
+    if by_year and years:
+        values = path = path[np.minimum(np.arange(years), len(path) - 1)]
+    index = np.full(path.shape, -1)
+    low, high = _bounds(fishery, control, free, default)
+
+    for members in _groups(fishery, control, free):
+        *stock, fleets = np.nonzero(members)
+        labels = {
+            "fleet": " + ".join(fishery.managed_names[fleet] for fleet in fleets),
+            "stock": fishery.stocks.names[stock[0][0]] if stock else None,
+            "series": rows[-1]["series"] + 1 if rows else 0,
+        }
+        own, floor, ceiling = now[members], low[members].max(), high[members].min()
+        if floor > ceiling:
+            raise InputError(
+                f"{control} of {labels['fleet']!r} has a lower bound of {floor:g}, above its upper "
+                f"bound of {ceiling:g}. Widen them."
+            )
+        # The distance is the sum of squared relative changes, averaged over a path's years.
+        steps, unit = len(path) if by_year else 1, own.mean()
+        centre = np.sum(1 / own) / np.sum(own**-2.0)
+        labels |= {"today": centre / unit, "weight": np.sum((unit / own) ** 2) / steps}
+        labels["spread"] = np.sum((centre / own - 1) ** 2) / steps
+        for year in range(steps):
+            row = variable(control, unit, floor, ceiling, path[year][members].mean(), **labels)
+            if by_year:
+                row |= {"year": year + 1, "previous": len(rows) - 1 if year else -1}
+            if free.max_change is not None:
+                _limit_change(row, own / unit, free.max_change / unit)
+            index[year if by_year else slice(None), members] = len(rows)
+            rows.append(row)
+    return values, index.reshape(values.shape)
+
+
+def _limit_change(row: dict[str, Any], today: np.ndarray, most: float) -> None:
+    """Narrow a year's bounds to what can be reached from today."""
+    reach = most * row["year"]
+    row["max_change"] = most
+    row["low"] = max(row["low"], today.max() - reach)
+    row["high"] = min(row["high"], today.min() + reach)
+    if row["low"] > row["high"] + 1e-12:
+        raise InputError(
+            f"{row['control']} of {row['fleet']!r} cannot get within its bounds in one year. "
+            "Raise max_change, or widen the bounds to include today's value."
+        )
+    row["high"] = max(row["low"], row["high"])
+
+
+def _bounds(
+    fishery: Fishery, control: str, free: Free, default: tuple[Any, Any]
+) -> list[np.ndarray]:
+    bounds = [today(fishery, control) * multiple for multiple in default]
+    for side, bound, choice in zip(("lower", "upper"), bounds, (free.low, free.high), strict=True):
+        for key, value in by_name(choice):
+            valid = NON_NEGATIVE if control == "effort" else POSITIVE
+            check_argument(f"The {side} bound of {control}", value, valid)
+            bound[cells(fishery, control, key)] = value
+    return bounds
+
+
+def _groups(fishery: Fishery, control: str, free: Free) -> list[np.ndarray]:
+    """One mask for each value that is searched."""
+
+    def mask(keys: Any) -> np.ndarray:
+        named = [
+            cells(fishery, control, key) for key in ([keys] if isinstance(keys, str) else keys)
+        ]
+        return np.any([np.zeros(today(fishery, control).shape, bool), *named], axis=0)
+
+    loose = mask(EVERY if free.fleets is None else free.fleets)
+    if not isinstance(free.tied, bool) and any(isinstance(group, str) for group in free.tied):
+        raise InputError("tied takes True, or a list of groups such as [['beam', 'otter']].")
+    ties = [loose.copy()] * free.tied if isinstance(free.tied, bool) else map(mask, free.tied)
+    groups = []
+    for tie in ties:
+        if (tie & ~loose).any():
+            fleet = fishery.managed_names[np.argwhere(tie & ~loose)[0, -1]]
+            raise InputError(
+                f"{control} of {fleet!r} is tied, but is not free or is in two groups. "
+                "Put each free fleet in at most one."
+            )
+        loose &= ~tie
+        by_stock = np.eye(len(tie), dtype=bool)[..., None] if len(AXES[control]) == 2 else [True]
+        groups += [tie & stock for stock in by_stock if (tie & stock).any()]
+    alone = (np.arange(loose.size).reshape(loose.shape) == at for at in np.flatnonzero(loose))
+    return [*groups, *alone]

@@ -1,0 +1,68 @@
+"""Label derivatives with respect to a fishery by the user's own tables, columns and keys."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.model.columns import Rows, Table
+from jaxfish.model.fishery import Fishery
+
+KEYS = ["input", "stock", "fleet", "detail"]
+
+
+def _labels(fishery: Fishery, table: Any, cell: Any) -> dict[str, Any]:
+    """The stock and fleet of a cell, and in `detail` its age, year or other key."""
+    at = dict(zip(table.keys, cell, strict=True))
+    stocks, detail = fishery.stocks.names, ""
+    if "age" in at:
+        detail = f"age {fishery.biology.ages[at['stock']].start + at['age']}"
+    elif "scenario" in at:
+        detail = f"{table.scenarios[at['scenario']]} year {at['year'] + 1}"
+    elif "year" in at:
+        detail = f"year {table.years[at['stock']][at['year']]}"
+    elif "other_stock" in at:
+        detail = f"with {stocks[at['other_stock']]}"
+    return {
+        "stock": stocks[at["stock"]] if "stock" in at else "",
+        "fleet": fishery.fleets.names[at["fleet"]] if "fleet" in at else "",
+        "detail": detail,
+    }
+
+
+def relative_slopes(fishery: Fishery, gradients: Mapping[str, Fishery]) -> pd.DataFrame:
+    """Input x derivative of each named output, for every cell that moves any of them."""
+    rows = []
+    for field in dataclasses.fields(fishery):
+        table = getattr(fishery, field.name)
+        if not isinstance(table, Table) or isinstance(table, Rows):
+            continue
+        for name in (f"{field.name}.{column}" for column in table.columns()):
+            if (values := fishery.column(name)) is None or isinstance(values, tuple):
+                continue
+            values = np.nan_to_num(values)
+            moves = np.array([values * gradient.column(name) for gradient in gradients.values()])
+            rows += [
+                {"input": name, **_labels(fishery, table, cell), "value": values[tuple(cell)]}
+                | dict(zip(gradients, moves[(slice(None), *cell)], strict=True))
+                for cell in np.argwhere((moves != 0).any(axis=0))
+            ]
+    return pd.DataFrame(rows, columns=[*KEYS, "value", *gradients])
+
+
+def ranked(frame: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
+    """Rows by their largest effect on any output, each relative to that output's largest."""
+    sizes = frame[outputs].abs()
+    order = (
+        (sizes / sizes.max().clip(lower=1e-300))
+        .max(axis=1)
+        .sort_values(ascending=False, kind="stable")
+    )
+    return frame.loc[order.index].reset_index(drop=True)
+
+
+def over_ages(cells: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
+    """The effect of changing all of an input's ages or years together."""
+    return ranked(cells.groupby(KEYS[:3], sort=False)[outputs].sum().reset_index(), outputs)

@@ -1,0 +1,142 @@
+"""Which inputs matter most to NPV and to the chance of staying viable."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.choose import checked, controls_frame, today
+from jaxfish.analysis.inputs import over_ages, ranked, relative_slopes
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.precision import in_float64
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.sampling import SEED, Trial
+from jaxfish.analysis.strategies import scores
+from jaxfish.model.columns import POSITIVE
+from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Sensitivities(Result):
+    """Elasticities, ranked: the percent change in an output when an input rises by 1%.
+
+    Tables: "sensitivity", where all ages or years of an input change together, and "cells".
+    Plot: "sensitivity".
+
+    Attributes:
+        outputs: The values that the elasticities are relative to, by column name.
+    """
+
+    outputs: dict[str, float]
+    _cells: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"outputs": self.outputs, "elasticities": records(self.to_frame())}
+
+    def _tables(self) -> Tables:
+        return {
+            "sensitivity": lambda: over_ages(self._cells, list(self.outputs)),
+            "cells": lambda: ranked(self._cells, list(self.outputs)),
+        }
+
+    def _plots(self) -> Plots:
+        return {"sensitivity": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.strategies import elasticity_plot
+
+        return elasticity_plot(self.to_frame(), list(self.outputs))
+
+
+def elasticities(outputs: dict[str, float], slopes: pd.DataFrame) -> Sensitivities:
+    """From input x derivative. An output of zero has no elasticity, and is left out."""
+    kept = {name: float(value) for name, value in outputs.items() if value != 0}
+    relative = {name: slopes[name] / abs(value) for name, value in kept.items()}
+    return Sensitivities(kept, slopes.drop(columns=list(outputs)).assign(**relative))
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _jacobian(trial: Trial, controls: Controls, seed: int, trajectories: int, width: float) -> Any:
+    def outputs(fishery: Fishery, own: Controls, discount: Any) -> Any:
+        varied = dataclasses.replace(trial, fishery=fishery, discount=discount)
+        terms = (own, varied, seed, trajectories)
+        both = jnp.stack([scores.npv(*terms), scores.probability(*terms, width)])
+        return both, both
+
+    return jax.jacrev(outputs, (0, 1, 2), has_aux=True)(trial.fishery, controls, trial.discount)
+
+
+@in_float64
+def sensitivities(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    years: int = 20,
+    trajectories: int = 10_000,
+    seed: int = 0,
+    fuel: str | None = None,
+    discount: float = 0.04,
+    stocks: Iterable[str] | None = None,
+    fleets: Iterable[str] | None = None,
+    safe_from: int = 1,
+    width: float = 0.015,
+) -> Sensitivities:
+    """Elasticities of NPV and of the smoothed probability of viability, by one reverse pass.
+
+    They cover every number in the fishery, the controls and the discount rate. `width` is that
+    of the smoothing, as a fraction of Bpa or of a vessel's costs. The other arguments are those
+    of `viability`.
+    """
+    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    check_argument("trajectories", trajectories, whole(1, 10_000_000))
+    check_argument("seed", seed, SEED)
+    check_argument("width", width, POSITIVE)
+    fishery, controls = trial.fishery, checked(trial.fishery, controls)
+    if controls.effort is None:
+        controls = dataclasses.replace(controls, effort=today(fishery, "effort"))
+    trial.check_memory(controls)
+    jacobian, values = jax.device_get(
+        _jacobian(trial, controls, int(seed), int(trajectories), float(width))
+    )
+    names = ("npv", "probability")
+    by_input, by_control, by_discount = (
+        {name: jax.tree.map(lambda a, i=row: a[i], part) for row, name in enumerate(names)}
+        for part in jacobian
+    )
+    rate = {"input": "discount", "stock": "", "fleet": "", "detail": "", "value": trial.discount}
+    parts = [
+        relative_slopes(fishery, by_input),
+        _control_slopes(fishery, controls, by_control),
+        pd.DataFrame([rate | {name: trial.discount * float(by_discount[name]) for name in names}]),
+    ]
+    slopes = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    return elasticities(dict(zip(names, np.asarray(values), strict=True)), slopes)
+
+
+def _control_slopes(
+    fishery: Fishery, controls: Controls, gradients: dict[str, Any]
+) -> pd.DataFrame:
+    frame = controls_frame(fishery, controls)
+    moves = {
+        name: frame["value"] * controls_frame(fishery, gradient)["value"]
+        for name, gradient in gradients.items()
+    }
+    labelled = pd.DataFrame(
+        {
+            "input": "controls." + frame["control"],
+            "stock": frame["stock"].fillna(""),
+            "fleet": frame["fleet"],
+            "detail": ["" if pd.isna(year) else f"year {year}" for year in frame["year"]],
+            "value": frame["value"],
+            **moves,
+        }
+    )
+    return labelled[frame["control"].isin([c for c in AXES if getattr(controls, c) is not None])]

@@ -1,0 +1,1 @@
+"""Management strategies found by gradient, and their trade-offs."""

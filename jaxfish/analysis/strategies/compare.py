@@ -1,0 +1,79 @@
+"""Strategies side by side under each fuel scenario, on the same draws."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.viability import viability
+from jaxfish.errors import InputError
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Comparison(Result):
+    """The answer of `compare`. Tables "comparison" and "controls"; plots "scores" and "effort"."""
+
+    _figures: pd.DataFrame
+    _controls: pd.DataFrame
+    _currency: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"strategies": records(self._figures)}
+
+    def _tables(self) -> Tables:
+        return {"comparison": self._figures.copy, "controls": self._controls.copy}
+
+    def _plots(self) -> Plots:
+        return {"scores": self._plot_scores, "effort": self._plot_effort}
+
+    def _plot_scores(self) -> "Figure":
+        from jaxfish.plots.strategies import scores_plot
+
+        return scores_plot(self._figures, self._currency)
+
+    def _plot_effort(self) -> "Figure":
+        from jaxfish.plots.strategies import effort_plot
+
+        return effort_plot(self._controls)
+
+
+def compare(
+    fishery: Fishery,
+    strategies: Mapping[str, Controls | Mapping[str, Controls] | None],
+    *,
+    years: int = 20,
+    trajectories: int = 50_000,
+    seed: int = 1,
+    discount: float = 0.04,
+    stocks: Iterable[str] | None = None,
+    fleets: Iterable[str] | None = None,
+    safe_from: int = 1,
+) -> Comparison:
+    """Evaluate named strategies under every fuel scenario. Options are those of `viability`.
+
+    A strategy is its controls, `None` for today's, or a dictionary of controls by fuel scenario.
+    The default seed is the one that `optimise` keeps fresh.
+    """
+    if not strategies:
+        raise InputError("There are no strategies to compare. Give at least one.")
+    scenarios = (None,) if fishery.fuel is None else fishery.fuel.scenarios
+    terms: dict[str, Any] = {"years": years, "trajectories": trajectories, "seed": seed}
+    terms |= {"discount": discount, "stocks": stocks, "fleets": fleets, "safe_from": safe_from}
+    figures, controls = [], []
+    for name, strategy in strategies.items():
+        by_fuel: Any = (
+            strategy if isinstance(strategy, Mapping) else dict.fromkeys(scenarios, strategy)
+        )
+        for fuel, own in by_fuel.items():
+            result = viability(fishery, own, fuel=fuel, **terms)
+            labels = {"strategy": name, "fuel": fuel or ""}
+            figures.append(labels | result.figures())
+            controls.append(result.to_frame("controls").assign(**labels))
+    return Comparison(
+        pd.DataFrame(figures), pd.concat(controls, ignore_index=True), fishery.about.currency
+    )

@@ -1,0 +1,312 @@
+"""The strategy with the highest NPV, the highest co-viability or the least change."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis.freedom import Free, Space, control_space
+from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.analysis.precision import in_float64
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.sampling import SEED, Trial
+from jaxfish.analysis.solver import SLACK, Smooth
+from jaxfish.analysis.strategies.scores import Measure
+from jaxfish.analysis.strategies.search import Found, Search
+from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
+from jaxfish.analysis.viability import Viability
+from jaxfish.errors import InputError, choices
+from jaxfish.model.columns import FRACTION
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OBJECTIVES = ("npv", "coviability", "least-change")
+_ANY_EFFORT = Free()
+# A fleet at zero effort fails, which the margin per vessel cannot see.
+_LEAST_EFFORT = 1e-3
+
+
+class Strategy(Result):
+    """The answer of `optimise`, with its figures from draws that the search never saw.
+
+    Tables: "search" (free values and active bounds), "starts", and those of `Viability`.
+    Plots: "controls", and those of `Viability`.
+
+    Attributes:
+        controls: The strategy, for `viability` and the model functions.
+        viability: Its probabilities, intervals, risks and NPV.
+        converged: Whether the solver converged and every constraint is met.
+        status: "converged", "not_converged" or "infeasible".
+        message: The same in words, with what limits an infeasible search.
+        distance: Euclidean distance from today, in relative changes of the free controls.
+    """
+
+    controls: Controls
+    viability: Viability
+    converged: bool
+    status: str
+    message: str
+    distance: float
+    objective: str
+    confidence: float | None
+    _search: Search
+    _found: Found
+
+    @property
+    def p_coviable(self) -> float | None:
+        """The chance of staying co-viable."""
+        return self.viability.p_coviable
+
+    @property
+    def npv(self) -> float | None:
+        """Expected net present value."""
+        return self.viability.npv
+
+    @in_float64
+    def frontier(self, confidences: int | Sequence[float] = 7) -> Frontier:
+        """The highest NPV at each confidence, or at that many, within this search's bounds."""
+        require_prices(self._search.trial.fishery)
+        return frontier(_keeping_fleets(self._search), confidences)
+
+    @in_float64
+    def room(self, confidence: float | None = None) -> Room:
+        """The range of each free value that keeps `confidence`, by default this strategy's."""
+        if confidence is not None:
+            check_argument("confidence", confidence, FRACTION)
+        return room(
+            _keeping_fleets(self._search),
+            self._found.solution,
+            self.confidence if confidence is None else confidence,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        search = self.to_frame("search")
+        return {
+            **self.viability.to_dict(),
+            **{name: getattr(self, name) for name in ("converged", "status", "message")},
+            **{name: getattr(self, name) for name in ("objective", "confidence", "distance")},
+            "limiting": _limiting(self.viability) if self.status == "infeasible" else [],
+            "active_bounds": records(search[search["active"] != ""]),
+            "seed": self._search.seed,
+            "trajectories": self._search.trajectories,
+            "check_seed": self.viability.seed,
+            "check_trajectories": self.viability.trajectories,
+        }
+
+    def _tables(self) -> Tables:
+        return {
+            "search": lambda: self._search.space.describe(self._found.solution.x),
+            **self.viability._tables(),
+            "starts": self._starts,
+        }
+
+    def _starts(self) -> pd.DataFrame:
+        ends = self._found.starts
+        return pd.DataFrame(
+            {
+                "rank": range(1, len(ends) + 1),
+                "shortfall": [end.value - ends[0].value for end in ends],
+                "distance_from_best": [np.linalg.norm(end.x - ends[0].x) for end in ends],
+                "converged": [end.converged for end in ends],
+            }
+        )
+
+    def _plots(self) -> Plots:
+        return {"controls": self._plot_controls, **self.viability._plots()}
+
+    def _plot_controls(self) -> "Figure":
+        from jaxfish.plots.strategies import controls_plot
+
+        space = self._search.space
+        return controls_plot(self.to_frame("search").assign(today=space["today"] * space["unit"]))
+
+
+def _limiting(result: Viability) -> list[dict[str, Any]]:
+    risk = result.to_frame("risk").query("counted and risk > 0").nlargest(5, "risk")
+    return records(risk.loc[risk["risk"] >= 0.1 * risk["risk"].max(), ["name", "test", "risk"]])
+
+
+def _keeping_fleets(search: Search) -> Search:
+    """`search`, with the effort of every fleet that has to make a profit kept above zero."""
+    space, trial = search.space, search.trial
+    index = getattr(space.index, "effort", None)
+    if index is None or not trial.economic:
+        return search
+    counted = np.isin(np.arange(len(space.variables)), index[..., trial.fleets])
+    least = np.where(counted, np.minimum(_LEAST_EFFORT, space["high"]), 0)
+    if (space["low"] >= least).all():
+        return search
+    raised = {name: np.maximum(space[name], least) for name in ("low", "floor")}
+    return dataclasses.replace(
+        search, space=Space(space.base, space.index, space.variables.assign(**raised))
+    )
+
+
+def _to_minimise(search: Search, objective: str | Measure) -> Smooth:
+    if isinstance(objective, str):
+        return search.scaled(search.npv, -1)
+
+    def own(x: np.ndarray) -> tuple[float, np.ndarray]:
+        values, jacobian = search.measure(objective, x)
+        if len(values) != 1:
+            raise InputError(f"The objective returned {len(values)} numbers. Return one.")
+        return values[0], jacobian[0]
+
+    return search.scaled(own, -1)
+
+
+def _find(
+    search: Search, objective: str | Measure, confidence: float | None, tolerance: float
+) -> tuple[Found, bool]:
+    """The best strategy, and whether it reaches the confidence."""
+    if objective not in OBJECTIVES[1:] and confidence is None:
+        return search.unconstrained(_to_minimise(search, objective)), True
+    safest = search.safest
+    if safest.probability < (confidence or 0) or (safest.probability == 0 and confidence != 0):
+        return safest, False
+    if objective == "coviability":
+        if not tolerance:
+            return safest, True
+        good = max(safest.probability - tolerance, safest.probability / 2, confidence or 0)
+        return dataclasses.replace(search.nearest(good), starts=safest.starts), True
+    aim, starts = search.aim(confidence or 0), list(search.starts[:-1])
+    if objective == "least-change":
+        return search.nearest(aim, starts), True
+    return search.constrained(_to_minimise(search, objective), aim, safest, starts), True
+
+
+def _verdict(found: Found, reached: bool, result: Viability, confidence: Any) -> tuple[str, str]:
+    if found.solution.violation > SLACK:
+        return "infeasible", "No strategy was found that meets the constraints. Loosen them."
+    if not reached:
+        asked = f"A confidence of {confidence:g}" if confidence else "Viability"
+        limiting = ", ".join(f"{row['name']} (risk {row['risk']:.1%})" for row in _limiting(result))
+        message = (
+            f"{asked} cannot be reached within the bounds. The highest probability found is "
+            f"{result.p_viable:.3f}" + (f", limited by {limiting}." if limiting else ".")
+        )
+        return "infeasible", message + _first_year_advice(result)
+    if not found.solution.converged:
+        return "not_converged", "The solver stopped early. Try more starts or more trajectories."
+    return "converged", "The search converged."
+
+
+def _first_year_advice(result: Viability) -> str:
+    trial = result._trial
+    first = result.paths(1).ssb_t[0, 0]
+    if trial.safe_from > 1 or not (trial.stocks & (first < trial.fishery.stocks.bpa_t)).any():
+        return ""
+    return " A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
+
+
+def solve(
+    search: Search, objective: str | Measure, confidence: float | None, tolerance: float
+) -> Strategy:
+    """`optimise`, given its search."""
+    found, reached = _find(search, objective, confidence, tolerance)
+    result = fresh(search, found.solution.x)
+    status, message = _verdict(found, reached, result, confidence)
+    return Strategy(
+        controls=result.controls,
+        viability=result,
+        converged=status == "converged",
+        status=status,
+        message=message,
+        distance=math.sqrt(search.space.squared_distance(found.solution.x)[0]),
+        objective=objective if isinstance(objective, str) else "custom",
+        confidence=confidence,
+        _search=search,
+        _found=found,
+    )
+
+
+@in_float64
+def optimise(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    objective: str | Measure = "npv",
+    confidence: float | None = None,
+    effort: Free | None = _ANY_EFFORT,
+    mesh_mm: Free | None = None,
+    sorting_l50_mm: Free | None = None,
+    constraints: Sequence[Measure] = (),
+    years: int = 20,
+    trajectories: int = 1000,
+    seed: int = 0,
+    fuel: str | None = None,
+    discount: float = 0.04,
+    stocks: Iterable[str] | None = None,
+    fleets: Iterable[str] | None = None,
+    safe_from: int = 1,
+    starts: int = 4,
+    tolerance: float = 0.002,
+    check_trajectories: int = 50_000,
+) -> Strategy:
+    """Search for a strategy by gradient. Arguments not listed here are those of `viability`.
+
+    Args:
+        controls: The values of whatever is not free, and the first start; today's if left out.
+        objective: "npv"; "coviability", the highest probability and then the least change;
+            "least-change"; or a JAX function `(paths, controls)` to maximise, where `paths` is
+            as from `project`.
+        confidence: The probability of staying viable that the strategy has to reach.
+        effort: What the search may do with it, or `None` to fix it. The default bounds are 0 to
+            2, or 0.05 to 2 if viability counts.
+        mesh_mm: Likewise; by default from today's to twice that.
+        sorting_l50_mm: Likewise; by default from half of today's to twice it.
+        constraints: Functions like a custom objective, all of whose values must be 0 or more.
+        trajectories: The fixed draws that gradients are taken on.
+        starts: How many points to search from.
+        tolerance: For "coviability", the difference in probability that counts as equally good.
+        check_trajectories: The draws that settle the confidence, and as many again, from
+            `seed + 1`, on which the result is reported.
+
+    >>> import jaxfish
+    >>> best = optimise(jaxfish.read_fishery("bay-of-biscay"), objective="npv")
+    >>> best.converged, best.npv > 1.09e9
+    (True, True)
+    """
+    if not callable(objective) and objective not in OBJECTIVES:
+        raise InputError(f"There is no objective {objective!r}. {choices(objective, OBJECTIVES)}")
+    if objective == "least-change" and confidence is None:
+        raise InputError("least-change needs a confidence to reach, such as 0.9.")
+    if confidence is not None:
+        check_argument("confidence", confidence, FRACTION)
+    check_argument("tolerance", tolerance, FRACTION)
+    check_argument("seed", seed, SEED)
+    check_argument("starts", starts, whole(1, 1000))
+    check_argument("trajectories", trajectories, whole(1, 10_000_000))
+    check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
+    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    if objective == "npv":
+        require_prices(trial.fishery)
+
+    cautious = confidence is not None or objective in OBJECTIVES[1:]
+    freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
+    bounds = {"effort": (0.05 * cautious, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
+    space = control_space(trial.fishery, controls, freedoms, bounds, trial.years)
+    measures = (constraints,) if callable(constraints) else tuple(constraints)
+    _check_memory(trial, space, trajectories * bool(measures or callable(objective)))
+    counts = int(seed), int(trajectories), int(check_trajectories), int(starts)
+    search = Search(trial, space, *counts, measures)
+    return solve(_keeping_fleets(search) if cautious else search, objective, confidence, tolerance)
+
+
+def _check_memory(trial: Trial, space: Space, full_paths: int) -> None:
+    trial.check_memory(space.base)
+    stocks, ages = trial.fishery.biology.weight_kg.shape
+    pulses = min(trial.years, 100) ** 2 * stocks * (ages + stocks + len(trial.fleets))
+    paths = full_paths * trial.years * stocks * (ages + len(trial.fishery.fleets.names))
+    limits.check_memory(
+        20 * (len(space.variables) ** 2 + pulses + paths),
+        "This search",
+        "Free fewer values, or use fewer years or trajectories.",
+    )

@@ -1,0 +1,204 @@
+"""Search on fixed draws with a smoothed indicator, and settle the result on hard counts."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.special import logit
+
+from jaxfish.analysis.freedom import Space
+from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.sampling import Trial, sample
+from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise
+from jaxfish.analysis.strategies import scores
+from jaxfish.errors import InputError
+
+# Widths of the sigmoid, in units of the margin: wide to find the way, then narrow to be exact.
+WIDE, NARROW = 0.05, 0.015
+_CALIBRATIONS = 10
+
+
+@dataclasses.dataclass(frozen=True)
+class Found:
+    """A solution, its hard probability on the calibration draws, and where each start ended."""
+
+    solution: Solution
+    probability: float
+    starts: tuple[Solution, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """A space of strategies, and the draws on which they are compared."""
+
+    trial: Trial
+    space: Space
+    seed: int
+    trajectories: int
+    check_trajectories: int
+    start_count: int
+    constraints: tuple[scores.Measure, ...] = ()
+
+    @functools.cached_property
+    def starts(self) -> np.ndarray:
+        """The points that searches begin at."""
+        return self.space.starts(self.start_count, self.seed)
+
+    @functools.cached_property
+    def _inputs(self) -> tuple[Any, ...]:
+        return *jax.device_put((self.trial, np.int64(self.seed))), self.trajectories
+
+    def npv(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Expected NPV on the search's draws."""
+        value, gradient = scores.npv_and_gradient(self.space.build(x), *self._inputs)
+        return float(value), self.space.pull(gradient)
+
+    def log_odds(self, x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
+        """Of the smoothed probability. Unlike it, they keep a slope near 0 and 1."""
+        value, gradient = scores.probability_and_gradient(self.space.build(x), *self._inputs, width)
+        chance = min(max(float(value), 1e-300), 1 - 1e-13)
+        slope = self.space.pull(gradient) / (chance * (1 - chance))
+        return float(logit(chance)), slope * (chance == value)
+
+    def measure(self, function: scores.Measure, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A user's function and its Jacobian."""
+        values, jacobian = jax.device_get(
+            scores.measure_and_jacobian(function, self.space.build(x), *self._inputs)
+        )
+        rows = [jax.tree.map(lambda a, i=row: a[i], jacobian) for row in range(len(values))]
+        return values, np.array([self.space.pull(row) for row in rows])
+
+    def count(self, x: np.ndarray) -> float:
+        """The hard probability, on many more draws than the search itself uses."""
+        counts = sample(self.trial, self.space.build(x), self.check_trajectories, self.seed)[0]
+        passed = counts.coviable if self.trial.economic else counts.biological
+        return float(passed / self.check_trajectories)
+
+    def scaled(self, function: Smooth, sign: float = 1.0) -> Smooth:
+        """`function` in units that make its gradient at the first start about 1 long."""
+        value, slope = function(self.starts[0])
+        if not (np.isfinite(value).all() and np.isfinite(slope).all()):
+            raise InputError(
+                "An objective or constraint, or its gradient, is not finite at the starting "
+                "controls. Guard its logarithms, roots and divisions."
+            )
+        size = np.maximum(np.linalg.norm(slope, axis=-1), 1e-2 * np.abs(value))
+        factor = sign / np.where(size > 0, size, 1.0)
+
+        def rescaled(x: np.ndarray) -> tuple[Any, np.ndarray]:
+            value, slope = function(x)
+            return factor * value, factor[..., None] * slope
+
+        return rescaled
+
+    @functools.cached_property
+    def _standing(self) -> list[Smooth]:
+        """The constraints that hold in every minimisation."""
+        own = [self.scaled(functools.partial(self.measure, one)) for one in self.constraints]
+        matrix, allowed = self.space.steps()
+        return own + [lambda x: (matrix @ x + allowed, matrix)] * bool(len(allowed))
+
+    def _solve(
+        self, objective: Smooth, start: np.ndarray, *more: Smooth, tolerance: float
+    ) -> Solution:
+        bounds = self.space["low"], self.space["high"]
+        return minimise(objective, start, *bounds, [*self._standing, *more], tolerance)
+
+    def _from_each(
+        self, objective: Smooth, starts: Sequence[np.ndarray], *more: Smooth, tolerance: float
+    ) -> list[Solution]:
+        """A solution from each start, the best first."""
+        # Compiles everything here, so that the threads do not each do it.
+        for function in (objective, *self._standing, *more):
+            function(starts[0])
+        solve = functools.partial(self._solve, objective, tolerance=tolerance)
+        with in_parallel(lambda start: solve(start, *more), starts) as solutions:
+            return sorted(solutions, key=lambda solution: solution.rank)
+
+    def unconstrained(self, objective: Smooth) -> Found:
+        """The lowest `objective`, whatever the risk."""
+        ends = self._from_each(objective, list(self.starts), tolerance=1e-9)
+        return Found(ends[0], math.nan, tuple(ends))
+
+    @functools.cached_property
+    def safest(self) -> Found:
+        """The highest probability."""
+
+        def risk(x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
+            odds, slope = self.log_odds(x, width)
+            # Far from viable the log odds are huge; this keeps the first steps of a sane length.
+            return -math.asinh(odds), -slope / math.hypot(1, odds)
+
+        ends = self._from_each(
+            functools.partial(risk, width=WIDE), list(self.starts), tolerance=1e-4
+        )
+        best = self._solve(functools.partial(risk, width=NARROW), ends[0].x, tolerance=1e-5)
+        return Found(best, self.count(best.x), tuple(ends))
+
+    def aim(self, confidence: float) -> float:
+        """The count to reach: one standard error more, so that fresh draws tend to agree."""
+        error = math.sqrt(confidence * (1 - confidence) / self.check_trajectories)
+        return min(confidence + error, max(self.safest.probability, confidence))
+
+    def constrained(
+        self, objective: Smooth, aim: float, fallback: Found, starts: Sequence[np.ndarray] = ()
+    ) -> Found:
+        """The lowest `objective` with a hard probability of at least `aim`, as `fallback` has.
+
+        Smoothing and the luck of few draws both bias the smoothed probability. So its target is
+        moved until the hard probability on many draws is just above the aim.
+        """
+        half = 0.5 / self.check_trajectories
+        band = max(math.sqrt(aim * (1 - aim) / self.check_trajectories), 2 * half)
+
+        def odds(chance: float) -> float:
+            return float(logit(np.clip(chance, half, 1 - half)))
+
+        def reaching(target: float) -> Smooth:
+            def surplus(x: np.ndarray) -> tuple[float, np.ndarray]:
+                value, slope = self.log_odds(x, NARROW)
+                return value - target, slope
+
+            return surplus
+
+        # Beyond the fallback's own smoothed odds there may be no solution at all.
+        most = self.log_odds(fallback.solution.x, NARROW)[0]
+        goal, too_low, enough = odds(aim + band / 2), -math.inf, math.inf
+        bias = most - odds(fallback.probability) if fallback.probability < 0.99 else 0.0
+        target = min(goal + bias, most)
+        ends = self._from_each(
+            objective, [fallback.solution.x, *starts], reaching(target), tolerance=1e-6
+        )
+        solution, reached = ends[0], []
+        for _ in range(_CALIBRATIONS):
+            chance = self.count(solution.x)
+            if chance >= aim and solution.violation <= SLACK:
+                reached.append(Found(solution, chance, tuple(ends)))
+                if chance <= aim + band or reaching(target)(solution.x)[0] > 0.02:
+                    break
+                enough = target
+            elif target >= most:
+                break
+            else:
+                too_low = target
+            target = min(target + np.clip(goal - odds(chance), -2, 2), most)
+            if not too_low < target < enough:
+                target = (too_low + min(enough, most)) / 2
+            solution = self._solve(objective, solution.x, reaching(target), tolerance=1e-6)
+        kept = dataclasses.replace(fallback.solution, value=objective(fallback.solution.x)[0])
+        last_resort = Found(kept, fallback.probability, tuple(ends))
+        return min([*reached, last_resort], key=lambda found: found.solution.value)
+
+    def nearest(self, aim: float, starts: Sequence[np.ndarray] = ()) -> Found:
+        """The least change from today that reaches `aim`."""
+        distance = self.space.squared_distance
+        still = self._solve(distance, self.space["today"], tolerance=1e-12)
+        # Counting is the slow part, so skip it where the smoothed odds already say no.
+        hopeful = self.log_odds(still.x, NARROW)[0] > min(logit(max(aim, 1e-9)), 0) - 1
+        if still.converged and hopeful and (chance := self.count(still.x)) >= aim:
+            return Found(still, chance, (still,))
+        return self.constrained(distance, aim, self.safest, starts)

@@ -1,0 +1,139 @@
+"""What safety costs in NPV, and how much room a confidence leaves to negotiate."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.freedom import Space
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.solver import Solution
+from jaxfish.analysis.strategies.search import Found, Search
+from jaxfish.analysis.viability import Viability, evaluate
+from jaxfish.errors import InputError
+from jaxfish.model.columns import FRACTION
+from jaxfish.model.controls import Controls
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def fresh(search: Search, x: np.ndarray) -> Viability:
+    """A strategy's figures on draws that played no part in finding it."""
+    seed = (search.seed + 1) % 2**31
+    return evaluate(search.trial, search.space.build(x), search.check_trajectories, seed)
+
+
+class Frontier(Result):
+    """The highest NPV at each confidence. Tables "frontier" and "controls"; plot "frontier".
+
+    Attributes:
+        controls: The strategy of each row.
+    """
+
+    controls: tuple[Controls, ...]
+    _points: pd.DataFrame
+    _values: pd.DataFrame
+    _currency: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"points": records(self._points)}
+
+    def _tables(self) -> Tables:
+        return {"frontier": self._points.copy, "controls": self._values.copy}
+
+    def _plots(self) -> Plots:
+        return {"frontier": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.strategies import frontier_plot
+
+        return frontier_plot(self._points, self._currency)
+
+
+def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
+    """Walk from the safest strategy to the richest, each point starting from the last."""
+    objective, safest = search.scaled(search.npv, -1), search.safest
+    if isinstance(confidences, int):
+        check_argument("The number of confidences", confidences, whole(2, 100))
+        richest = search.count(search.unconstrained(objective).solution.x)
+        highest = max(safest.probability - 0.005, richest)
+        confidences = np.unique(np.linspace(richest, highest, confidences).round(3)).tolist()
+    for confidence in confidences:
+        check_argument("confidence", confidence, FRACTION)
+    points, values, controls, last = [], [], [], safest
+    for confidence in sorted(confidences, reverse=True):
+        reachable = confidence <= safest.probability
+        if confidence == 0:
+            last = search.unconstrained(objective)
+        elif reachable:
+            last = search.constrained(objective, search.aim(confidence), last, search.starts[:1])
+        result = fresh(search, last.solution.x)
+        converged = reachable and last.solution.converged
+        points.append({"confidence": confidence, **result.figures(), "converged": converged})
+        values.append(search.space.describe(last.solution.x).assign(confidence=confidence))
+        controls.append(result.controls)
+    table, currency = pd.DataFrame(points[::-1]), search.trial.fishery.about.currency
+    return Frontier(
+        tuple(controls[::-1]), table, pd.concat(values[::-1], ignore_index=True), currency
+    )
+
+
+class Room(Result):
+    """How far each free value can move and keep the confidence. Table and plot "room".
+
+    `alone_low` and `alone_high` hold the others at the strategy; `together_low` and
+    `together_high` let them adjust, so those ends cannot all be had at once. Each `p_` column
+    is the probability at that end, on fresh draws.
+    """
+
+    confidence: float
+    _ranges: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"confidence": self.confidence, "ranges": records(self._ranges)}
+
+    def _tables(self) -> Tables:
+        return {"room": self._ranges.copy}
+
+    def _plots(self) -> Plots:
+        return {"room": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.strategies import room_plot
+
+        return room_plot(self._ranges, self.confidence)
+
+
+def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
+    """Minimise and maximise each free value in turn, subject to the confidence."""
+    space, here = search.space, Found(strategy, search.count(strategy.x))
+    if space.variables["year"].notna().any():
+        raise InputError("The room to negotiate is for constant controls. Search without a path.")
+    if confidence is None:
+        confidence = max(round(here.probability - 0.01, 3), 0.0)
+    if here.probability < confidence:
+        raise InputError(
+            f"This strategy's probability is {here.probability:.3f}, so a confidence of "
+            f"{confidence:g} leaves no room. Ask for a lower one."
+        )
+    aim, rows = min(search.aim(confidence), here.probability), []
+    for position, direction in enumerate(np.eye(len(strategy.x))):
+        held = {side: np.where(direction, space[side], strategy.x) for side in ("low", "high")}
+        pinned = Space(space.base, space.index, space.variables.assign(**held))
+        searches = {"alone": dataclasses.replace(search, space=pinned), "together": search}
+        row = {}
+        for side, slope in (("low", direction), ("high", -direction)):
+            found = here
+            for kind, own in searches.items():
+                if abs(found.solution.x[position] - space[side][position]) > 1e-9:
+                    found = own.constrained(lambda x, s=slope: (s @ x, s), aim, found)
+                row[f"{kind}_{side}"] = found.solution.x[position] * space["unit"][position]
+                row[f"p_{kind}_{side}"] = fresh(search, found.solution.x).p_viable
+        rows.append(row)
+    ends = pd.DataFrame(rows)
+    ends = ends[sorted(ends, key=lambda name: (name.startswith("p_"), "together" in name))]
+    return Room(confidence, space.describe(strategy.x).drop(columns=["year", "active"]).join(ends))

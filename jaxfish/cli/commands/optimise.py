@@ -1,0 +1,198 @@
+"""`jaxfish optimise`."""
+
+import functools
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxfish
+from jaxfish.cli import freedom, options
+from jaxfish.cli.commands.viability import show_viability
+from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.terminal import money, paragraph, percent, progress_bar, say, table
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.result import Result
+    from jaxfish.analysis.strategies.optimise import Strategy
+    from jaxfish.model.fishery import Fishery
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command, in both spellings."""
+    app.command(rich_help_panel=options.ANALYSES)(optimise)
+    app.command("optimize", hidden=True)(optimise)
+
+
+def _extra(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel="Further results")
+
+
+def optimise(
+    source: options.FisheryName,
+    objective: Annotated[
+        str, typer.Option(metavar="npv|coviability|least-change", help="What to seek.")
+    ] = "npv",
+    confidence: Annotated[
+        float | None, typer.Option(metavar="P", help="Probability of viability to reach.")
+    ] = None,
+    free: freedom.Frees = None,
+    tie: freedom.Ties = None,
+    by_year: freedom.ByYear = None,
+    min_effort: freedom.MinEffort = None,
+    max_effort: freedom.MaxEffort = None,
+    min_mesh: freedom.MinMesh = None,
+    max_mesh: freedom.MaxMesh = None,
+    min_sorting: freedom.MinSorting = None,
+    max_sorting: freedom.MaxSorting = None,
+    effort: options.Effort = None,
+    mesh: options.Mesh = None,
+    sorting: options.Sorting = None,
+    years: options.Years = 20,
+    trajectories: Annotated[int, typer.Option(help="Futures that the search runs on.")] = 1000,
+    check_trajectories: Annotated[
+        int, typer.Option(help="Fresh futures that the result is reported on.")
+    ] = 50_000,
+    seed: options.Seed = 0,
+    fuel: options.Fuel = None,
+    discount: options.Discount = 0.04,
+    stock: options.Stock = None,
+    fleet: options.Fleet = None,
+    safe_from: options.SafeFrom = 1,
+    starts: Annotated[int, typer.Option(help="How many points to search from.")] = 4,
+    tolerance: Annotated[
+        float, typer.Option(help="For coviability: probabilities this close are equally good.")
+    ] = 0.002,
+    frontier: Annotated[bool, _extra("--frontier", "Highest NPV at each confidence.")] = False,
+    room: Annotated[
+        bool, _extra("--room", "Each value's range that keeps the confidence.")
+    ] = False,
+    compare: Annotated[
+        bool, _extra("--compare", "Each objective under each fuel scenario.")
+    ] = False,
+    sensitivity: Annotated[bool, _extra("--sensitivity", "Elasticities to every input.")] = False,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Find the effort, mesh and sorting with the best value, safety or least change."""
+    bounds = {"effort": (min_effort, max_effort), "mesh": (min_mesh, max_mesh)}
+    bounds["sorting"] = (min_sorting, max_sorting)
+    fixed = {"effort": effort, "mesh": mesh, "sorting": sorting}
+    terms: dict[str, Any] = {"years": years, "discount": discount, "safe_from": safe_from}
+    terms |= {"stocks": stock, "fleets": fleet}
+    with analysing(source, out) as fishery:
+        freedoms: dict[str, Any] = freedom.freedoms(fishery, free, tie, bounds, fixed, by_year)
+        search = functools.partial(
+            jaxfish.optimise,
+            fishery,
+            options.controls(fishery, effort, mesh, sorting),
+            trajectories=trajectories,
+            check_trajectories=check_trajectories,
+            seed=seed,
+            starts=starts,
+            tolerance=tolerance,
+            **freedoms,
+            **terms,
+        )
+        extras: dict[str, Result] = {}
+        with progress_bar("Searching"):
+            best = search(objective=objective, confidence=confidence, fuel=fuel)
+            if frontier:
+                extras["frontier"] = best.frontier()
+            if room and best.status == "infeasible":
+                say("There is no room to negotiate, because the search is infeasible.")
+            elif room:
+                extras["room"] = best.room()
+            if compare:
+                extras["comparison"] = _compare(fishery, search, best, terms)
+            if sensitivity:
+                extras["sensitivity"] = jaxfish.sensitivities(
+                    fishery, best.controls, seed=seed, fuel=fuel, **terms
+                )
+        deliver(
+            fishery,
+            best,
+            lambda: _show(best, extras, fishery.about.currency),
+            as_json=as_json,
+            out=out,
+            converged=best.converged,
+            extras=extras,
+        )
+
+
+def _compare(fishery: "Fishery", search: Any, best: "Strategy", terms: dict[str, Any]) -> "Result":
+    """Today against each objective, searched anew under each fuel scenario."""
+    aims: dict[str, dict[str, Any]] = {"highest co-viability": {"objective": "coviability"}}
+    if best.npv is not None:
+        aims = {"highest NPV": {"objective": "npv"}, **aims}
+    if best.confidence is not None and best.objective != "coviability":
+        label = f"{best.objective} at {best.confidence:g}"
+        aims[label] = {"objective": best.objective, "confidence": best.confidence}
+    scenarios = fishery.fuel.scenarios if fishery.fuel else (None,)
+    strategies: dict[str, Any] = {"today": None}
+    for name, aim in aims.items():
+        found = {fuel: search(fuel=fuel, **aim) for fuel in scenarios}
+        strategies[name] = {fuel: own.controls for fuel, own in found.items()}
+        for fuel, own in found.items():
+            if not own.converged:
+                say(f"Warning: {name}, fuel scenario {fuel}: {own.message}")
+    check = best.viability
+    return jaxfish.compare(
+        fishery, strategies, trajectories=check.trajectories, seed=check.seed, **terms
+    )
+
+
+def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
+    wanted = "" if best.confidence is None else f" at confidence {best.confidence:g}"
+    paragraph(f"Objective {best.objective}{wanted}. {best.message}")
+    freedom.show_free_values(best.to_frame("search"))
+    paragraph(f"Distance from today: {best.distance:.3f}")
+    paragraph("")
+    paragraph("On fresh draws:")
+    show_viability(best.viability, currency)
+    if "frontier" in extras:
+        rows = [
+            (
+                f"{row.confidence:g}",
+                percent(row.p_coviable),
+                money(row.npv, currency),
+                row.converged,
+            )
+            for row in extras["frontier"].to_frame().itertuples()
+        ]
+        table(["Confidence", "Co-viable", "Highest NPV", "Converged"], rows)
+    if "room" in extras:
+        ranges = [
+            (
+                row.control,
+                freedom.label(row),
+                f"{row.alone_low:.2f} to {row.alone_high:.2f}",
+                f"{row.together_low:.2f} to {row.together_high:.2f}",
+            )
+            for row in extras["room"].to_frame().itertuples()
+        ]
+        title = f"Room at {extras['room'].to_dict()['confidence']:g}"
+        table([title, "Of", "If the others stay", "If they adjust"], ranges, labels=2)
+    if "comparison" in extras:
+        frame = extras["comparison"].to_frame()
+        shown = {
+            c: frame[c].map(percent)
+            for c in ("p_biological", "p_economic", "p_coviable")
+            if c in frame
+        }
+        if "npv" in frame:
+            shown["npv"] = frame["npv"].map(lambda value: money(value, currency))
+        lines = frame[["strategy", "fuel"]].assign(**shown).itertuples(index=False)
+        headers = ["Strategy", "Fuel", "Stocks safe", "Fleets profit", "Co-viable", "NPV"]
+        table(headers[: 2 + len(shown)], lines, labels=2)
+    if "sensitivity" in extras:
+        show_elasticities(extras["sensitivity"])
+
+
+def show_elasticities(result: "Result") -> None:
+    """Print the ten inputs that matter most."""
+    top, outputs = result.to_frame().head(10), list(result.to_dict()["outputs"])[:6]
+    rows = [
+        (row.input, freedom.label(row), *(f"{value:+.2f}" for value in values))
+        for row, values in zip(top.itertuples(), top[outputs].to_numpy(), strict=True)
+    ]
+    table(["% change for +1% in", "Of", *outputs], rows, labels=2)

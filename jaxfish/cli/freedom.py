@@ -1,0 +1,152 @@
+"""The flags that say what a search may move, shared by `optimise` and `equilibrium`."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+from jaxfish.cli.options import assignments, by_pair, repeatable
+from jaxfish.cli.terminal import table
+from jaxfish.errors import InputError, choices
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxfish.analysis.freedom import Free
+    from jaxfish.model.fishery import Fishery
+
+CONTROLS = {"effort": "effort", "mesh": "mesh_mm", "sorting": "sorting_l50_mm"}
+Texts = Sequence[str] | None
+
+
+def _flag(metavar: str, text: str) -> Any:
+    option = repeatable(metavar, text)
+    option.rich_help_panel = "What the search may move"
+    return option
+
+
+Frees = Annotated[
+    list[str] | None,
+    _flag(
+        "CONTROL[=FLEET,...]",
+        "Search effort, mesh or sorting, of all fleets or of those listed. By default effort, "
+        "and any control that is given a bound or a tie.",
+    ),
+]
+Ties = Annotated[list[str] | None, _flag("CONTROL[=FLEET,...]", "One value for these fleets.")]
+MinEffort = Annotated[list[str] | None, _flag("FLEET=X", "Least effort; a bare number for all.")]
+MaxEffort = Annotated[list[str] | None, _flag("FLEET=X", "Most effort.")]
+MinMesh = Annotated[list[str] | None, _flag("FLEET=MM", "Smallest mesh; by default today's.")]
+MaxMesh = Annotated[list[str] | None, _flag("FLEET=MM", "Largest mesh.")]
+MinSorting = Annotated[list[str] | None, _flag("STOCK/FLEET=MM", "Smallest sorting length.")]
+MaxSorting = Annotated[list[str] | None, _flag("STOCK/FLEET=MM", "Largest sorting length.")]
+ByYear = Annotated[
+    list[str] | None, _flag("CONTROL[=STEP]", "A path by year, changing by at most STEP a year.")
+]
+
+
+def _by_control(flag: str, texts: Texts) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in texts or ():
+        word, _, rest = text.partition("=")
+        if word not in CONTROLS:
+            raise InputError(f"{flag} {text}: {word!r} is no control. {choices(word, CONTROLS)}")
+        found.setdefault(word, []).append(rest)
+    return found
+
+
+def _fleets(fishery: "Fishery", text: str) -> list[Any]:
+    names = [text] if text in fishery.fleets.names else [name.strip() for name in text.split(",")]
+    return list(by_pair(fishery, dict.fromkeys(names)))
+
+
+def freedoms(
+    fishery: "Fishery",
+    free: Texts,
+    tie: Texts,
+    bounds: Mapping[str, tuple[Texts, Texts]],
+    fixed: Mapping[str, Texts],
+    by_year: Texts = None,
+    preset: Mapping[str, bool] | None = None,
+) -> dict[str, "Free | None"]:
+    """A `Free` for each control that the flags free. `preset` frees some, tied or not.
+
+    A fleet whose value --effort, --mesh or --sorting sets stays at it.
+    """
+    from jaxfish.analysis.freedom import Free
+
+    named, ties = _by_control("--free", free), _by_control("--tie", tie)
+    paths = _by_control("--by-year", by_year)
+    if preset and (named or ties):
+        raise InputError("--policy already says what is free and tied. Drop --free and --tie.")
+    result: dict[str, Free | None] = dict.fromkeys(CONTROLS.values())
+    for word, control in CONTROLS.items():
+        low, high = (
+            by_pair(fishery, assignments(f"--{side}-{word}", texts)) or None
+            for side, texts in zip(("min", "max"), bounds[word], strict=True)
+        )
+        shaped = bool(low or high or word in ties or word in paths)
+        listed = control in preset if preset else word in named
+        if (preset or named) and shaped and not listed:
+            raise InputError(
+                f"{word} has a bound, tie or path, but is not free. Free it, or drop them."
+            )
+        pinned = by_pair(fishery, assignments(f"--{word}", fixed[word]))
+        implied = not (preset or named) and word == "effort" and "*" not in pinned
+        if not (listed or shaped or implied):
+            continue
+        groups, lists = ties.get(word, []), named.get(word, [""])
+        chosen = None if "" in lists else [key for text in lists for key in _fleets(fishery, text)]
+        steps = assignments(f"--by-year {word}", [step for step in paths.get(word, []) if step])
+        result[control] = Free(
+            low,
+            high,
+            fleets=_unpinned(fishery, word, chosen, pinned),
+            tied=preset[control]
+            if preset
+            else "" in groups or [_fleets(fishery, g) for g in groups],
+            by_year=word in paths,
+            max_change=steps.get("*"),
+        )
+    return result
+
+
+def _unpinned(fishery: "Fishery", word: str, chosen: Any, pinned: Mapping[Any, Any]) -> Any:
+    """The free fleets: those listed, or else all that have the control and are not set."""
+    import numpy as np
+
+    from jaxfish.analysis.choose import cells
+
+    if both := [key for key in chosen or () if key in pinned]:
+        raise InputError(f"--{word} sets {both[0]!r}, which --free also frees. Drop one.")
+    if chosen or not pinned:
+        return chosen
+    loose = cells(fishery, CONTROLS[word], "*")
+    for key in pinned:
+        loose &= ~cells(fishery, CONTROLS[word], key)
+    if not loose.any():
+        raise InputError(
+            f"--{word} sets every fleet, so none is left free. List some: --free {word}=FLEET."
+        )
+    fleets, stocks = fishery.managed_names, fishery.stocks.names
+    return [(stocks[s[0]], fleets[f]) if s else fleets[f] for *s, f in np.argwhere(loose)]
+
+
+def label(row: Any) -> str:
+    """Whose value a row of a search's table is."""
+    return " / ".join(name for name in (row.stock, row.fleet) if isinstance(name, str) and name)
+
+
+def show_free_values(search: "pd.DataFrame") -> None:
+    """Print what a search chose, and which bounds hold it back."""
+    rows = []
+    for (control, _, _), own in search.groupby(
+        ["control", "stock", "fleet"], sort=False, dropna=False
+    ):
+        first, digits = next(own.itertuples()), 1 if control.endswith("_mm") else 3
+        values = [f"{value:,.{digits}f}" for value in own["value"]]
+        shown = values if len(values) <= 7 else [*values[:5], "...", values[-1]]
+        held = ", ".join(sorted(set(own["active"]) - {""}))
+        rows.append(
+            (control, label(first), " ".join(shown), f"{first.low:g} to {first.high:g}", held)
+        )
+    by_year = search["year"].notna().any()
+    table(["Control", "Of", "By year" if by_year else "Value", "Bounds", "Held by"], rows, labels=2)
