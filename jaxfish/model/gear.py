@@ -22,6 +22,14 @@ class Gear(Table):
         POSITIVE, needs="deselection_factor"
     )
     max_fishing_mortality: Float[Array, "stock fleet"] = number()
+    availability_l50_mm: Float[Array, "stock fleet"] = number(
+        POSITIVE, needs="availability_slope_per_mm"
+    )
+    availability_slope_per_mm: Float[Array, "stock fleet"] = number(
+        POSITIVE, needs="availability_l50_mm"
+    )
+    departure_l50_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="departure_slope_per_mm")
+    departure_slope_per_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="departure_l50_mm")
     sorting_l50_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="sorting_slope_per_mm")
     sorting_slope_per_mm: Float[Array, "stock fleet"] = number(POSITIVE, needs="sorting_l50_mm")
     discard_survival: Float[Array, "stock fleet"] = number(FRACTION, 0)

@@ -21,7 +21,7 @@ def ogive(length: ArrayLike, l50: ArrayLike, slope: ArrayLike) -> Float[Array, "
     >>> float(ogive(300.0, l50=300.0, slope=0.04))
     0.5
     """
-    return jnp.exp(log_ogive(length, l50, slope))
+    return jax.nn.sigmoid(jnp.subtract(length, l50) * slope)
 
 
 def dome(

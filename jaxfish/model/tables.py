@@ -52,6 +52,10 @@ class Stocks(Table):
     k_per_year: Float[Array, " stock"] = number(POSITIVE, needs="linf_mm")
     t0_years: Float[Array, " stock"] = number(ANY, 0)
     natural_mortality: Float[Array, " stock"] = number()
+    weight_coefficient_kg: Float[Array, " stock"] = number(POSITIVE)
+    weight_exponent: Float[Array, " stock"] = number(POSITIVE, 3)
+    maturity_l50_mm: Float[Array, " stock"] = number(POSITIVE, needs="maturity_slope_per_mm")
+    maturity_slope_per_mm: Float[Array, " stock"] = number(POSITIVE, needs="maturity_l50_mm")
 
 
 class StockAtAge(Table):
