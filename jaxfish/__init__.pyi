@@ -27,6 +27,10 @@ from .analysis.strategies.compare import Comparison as Comparison
 from .analysis.strategies.compare import compare as compare
 from .analysis.strategies.optimise import Strategy as Strategy
 from .analysis.strategies.optimise import optimise as optimise
+from .analysis.targets.equilibrium import Equilibrium as Equilibrium
+from .analysis.targets.equilibrium import equilibrium as equilibrium
+from .analysis.targets.reference import ReferencePoints as ReferencePoints
+from .analysis.targets.reference import reference_points as reference_points
 from .analysis.viability import Viability as Viability
 from .analysis.viability import viability as viability
 from .errors import InputError as InputError
@@ -40,11 +44,13 @@ from .model.cohort import catch_at_length as catch_at_length
 from .model.controls import Controls as Controls
 from .model.draws import Draws as Draws
 from .model.draws import draw as draw
+from .model.equilibrium import steady_state as steady_state
 from .model.fishery import Fishery as Fishery
 from .model.growth import age_at_length as age_at_length
 from .model.growth import length_at_age as length_at_age
 from .model.growth import weight_at_length as weight_at_length
 from .model.projection import Outcomes as Outcomes
+from .model.reference import reference_f as reference_f
 from .model.selection import dome as dome
 from .model.selection import ogive as ogive
 from .model.simulation import expected_npv as expected_npv

@@ -1,6 +1,7 @@
 """Which controls a search may move: each is fixed or free, tied or by fleet, constant or a path."""
 
 import dataclasses
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -161,12 +162,16 @@ def control_space(
             )
         values, positions = _free_one(fishery, base, control, free, defaults[control], years, rows)
         base = dataclasses.replace(base, **{control: values})
-        index = dataclasses.replace(index, **{control: positions})
+        index = eqx.tree_at(operator.attrgetter(control), index, positions, is_leaf=_is_none)
     if not rows:
         raise InputError("No control is free. Free the effort, mesh or sorting of some fleet.")
     space = Space(base, index, pd.DataFrame(rows))
     checked(fishery, space.build(space["high"]))
     return space
+
+
+def _is_none(node: Any) -> bool:
+    return node is None
 
 
 def _free_one(

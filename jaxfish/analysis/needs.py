@@ -111,6 +111,23 @@ def require_fishing(fishery: Fishery) -> None:
     require_lengths(fishery, np.isfinite(fishery.gear.sorting_l50_mm).any(axis=1))
 
 
+def fbar_ages(fishery: Fishery) -> list[tuple[int, int]]:
+    """The first and last age of each stock's Fbar, once they are known to be among its ages."""
+    ranges = []
+    for index, ages in enumerate(fishery.biology.ages):
+        ends = []
+        for column, default in (("fbar_min_age", ages[0]), ("fbar_max_age", ages[-1])):
+            ends.append(int(np.nan_to_num(getattr(fishery.stocks, column)[index], nan=default)))
+            if ends[-1] not in ages or ends[-1] < ends[0]:
+                raise InputError(
+                    f"Table stocks, column {column}: {ends[-1]} does not fit "
+                    f"{fishery.stocks.names[index]!r}. Give a rising range within its ages, "
+                    f"{ages[0]} to {ages[-1]}."
+                )
+        ranges.append((ends[0], ends[1]))
+    return ranges
+
+
 def require_recruitment(fishery: Fishery) -> None:
     """Each hockey-stick stock needs a mean, or a history to take it from."""
     needed = np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])

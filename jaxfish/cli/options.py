@@ -23,6 +23,11 @@ def repeatable(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=f"{text} Repeatable.", show_default=False)
 
 
+def extra(name: str, text: str) -> Any:
+    """A flag that adds a further result to a command's main one."""
+    return typer.Option(name, help=text, rich_help_panel="Further results")
+
+
 FisheryName = Annotated[
     str,
     typer.Argument(
@@ -58,21 +63,23 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV tables and plots here.")]
 
 
-def assignments(flag: str, texts: Sequence[str] | None) -> dict[str, Any]:
+def assignments(
+    flag: str, texts: Sequence[str] | None, words: Sequence[str] = ()
+) -> dict[str, Any]:
     """NAME=X flags as a dictionary. A bare X goes under "*", and X:Y:Z becomes a list."""
     found: dict[str, Any] = {}
     for text in texts or ():
         name, _, value = text.rpartition("=")
         name = name.strip() or "*"
         try:
-            path = [float(number) for number in value.split(":")]
+            path = [number if number in words else float(number) for number in value.split(":")]
         except ValueError:
             raise InputError(
                 f"{flag} {text}: {value!r} is not a number. "
                 f"Write {flag} NAME=0.8 or {flag} 0.8, with a point as the decimal mark."
             ) from None
         if name in found:
-            whom = "every fleet" if name == "*" else repr(name)
+            whom = "all" if name == "*" else repr(name)
             raise InputError(f"{flag} is given twice for {whom}. Give it once.")
         found[name] = path if len(path) > 1 else path[0]
     return found

@@ -48,6 +48,13 @@ def money(amount: float, currency: str = "", like: float | None = None) -> str:
     return f"{f'{amount / 1e6:,.1f} million' if large else f'{amount:,.0f}'} {currency}".strip()
 
 
+def figure(value: float | None) -> str:
+    """A quantity for reading, to three digits or whole units; a dash if there is none."""
+    if value is None or value != value:
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 99.95 or value == 0 else f"{value:#.3g}"
+
+
 def percent(fraction: float) -> str:
     """A probability for reading, which is never rounded to impossible or certain."""
     if 0 < fraction < 0.0005:

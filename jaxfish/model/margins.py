@@ -63,15 +63,12 @@ def smoothed_probability(
         return average(_stepped, inputs, blocks)
     response = Response(plan, 0.0)
     rates = plan.rates.earnings_per_vessel
-    by_age = rates.reshape(
-        len(rates) if plan.by_year else 1, plan.balance.shape[1], *response.numbers.shape[1:3]
-    )
-    by_age = jnp.broadcast_to(by_age, (plan.years, *by_age.shape[1:]))
+    by_age = rates.reshape(*rates.shape[:-1], *plan.start.numbers_thousands.shape)
     own_stock = jnp.eye(len(response.ssb_t), dtype=rates.dtype)[None, :, :, None]
     pulses = jnp.concatenate(
         [
             own_stock * response.ssb_t.swapaxes(0, 1)[:, None],
-            jnp.einsum("ymsa,ysap->ymsp", by_age, response.numbers),
+            jnp.einsum("y" * plan.by_year + "msa,ysap->ymsp", by_age, response.numbers),
         ],
         axis=1,
     )

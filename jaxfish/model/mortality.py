@@ -116,3 +116,13 @@ def tonnes(
 ) -> Float[Array, "stock fleet"]:
     """Landings or discards of a population, from the matching field of `PerFish`."""
     return jnp.einsum("sfa,sa->sf", kg_per_effort, numbers_thousands) * effort[None, :]
+
+
+def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array, "stock ..."]:
+    """The mean over each stock's Fbar ages: by default, all of them."""
+    stocks, biology = fishery.stocks, fishery.biology
+    outside = (biology.age < stocks.fbar_min_age[:, None]) | (
+        biology.age > stocks.fbar_max_age[:, None]
+    )
+    counted = biology.exists & ~outside
+    return jnp.einsum("s...a,sa->s...", at_age, counted / counted.sum(axis=1, keepdims=True))

@@ -1,5 +1,6 @@
 """The compiled functions that a search climbs. Seeds, widths and bounds are data to them."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 
 from jaxfish.analysis.sampling import Trial
 from jaxfish.model.arrays import Array
+from jaxfish.model.blocks import Blocks
 from jaxfish.model.controls import Controls
 from jaxfish.model.draws import draw
 from jaxfish.model.margins import Criteria, smoothed_probability
@@ -19,19 +21,22 @@ from jaxfish.model.step import Year
 Measure = Callable[[Year, Controls], Any]
 
 
+def _blocks(trial: Trial, seed: Any, trajectories: int, used: Any) -> Blocks:
+    blocks = blocks_of(trial.fishery, jax.random.key(seed), trajectories, trial.years)
+    return dataclasses.replace(blocks, used=used)
+
+
 def npv(controls: Controls, trial: Trial, seed: Any, trajectories: int) -> Array:
     """Expected NPV on the draws of `seed`."""
-    blocks = blocks_of(trial.fishery, jax.random.key(seed), trajectories, trial.years)
-    return mean_npv(trial.plan(controls), blocks, trial.discount)
+    return mean_npv(trial.plan(controls), _blocks(trial, seed, trajectories, None), trial.discount)
 
 
 def probability(
-    controls: Controls, trial: Trial, seed: Any, trajectories: int, width: Any
+    controls: Controls, trial: Trial, seed: Any, trajectories: int, width: Any, used: Any = None
 ) -> Array:
-    """The smoothed probability of passing the trial."""
-    fishery = trial.fishery
-    blocks = blocks_of(fishery, jax.random.key(seed), trajectories, trial.years)
-    criteria = Criteria(fishery, trial.scenario, trial.stocks, trial.fleets, trial.exempt)
+    """The smoothed probability of passing the trial, on all blocks or the first `used`."""
+    criteria = Criteria(trial.fishery, trial.scenario, trial.stocks, trial.fleets, trial.exempt)
+    blocks = _blocks(trial, seed, trajectories, used)
     return smoothed_probability(trial.plan(controls), criteria, blocks, width)
 
 

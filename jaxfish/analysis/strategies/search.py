@@ -59,7 +59,10 @@ class Search:
 
     def log_odds(self, x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         """Of the smoothed probability. Unlike it, they keep a slope near 0 and 1."""
-        value, gradient = scores.probability_and_gradient(self.space.build(x), *self._inputs, width)
+        # A wide sigmoid only has to find the way, for which one block in a thousand draws will do.
+        blocks = self.trajectories if width == NARROW else -(-self.trajectories // 1000)
+        controls = self.space.build(x)
+        value, gradient = scores.probability_and_gradient(controls, *self._inputs, width, blocks)
         chance = min(max(float(value), 1e-300), 1 - 1e-13)
         slope = self.space.pull(gradient) / (chance * (1 - chance))
         return float(logit(chance)), slope * (chance == value)

@@ -23,10 +23,6 @@ def register(app: typer.Typer) -> None:
     app.command("optimize", hidden=True)(optimise)
 
 
-def _extra(name: str, text: str) -> Any:
-    return typer.Option(name, help=text, rich_help_panel="Further results")
-
-
 def optimise(
     source: options.FisheryName,
     objective: Annotated[
@@ -62,14 +58,18 @@ def optimise(
     tolerance: Annotated[
         float, typer.Option(help="For coviability: probabilities this close are equally good.")
     ] = 0.002,
-    frontier: Annotated[bool, _extra("--frontier", "Highest NPV at each confidence.")] = False,
+    frontier: Annotated[
+        bool, options.extra("--frontier", "Highest NPV at each confidence.")
+    ] = False,
     room: Annotated[
-        bool, _extra("--room", "Each value's range that keeps the confidence.")
+        bool, options.extra("--room", "Each value's range that keeps the confidence.")
     ] = False,
     compare: Annotated[
-        bool, _extra("--compare", "Each objective under each fuel scenario.")
+        bool, options.extra("--compare", "Each objective under each fuel scenario.")
     ] = False,
-    sensitivity: Annotated[bool, _extra("--sensitivity", "Elasticities to every input.")] = False,
+    sensitivity: Annotated[
+        bool, options.extra("--sensitivity", "Elasticities to every input.")
+    ] = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:

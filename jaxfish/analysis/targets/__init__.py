@@ -1,0 +1,1 @@
+"""Long-term targets: equilibria, their optima, and reference points."""

@@ -1,0 +1,300 @@
+"""The long-term outcome of given controls, or the controls with the best one."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis.choose import checked, controls_dict, controls_frame
+from jaxfish.analysis.freedom import Free, Space, control_space
+from jaxfish.analysis.inputs import relative_slopes
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.sampling import SEED
+from jaxfish.analysis.sensitivity import Sensitivities, elasticities
+from jaxfish.analysis.solver import SLACK
+from jaxfish.analysis.targets import aims, curves
+from jaxfish.analysis.targets.search import Optimum, find_optima, optimum_slopes
+from jaxfish.analysis.targets.setting import Goal, Setting, has_maturity
+from jaxfish.errors import InputError
+from jaxfish.model.controls import Controls
+from jaxfish.model.equilibrium import SteadyState, final
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.mortality import fbar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True)
+class _Search:
+    goal: Goal
+    given: Controls
+    freedoms: dict[str, Free | None]
+    space: Space
+    starts: int
+    seed: int
+    optima: list[Optimum]
+
+
+class Equilibrium(Result):
+    """The answer of `equilibrium`. Money is yearly, and `None` for a fishery without prices.
+
+    Tables: "stocks", "fleets", "catches" (by stock and fleet), "numbers" and "controls"; after a
+    search also "search" (free values and active bounds) and "optima" (the distinct ones).
+    Plots: "landings", and after a search "controls".
+
+    Attributes:
+        controls: Those given, or the best found.
+        state: The equilibrium as arrays, as from `steady_state`.
+        gross_revenue: The managed fleets' revenue from resident stocks.
+        net_revenue: Their profit, from all stocks.
+        converged: Whether the search, if any, converged and keeps every floor.
+        fishery: The fishery, with any costs that were assumed from zero profit.
+    """
+
+    controls: Controls
+    state: SteadyState
+    gross_revenue: float | None
+    net_revenue: float | None
+    converged: bool
+    _setting: Setting
+    _search: _Search | None
+
+    @property
+    def fishery(self) -> Fishery:
+        return self._setting.fishery
+
+    @in_float64
+    def isopleths(
+        self, efforts: curves.Values | None = None, meshes_mm: curves.Values | None = None
+    ) -> curves.Isopleths:
+        """Yield isopleths and eumetric curves, on a grid of common effort and common mesh."""
+        return curves.isopleths(self._setting, efforts, meshes_mm)
+
+    @in_float64
+    def sweep(self, meshes_mm: curves.Values | None = None) -> curves.Sweep:
+        """The same search with the mesh fixed, at each of these common sizes in turn."""
+        search = self._searched("A sweep")
+        freedoms = {**search.freedoms, "mesh_mm": None}
+        space = control_space(self.fishery, search.given, freedoms, aims.BOUNDS)
+        return curves.sweep(search.goal, space, meshes_mm, min(search.starts, 16), search.seed)
+
+    @in_float64
+    def sensitivities(self) -> Sensitivities:
+        """Elasticities of the best objective and of each free value to every input."""
+        search = self._searched("Sensitivity")
+        best, free = search.optima[0], self.to_frame("search")
+        owners = free[["stock", "fleet"]].fillna("").agg(" ".join, axis=1).str.strip()
+        outputs = {search.goal.maximise: best.objective}
+        outputs |= dict(zip(free["control"] + " of " + owners, free["value"], strict=True))
+        slopes = optimum_slopes(search.goal, search.space, best.solution.x)
+        return elasticities(
+            outputs, relative_slopes(self.fishery, dict(zip(outputs, slopes, strict=True)))
+        )
+
+    def _searched(self, what: str) -> _Search:
+        if self._search is None:
+            raise InputError(f"{what} needs an optimum. Say what to maximise: yield, gross or net.")
+        return self._search
+
+    def to_dict(self) -> dict[str, Any]:
+        def by_name(table: str, key: str) -> dict[str, Any]:
+            return {row.pop(key): row for row in records(self.to_frame(table))}
+
+        figures = {
+            **controls_dict(self.fishery, self.controls),
+            "gross_revenue": self.gross_revenue,
+            "net_revenue": self.net_revenue,
+            "stocks": by_name("stocks", "stock"),
+            "fleets": by_name("fleets", "fleet"),
+            "recruitment": self._setting.recruitment,
+            "zero_profit_costs": self._setting.assumed_costs,
+            "converged": self.converged,
+        }
+        if (search := self._search) is None:
+            return figures
+        margins = self.state.year.ssb_t - search.goal.floors_t * (1 + 10 * SLACK)
+        floored = np.array(self.fishery.stocks.names)[(search.goal.floors_t > 0) & (margins < 0)]
+        return figures | {
+            "maximise": search.goal.maximise,
+            "objective": search.optima[0].objective,
+            "feasible": search.optima[0].solution.violation <= SLACK,
+            "active_bounds": records(self.to_frame("search").query("active != ''")),
+            "active_floors": floored.tolist(),
+            "optima": [
+                {
+                    "objective": one.objective,
+                    "starts": one.starts,
+                    "converged": one.solution.converged,
+                }
+                | controls_dict(self.fishery, search.space.build(one.solution.x))
+                for one in search.optima
+            ],
+        }
+
+    def _tables(self) -> Tables:
+        tables = {"stocks": self._stocks, "fleets": self._fleets, "catches": self._catches}
+        tables |= {"numbers": self._numbers}
+        tables["controls"] = lambda: controls_frame(self.fishery, self.controls)
+        if (search := self._search) is not None:
+            tables["search"] = lambda: search.space.describe(search.optima[0].solution.x)
+            tables["optima"] = self._optima
+        return tables
+
+    @in_float64
+    def _stocks(self) -> pd.DataFrame:
+        fishery, year = self.fishery, self.state.year
+        today = to_host(self._setting.state(Controls())).year
+        frame = pd.DataFrame(
+            {
+                "stock": fishery.stocks.names,
+                "landings_t": year.landings_t.sum(axis=1),
+                "discards_t": year.discards_t.sum(axis=1),
+                "ssb_t": np.where(has_maturity(fishery), year.ssb_t, np.nan),
+                "fbar": np.asarray(fbar(fishery, self.state.fishing_mortality)),
+                "recruits_thousands": self.state.recruits_thousands,
+                "collapsed": self.state.recruits_thousands == 0,
+                "landings_today_t": today.landings_t.sum(axis=1),
+            }
+        )
+        if self._search is not None and self._search.goal.maximise == "yield":
+            largest = self._search.goal.largest_landings_t
+            frame["max_landings_t"] = np.where(largest > 0, largest, np.nan)
+        return frame
+
+    def _fleets(self) -> pd.DataFrame:
+        managed, year = list(self.fishery.managed), self.state.year
+        frame = pd.DataFrame({"fleet": self.fishery.managed_names})
+        frame["landings_t"] = year.landings_t.sum(axis=0)[managed]
+        if self._setting.economic:
+            frame["revenue"], frame["profit"] = self.state.revenue.sum(axis=0)[managed], year.profit
+        return frame
+
+    def _catches(self) -> pd.DataFrame:
+        year, names = self.state.year, [self.fishery.stocks.names, self.fishery.fleets.names]
+        columns = {"landings_t": year.landings_t, "discards_t": year.discards_t}
+        columns |= {"revenue": self.state.revenue} if self._setting.economic else {}
+        index = pd.MultiIndex.from_product(names, names=["stock", "fleet"])
+        return pd.DataFrame(
+            {name: own.ravel() for name, own in columns.items()}, index
+        ).reset_index()
+
+    def _numbers(self) -> pd.DataFrame:
+        numbers, fishing = self.state.year.numbers_thousands, self.state.fishing_mortality
+        rows = [
+            (name, age, numbers[stock, at], fishing[stock, at])
+            for stock, name in enumerate(self.fishery.stocks.names)
+            for at, age in enumerate(self.fishery.biology.ages[stock])
+        ]
+        return pd.DataFrame(
+            rows, columns=["stock", "age", "numbers_thousands", "fishing_mortality"]
+        )
+
+    def _optima(self) -> pd.DataFrame:
+        search = self._searched("A table of optima")
+        return pd.concat(
+            search.space.describe(one.solution.x).assign(
+                optimum=rank,
+                objective=one.objective,
+                starts=one.starts,
+                converged=one.solution.converged,
+            )
+            for rank, one in enumerate(search.optima, start=1)
+        ).drop(columns="year")
+
+    def _plots(self) -> Plots:
+        return {"landings": self._plot_landings} | (
+            {"controls": self._plot_controls} if self._search else {}
+        )
+
+    def _plot_landings(self) -> "Figure":
+        from jaxfish.plots.targets import landings_plot
+
+        return landings_plot(self._stocks())
+
+    def _plot_controls(self) -> "Figure":
+        from jaxfish.plots.strategies import controls_plot
+
+        space = self._searched("This plot").space
+        return controls_plot(self.to_frame("search").assign(today=space["today"] * space["unit"]))
+
+
+@in_float64
+def equilibrium(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    maximise: str | None = None,
+    policy: str | None = None,
+    effort: Free | None = None,
+    mesh_mm: Free | None = None,
+    sorting_l50_mm: Free | None = None,
+    ssb_floor_t: str | float | Mapping[str, str | float] | None = None,
+    max_landings_t: Mapping[str, float] | None = None,
+    recruitment: str = "rule",
+    fuel: str | None = None,
+    starts: int = 60,
+    seed: int = 0,
+) -> Equilibrium:
+    """Long-term landings, SSB and revenue, or the controls that maximise them.
+
+    A managed fleet with no costs is given those at which today's equilibrium just breaks even.
+
+    Args:
+        fishery: From `read_fishery`.
+        controls: The values of whatever is not free; today's if left out.
+        maximise: "yield" (joint relative yield), "gross" or "net" revenue. Without it there is
+            no search.
+        policy: "P1" to "P9" of Marchal & Horwood (1996), which name what is free and tied.
+        effort: What the search may do with it; by default 0 to 10. It is free if nothing else is.
+        mesh_mm: Likewise; by default from today's to five times that.
+        sorting_l50_mm: Likewise; by default from half of today's to twice it.
+        ssb_floor_t: The least SSB: "bpa", "blim", tonnes, or a dictionary of those by stock.
+        max_landings_t: What "yield" is relative to, by stock; by default the most on a wide grid.
+        recruitment: "rule" for a balance with each stock's rule, or "constant".
+        fuel: The fuel scenario whose last price counts; the first if left out.
+        starts: How many points to search from. There are real local optima.
+        seed: Spreads the starts.
+
+    >>> import jaxfish
+    >>> best = equilibrium(jaxfish.read_fishery("celtic-sea"), maximise="net", policy="P3")
+    >>> round(best.net_revenue / 1e6, 1)
+    55.8
+    """
+    setting = Setting.of(fishery, recruitment, fuel)
+    fishery, search = setting.fishery, None
+    given = checked(fishery, controls)
+    controls = to_host(final(given)) if given.paths() else given
+    freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
+    if maximise is not None:
+        check_argument("starts", starts, whole(1, 10_000))
+        check_argument("seed", seed, SEED)
+        freedoms = aims.under_policy(fishery, controls, policy, freedoms)
+        space = control_space(fishery, controls, freedoms, aims.BOUNDS)
+        size = fishery.table("fishing_at_age").fishing_mortality.size + len(space.variables) ** 2
+        limits.check_memory(200 * size, "This search", "Merge some fleets or stocks.")
+        goal = aims.goal_of(setting, maximise, ssb_floor_t, max_landings_t)
+        optima = find_optima(goal, space, int(starts), int(seed))
+        search = _Search(goal, controls, freedoms, space, int(starts), int(seed), optima)
+        controls = space.build(optima[0].solution.x)
+    elif any(
+        option is not None for option in (policy, ssb_floor_t, max_landings_t, *freedoms.values())
+    ):
+        raise InputError(
+            "Policies, bounds and floors shape a search. Say what to maximise: yield, gross or net."
+        )
+    state = to_host(setting.state(controls))
+    return Equilibrium(
+        controls=controls,
+        state=state,
+        gross_revenue=float(state.gross_revenue) if setting.economic else None,
+        net_revenue=float(state.net_revenue) if setting.economic else None,
+        converged=search is None or search.optima[0].solution.converged,
+        _setting=setting,
+        _search=search,
+    )

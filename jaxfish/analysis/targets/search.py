@@ -1,0 +1,177 @@
+"""Find the optima of an equilibrium from many starts, and how the best moves with the inputs."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix as optx
+
+from jaxfish.analysis.freedom import Space, place
+from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.solver import SLACK, Solution, minimise
+from jaxfish.analysis.targets.setting import Goal
+from jaxfish.model.arrays import Array
+from jaxfish.model.fishery import Fishery
+
+# Optima whose objectives agree to this fraction count as one: many are flat along some control.
+_SAME = 2e-5
+_BATCH = 16
+
+
+class Problem(eqx.Module):
+    """A goal as a function of the free values x, scaled to be about 1."""
+
+    goal: Goal
+    base: Any
+    index: Any
+    unit: Array
+    low: Array
+    high: Array
+    size: float
+
+    @classmethod
+    def of(cls, goal: Goal, space: Space) -> "Problem":
+        """Scale money by today's revenue."""
+        size = 1.0
+        if goal.maximise != "yield":
+            revenue = goal.setting.state(space.build(space["today"]), searching=True).revenue
+            size = float(np.asarray(revenue).sum()) or 1.0
+        bounds = (space[name] for name in ("unit", "low", "high"))
+        return jax.device_put(cls(goal, space.base, space.index, *bounds, size))  # type: ignore[call-arg]
+
+    def values(self, x: Array) -> tuple[Array, Array]:
+        """The loss to minimise, and the margins over the floors."""
+        objective, margins = self.goal.evaluate(place(self.base, self.index, x * self.unit))
+        return -objective / self.size, margins
+
+
+@jax.jit
+def _descend(problem: Problem, starts: Array) -> tuple[Array, Array]:
+    """BFGS from a batch of starts at once, with the floors as a penalty."""
+    span = problem.high - problem.low
+
+    def point(angle: Array) -> Array:
+        # Unlike a sigmoid, this reaches the bounds, and is an ordinary minimum there.
+        return problem.low + span * jnp.sin(angle) ** 2
+
+    def loss(angle: Array, _: None) -> Array:
+        value, margins = problem.values(point(angle))
+        return value + 100 * jnp.sum(jnp.minimum(margins, 0) ** 2)
+
+    def from_start(x: Array) -> tuple[Array, Array]:
+        share = jnp.clip((x - problem.low) / jnp.where(span > 0, span, 1), 1e-3, 1 - 1e-3)
+        solver = optx.BFGS(rtol=1e-5, atol=1e-5)
+        found = optx.minimise(loss, solver, jnp.arcsin(jnp.sqrt(share)), max_steps=100, throw=False)
+        return point(found.value), found.state.f_info.f
+
+    return jax.vmap(from_start)(starts)
+
+
+@jax.jit
+def _loss_and_gradient(problem: Problem, x: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(lambda own: problem.values(own)[0])(x)
+
+
+@jax.jit
+def _margins_and_jacobian(problem: Problem, x: Array) -> tuple[Array, Array]:
+    return problem.values(x)[1], jax.jacfwd(lambda own: problem.values(own)[1])(x)
+
+
+@dataclasses.dataclass(frozen=True)
+class Optimum:
+    """A distinct end of the search, its objective, and how many starts led there."""
+
+    solution: Solution
+    objective: float
+    starts: int
+
+
+def _merged(ends: list[tuple[float, Any, int]]) -> list[tuple[float, Any, int]]:
+    """Join neighbours in a ranked list of (value, item, count) whose values agree."""
+    kept: list[tuple[float, Any, int]] = []
+    for value, item, count in ends:
+        if kept and abs(value - kept[-1][0]) <= _SAME * max(abs(value), 0.1):
+            kept[-1] = (*kept[-1][:2], kept[-1][2] + count)
+        else:
+            kept.append((value, item, count))
+    return kept
+
+
+def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimum]:
+    """The distinct optima, the best first. SciPy finishes each, with exact bounds and floors."""
+    problem, points = Problem.of(goal, space), space.starts(starts, seed)
+    batches = np.resize(points, (-(-starts // _BATCH), _BATCH, points.shape[1]))
+    compiled = _descend.lower(problem, batches[0]).compile()
+    with in_parallel(lambda batch: jax.device_get(compiled(problem, batch)), batches) as results:
+        ends, losses = (np.concatenate(part)[:starts] for part in zip(*results, strict=True))
+
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = _loss_and_gradient(problem, x)
+        return float(value), np.array(gradient)
+
+    floors = [lambda x: jax.device_get(_margins_and_jacobian(problem, x))] * bool(
+        goal.floors_t.any()
+    )
+    finished = [
+        (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
+        for _, at, count in _merged([(losses[at], at, 1) for at in np.argsort(losses)])
+    ]
+    finished.sort(key=lambda pair: pair[0].rank)
+    return [
+        Optimum(_tidied(solution, space, loss), -value * float(problem.size), count)
+        for value, solution, count in _merged([(one.value, one, count) for one, count in finished])
+    ]
+
+
+def _tidied(solution: Solution, space: Space, loss: Any) -> Solution:
+    """Put back to its first value any control without effect, such as an idle fleet's mesh."""
+    idle = loss(solution.x)[1] == 0
+    x = np.where(idle, np.clip(space["start"], space["low"], space["high"]), solution.x)
+    return dataclasses.replace(solution, x=x) if loss(x)[0] == solution.value else solution
+
+
+@jax.jit
+def _optimality_slopes(problem: Problem, x: Array, multipliers: Array) -> Any:
+    """Derivatives of the Lagrangian, its gradient and the margins, by x and by the fishery."""
+
+    def conditions(own: Array, fishery: Fishery) -> Array:
+        varied = eqx.tree_at(lambda p: p.goal.setting.fishery, problem, fishery)
+
+        def lagrangian(point: Array) -> tuple[Array, Array]:
+            value, margins = varied.values(point)
+            return value - multipliers @ margins, margins
+
+        (value, margins), gradient = jax.value_and_grad(lagrangian, has_aux=True)(own)
+        return jnp.concatenate([value[None], gradient, margins])
+
+    return jax.jacrev(conditions, (0, 1))(x, problem.goal.setting.fishery)
+
+
+def optimum_slopes(goal: Goal, space: Space, x: np.ndarray) -> list[Fishery]:
+    """Derivatives by every input of the best objective, then of each free value.
+
+    The optimality conditions hold before and after a small change, which fixes how the optimum
+    moves. Values on a bound stay there, and floors that bind go on binding.
+    """
+    problem, count = Problem.of(goal, space), len(x)
+    inside = (space.describe(x)["active"] == "").to_numpy()
+    binding, multipliers = np.zeros(len(goal.floors_t), bool), np.zeros(len(goal.floors_t))
+    if goal.floors_t.any():
+        margins, jacobian = jax.device_get(_margins_and_jacobian(problem, x))
+        binding, gradient = margins < SLACK, np.asarray(_loss_and_gradient(problem, x)[1])
+        normals = jacobian[binding][:, inside]
+        multipliers[binding] = np.linalg.lstsq(normals.T, gradient[inside])[0]
+    by_x, by_input = jax.device_get(_optimality_slopes(problem, x, multipliers))
+
+    equations = np.concatenate([[False], inside, binding])
+    system = by_x[equations][:, inside]
+    normals = system[inside.sum() :]
+    system = np.hstack([system, np.vstack([-normals.T, np.zeros((len(normals),) * 2)])])
+    weights = np.zeros((1 + count, len(equations)))
+    weights[0, 0] = -float(problem.size)
+    response = -np.linalg.pinv(system, rcond=1e-10)[: inside.sum()] * space["unit"][inside, None]
+    weights[np.ix_(1 + np.flatnonzero(inside), equations)] = response
+    return [jax.tree.map(lambda leaf, w=row: np.tensordot(w, leaf, 1), by_input) for row in weights]

@@ -1,0 +1,225 @@
+"""`jaxfish equilibrium` and `jaxfish reference-points`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxfish
+from jaxfish.cli import freedom, options
+from jaxfish.cli.commands.optimise import show_elasticities
+from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.terminal import figure, money, paragraph, table
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.result import Result
+    from jaxfish.analysis.targets.equilibrium import Equilibrium
+    from jaxfish.analysis.targets.reference import ReferencePoints
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command(rich_help_panel=options.ANALYSES)(equilibrium)
+    app.command(rich_help_panel=options.ANALYSES)(reference_points)
+
+
+def equilibrium(
+    source: options.FisheryName,
+    maximise: Annotated[
+        str | None,
+        typer.Option(
+            "--maximise", "--maximize", metavar="yield|gross|net", help="Search for the best."
+        ),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="P1..P9", help="Which of mesh and effort are free and tied."),
+    ] = None,
+    ssb_floor: Annotated[
+        list[str] | None, options.repeatable("STOCK=T", "Least SSB: tonnes, bpa or blim.")
+    ] = None,
+    max_landings: Annotated[
+        list[str] | None, options.repeatable("STOCK=T", "What the yield objective is relative to.")
+    ] = None,
+    free: freedom.Frees = None,
+    tie: freedom.Ties = None,
+    min_effort: freedom.MinEffort = None,
+    max_effort: freedom.MaxEffort = None,
+    min_mesh: freedom.MinMesh = None,
+    max_mesh: freedom.MaxMesh = None,
+    min_sorting: freedom.MinSorting = None,
+    max_sorting: freedom.MaxSorting = None,
+    effort: options.Effort = None,
+    mesh: options.Mesh = None,
+    sorting: options.Sorting = None,
+    recruitment: Annotated[
+        str,
+        typer.Option(metavar="rule|constant", help="In balance with each stock's rule, or not."),
+    ] = "rule",
+    fuel: options.Fuel = None,
+    starts: Annotated[int, typer.Option(help="How many points to search from.")] = 60,
+    seed: Annotated[int, typer.Option(help="Spreads the starts.")] = 0,
+    isopleths: Annotated[bool, options.extra("--isopleths", "Yield over effort and mesh.")] = False,
+    sweep: Annotated[bool, options.extra("--sweep", "The optimum at each fixed mesh.")] = False,
+    sensitivity: Annotated[bool, options.extra("--sensitivity", "How the optimum moves.")] = False,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Long-term landings and revenue, or the effort and mesh that maximise them."""
+    bounds = {"effort": (min_effort, max_effort), "mesh": (min_mesh, max_mesh)}
+    bounds["sorting"] = (min_sorting, max_sorting)
+    fixed = {"effort": effort, "mesh": mesh, "sorting": sorting}
+    with analysing(source, out) as fishery:
+        from jaxfish.analysis.targets.aims import policy_terms
+
+        freedoms: dict[str, Any] = {}
+        if maximise or free or tie or any(any(pair) for pair in bounds.values()):
+            terms = policy_terms(policy) if policy else {}
+            preset = {control: common for control, (loose, common) in terms.items() if loose}
+            freedoms = freedom.freedoms(fishery, free, tie, bounds, fixed, preset=preset)
+        result = jaxfish.equilibrium(
+            fishery,
+            options.controls(fishery, effort, mesh, sorting),
+            maximise=maximise,
+            policy=policy,
+            ssb_floor_t=options.assignments("--ssb-floor", ssb_floor, ("bpa", "blim")) or None,
+            max_landings_t=options.assignments("--max-landings", max_landings) or None,
+            recruitment=recruitment,
+            fuel=fuel,
+            starts=starts,
+            seed=seed,
+            **freedoms,
+        )
+        asked: dict[str, Any] = {
+            "isopleths": isopleths and result.isopleths,
+            "sweep": sweep and result.sweep,
+            "sensitivity": sensitivity and result.sensitivities,
+        }
+        extras = {name: make() for name, make in asked.items() if make}
+        deliver(
+            fishery,
+            result,
+            lambda: _show(result, extras),
+            as_json=as_json,
+            out=out,
+            converged=result.converged,
+            extras=extras,
+        )
+
+
+def _show(result: "Equilibrium", extras: dict[str, "Result"]) -> None:
+    figures, currency = result.to_dict(), result.fishery.about.currency
+    if "maximise" in figures:
+        _show_search(result, figures, currency)
+    rows = [
+        (
+            row.stock + " (collapsed)" * row.collapsed,
+            *map(
+                figure, (row.landings_t, row.landings_today_t, row.discards_t, row.ssb_t, row.fbar)
+            ),
+        )
+        for row in result.to_frame("stocks").itertuples()
+    ]
+    table(
+        [
+            "In the long term",
+            "Landings (t)",
+            "At today's controls",
+            "Discards (t)",
+            "SSB (t)",
+            "Fbar",
+        ],
+        rows,
+    )
+    if result.gross_revenue is not None and result.net_revenue is not None:
+        scale = max(result.gross_revenue, abs(result.net_revenue))
+        rows = [
+            (row.fleet, money(row.revenue, like=scale), money(row.profit, like=scale))
+            for row in result.to_frame("fleets").itertuples()
+        ]
+        table(["Fleet", "Revenue", "Profit"], rows)
+        paragraph("")
+        paragraph(
+            f"Gross revenue from resident stocks: {money(result.gross_revenue, currency)} a year"
+        )
+        paragraph(f"Net revenue: {money(result.net_revenue, currency, scale)} a year")
+    if assumed := figures["zero_profit_costs"]:
+        names = ", ".join(assumed[:8]) + f" and {len(assumed) - 8} more" * (len(assumed) > 8)
+        paragraph(f"No costs are given for {names}: today's equilibrium is assumed to break even.")
+    if "isopleths" in extras:
+        peaks = extras["isopleths"].to_frame().query("best == 'mesh_mm' and effort == 1")
+        rows = [
+            (
+                row.stock,
+                f"{row.mesh_mm:.0f}" + " (edge of grid)" * row.at_edge,
+                figure(row.landings_t),
+            )
+            for row in peaks.itertuples()
+        ]
+        table(["At today's effort", "Best mesh (mm)", "Landings (t)"], rows)
+    if "sweep" in extras:
+        rows = [
+            (f"{row.mesh_mm:.0f}", _objective(figures, row.objective, currency), row.converged)
+            for row in extras["sweep"].to_frame().itertuples()
+        ]
+        table(["Fixed mesh (mm)", f"Best {figures['maximise']}", "Converged"], rows)
+    if "sensitivity" in extras:
+        show_elasticities(extras["sensitivity"])
+
+
+def _objective(figures: dict[str, Any], value: float, currency: str) -> str:
+    if figures["maximise"] == "yield":
+        return f"{value:.4f}"
+    return (
+        f"{value / 1e6:,.2f} million {currency}".strip()
+        if abs(value) >= 1e6
+        else money(value, currency)
+    )
+
+
+def _show_search(result: "Equilibrium", figures: dict[str, Any], currency: str) -> None:
+    verdict = "The search converged." if result.converged else "The solver stopped early."
+    if not figures["feasible"]:
+        verdict = "No controls within the bounds keep every stock above its floor, or Blim."
+    paragraph(f"Maximising {figures['maximise']}. {verdict}")
+    freedom.show_free_values(result.to_frame("search"))
+    if figures["active_floors"]:
+        paragraph(f"Held by the least SSB of: {', '.join(figures['active_floors'])}")
+    ends = [
+        f"{_objective(figures, o['objective'], currency)} ({o['starts']})"
+        for o in figures["optima"]
+    ]
+    more = f" and {len(ends) - 4} more" * (len(ends) > 4)
+    paragraph(f"Distinct optima (starts that reached each): {', '.join(ends[:4])}{more}")
+
+
+def reference_points(
+    source: options.FisheryName,
+    effort: options.Effort = None,
+    mesh: options.Mesh = None,
+    sorting: options.Sorting = None,
+    spr: Annotated[
+        float, typer.Option(help="Fraction of unfished SSB per recruit for Fspr.")
+    ] = 0.35,
+    fuel: options.Fuel = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Fmax, F0.1, F at a given SPR, Fmsy, Fcrash and Fmey of each stock."""
+    with analysing(source, out) as fishery:
+        controls = options.controls(fishery, effort, mesh, sorting)
+        result = jaxfish.reference_points(fishery, controls, spr=spr, fuel=fuel)
+        deliver(fishery, result, lambda: _show_points(result), as_json=as_json, out=out)
+
+
+def _show_points(result: "ReferencePoints") -> None:
+    labels = {"fbar": "Current F", "fmax": "Fmax", "f01": "F0.1", "fspr": f"F{result.spr:.0%}SPR"}
+    labels |= {"fmsy": "Fmsy", "fcrash": "Fcrash", "fmey": "Fmey", "msy_t": "MSY (t)"}
+    rows = [
+        (name, "{}-{}".format(*own["fbar_ages"]), *(figure(own[key]) for key in labels))
+        for name, own in result.to_dict()["stocks"].items()
+    ]
+    table(["Stock", "Ages", *labels.values()], rows)
+    absent = result.to_frame().query("note != ''").groupby(["point", "note"], sort=False)["stock"]
+    for (point, note), stocks in absent:
+        whose = "" if len(stocks) == len(rows) else f" for {', '.join(stocks)}"
+        paragraph(f"No {labels[point]}{whose} ({note}).")

@@ -1,0 +1,137 @@
+"""The steady state under constant controls, in closed form (Marchal & Horwood 1996, A.1-A.7)."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Float, Int
+
+from jaxfish.model.arrays import Array
+from jaxfish.model.controls import Controls
+from jaxfish.model.economics import balance_per_vessel, fuel_price, fuel_scenario, sales_per_fish
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.mortality import PerFish, per_fish, tonnes
+from jaxfish.model.recruitment import Recruitment
+from jaxfish.model.step import Nature, Rates, State, Year, full_year
+
+# A plus group that never dies would be infinite.
+_LEAST_MORTALITY = 1e-6
+_FOREVER = 10**6
+
+
+def per_recruit(fishery: Fishery, fish: PerFish) -> Float[Array, "stock age"]:
+    """Numbers at age for one recruit a year."""
+    biology = fishery.biology
+    total = fishery.at_age("natural_mortality") + fish.fishing_mortality
+    younger = jnp.triu(jnp.ones((total.shape[1],) * 2, total.dtype), 1)
+    leaving = jnp.where(biology.is_plus_group, -jnp.expm1(-jnp.maximum(total, _LEAST_MORTALITY)), 1)
+    return jnp.where(biology.exists, jnp.exp(-total @ younger) / leaving, 0.0)
+
+
+def replacement(rules: Recruitment, spawning_kg: Float[Array, " stock"]) -> Float[Array, " stock"]:
+    """Recruits that one recruit leaves in a depleted stock. Below 1, the stock collapses."""
+    blim, (most, half) = rules.stocks.blim_t, rules.beverton_holt()
+    slope = jnp.where(rules.follows("ricker"), rules.ricker()[0], most / half)
+    hockey = spawning_kg * rules.mean_above_blim / jnp.where(blim > 0, blim, 1.0)
+    return jnp.where(
+        rules.follows("hockey_stick"), jnp.where(blim > 0, hockey, jnp.inf), slope * spawning_kg
+    )
+
+
+def sustained_recruits(
+    rules: Recruitment, spawning_kg: Float[Array, " stock"]
+) -> Float[Array, " stock"]:
+    """Recruits in balance with SSB per recruit, continued smoothly past a collapse."""
+    spawning = jnp.maximum(spawning_kg, 1e-12)
+    (most, half), (a, b) = rules.beverton_holt(), rules.ricker()
+    recruits = jnp.asarray(rules.mean_above_blim)
+    if "beverton_holt" in rules.stocks.recruitment_rule:
+        recruits = jnp.where(rules.follows("beverton_holt"), most - half / spawning, recruits)
+    if "ricker" in rules.stocks.recruitment_rule:
+        recruits = jnp.where(
+            rules.follows("ricker"), jnp.log(a * spawning) / (b * spawning), recruits
+        )
+    return recruits
+
+
+class SteadyState(eqx.Module):
+    """A year that repeats forever.
+
+    Attributes:
+        year: Numbers, SSB, landings, discards and profit, as from `step`.
+        recruits_thousands: Zero for a stock that has collapsed.
+        fishing_mortality: Deaths by fishing at age.
+        revenue: The landed value, for every fleet.
+        gross_revenue: Of the managed fleets, from resident stocks.
+    """
+
+    year: Year
+    recruits_thousands: Float[Array, " stock"]
+    fishing_mortality: Float[Array, "stock age"]
+    revenue: Float[Array, "stock fleet"]
+    gross_revenue: Float[Array, ""]
+
+    @property
+    def net_revenue(self) -> Float[Array, ""]:
+        """Profit of the managed fleets, from all stocks."""
+        return self.year.total_profit
+
+
+def settle(
+    fishery: Fishery, fish: PerFish, scenario: Int[Array, ""] | int, recruitment: str
+) -> SteadyState:
+    """`steady_state`, given the fate of a fish.
+
+    `recruitment` is "constant", "rule", or "above_blim": the rule without the hockey stick's
+    cliff, for searches that keep SSB above Blim by a constraint.
+    """
+    nature, survivors = Nature(fishery), per_recruit(fishery, fish)
+    rules, spawning = nature.recruitment, jnp.sum(survivors * fish.spawning_kg, axis=1)
+    recruits = rules.mean_above_blim
+    if recruitment != "constant":
+        recruits = jnp.maximum(sustained_recruits(rules, spawning), 0.0)
+    if recruitment == "rule":
+        recruits = jnp.where(replacement(rules, spawning) >= 1, recruits, 0.0)
+    numbers = recruits[:, None] * survivors
+    state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning))
+    balance = balance_per_vessel(fishery, last_fuel_price(fishery, scenario))
+    _, year = full_year(nature, Rates(fishery, fish), balance, state, None)
+    sales = tonnes(sales_per_fish(fishery, fish), fish.effort, numbers)
+    revenue = year.price_per_kg[:, None] * sales
+    resident = jnp.array(fishery.stocks.resident)[:, None]
+    gross = jnp.sum(jnp.where(resident, fishery.of_managed(revenue), 0.0))
+    return SteadyState(year, recruits, fish.fishing_mortality, revenue, gross)
+
+
+def last_fuel_price(fishery: Fishery, scenario: Int[Array, ""] | int) -> Float[Array, ""]:
+    """The price that a scenario ends on."""
+    return fuel_price(fishery, scenario, _FOREVER)
+
+
+def final(controls: Controls | None) -> Controls:
+    """The values that paths end on."""
+    return Controls() if controls is None else controls.in_year(_FOREVER)
+
+
+@eqx.filter_jit
+def steady_state(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    constant_recruitment: bool = False,
+    fuel: str | None = None,
+) -> SteadyState:
+    """Where a projection without noise settles: the differentiable core of `equilibrium`.
+
+    Args:
+        fishery: The fishery. Its costs are taken as they are.
+        controls: Today's if left out. A path counts with its last value, as does the fuel price.
+        constant_recruitment: Use `recruits_thousands`, instead of each stock's rule.
+        fuel: Name of a fuel scenario; the first if left out.
+
+    >>> import jaxfish
+    >>> round(float(steady_state(jaxfish.read_fishery("celtic-sea")).gross_revenue) / 1e6, 1)
+    75.8
+    """
+    if controls is not None:
+        controls.check_shapes(fishery)
+    fish, scenario = per_fish(fishery, final(controls)), fuel_scenario(fishery, fuel)
+    return settle(fishery, fish, scenario, "constant" if constant_recruitment else "rule")
