@@ -11,6 +11,8 @@ AGES = 200
 LENGTH_CLASSES = 2_000
 YEARS = 1_000
 FILE_BYTES = 200 * 1000**2
+# As many as a spreadsheet has.
+COLUMNS = 16_384
 # A trajectory's index is a 32-bit counter of the random stream.
 TRAJECTORIES = 2_000_000_000
 
@@ -38,3 +40,17 @@ def check_memory(numbers: float, what: str, remedy: str) -> None:
             f"{what} would need about {needed / 2**30:,.1f} GiB, over the limit of half the "
             f"memory ({allowed / 2**30:,.1f} GiB). {remedy}"
         )
+
+
+def check_size(size: int, what: str, limit: int = FILE_BYTES) -> None:
+    """Refuse a file, or what it unpacks to, if it has over `limit` bytes."""
+    if size > limit:
+        raise InputError(
+            f"{what} is over the limit of {limit // 1000**2} MB. "
+            "Remove what the analysis does not need."
+        )
+
+
+def check_cells(count: int, what: str) -> None:
+    """Refuse a table whose cells, at about 200 bytes each while being read, would not fit."""
+    check_memory(25 * count, f"Reading {what}", "Remove the rows that the analysis does not need.")

@@ -1,12 +1,14 @@
-"""Checks that involve more than one cell."""
+"""Checks that involve more than one cell. They flag every problem that they can see."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
-from jaxfish.io.cells import first_row
-from jaxfish.io.schema import COLUMNS
+from jaxfish import limits
+from jaxfish.errors import choices
+from jaxfish.io.lengths import check_lengths
+from jaxfish.io.schema import COLUMNS, KEYS
 from jaxfish.io.sheets import Sheet
 from jaxfish.model.fishery import Fishery
 
@@ -14,49 +16,165 @@ _RULE_COLUMNS = {
     "beverton_holt": ("beverton_holt_max_thousands", "beverton_holt_half_ssb_t"),
     "ricker": ("ricker_a_thousands_per_t", "ricker_b_per_t"),
 }
+# The one stock or fleet of a fishery whose tables never name one.
+_UNNAMED = "all"
 
 
-def check_consistency(sheets: Mapping[str, Sheet], fishery: Fishery) -> None:
-    """Refuse cells that contradict each other, and warn of ones that will have no effect."""
+def names_of(sheets: Mapping[str, Sheet], key: str) -> tuple[str, ...]:
+    """The stocks or fleets: the rows of their table, or without it all that the others name."""
+    own = [sheets[f"{key}s"]] if f"{key}s" in sheets else sheets.values()
+    names = (name for sheet in own if key in sheet.cells for name in sheet.cells[key].unique())
+    return tuple(dict.fromkeys(filter(None, names))) or (_UNNAMED,)
+
+
+def check_sheets(sheets: dict[str, Sheet], unreadable: Collection[str]) -> None:
+    """Flag cells that contradict each other, and warn of ones that will have no effect.
+
+    Rows with an unknown name are taken out of `sheets`. Nothing is compared with an
+    `unreadable` table, whose problem is already known.
+    """
+    for key, limit in (("stock", limits.STOCKS), ("fleet", limits.FLEETS)):
+        if f"{key}s" not in unreadable:
+            _check_names(sheets, key, limit)
     for table, sheet in sheets.items():
         for name, column in COLUMNS[table].items():
             if column.needs and name in sheet.cells:
-                alone = (sheet.cells[name] > 0) & _cells(sheet, column.needs).isna()
-                if row := first_row(alone):
-                    sheet.fail(
-                        row, column.needs, f"{name} needs a value here. Give both, or neither."
-                    )
+                alone = (sheet.cells[name] > 0) & sheet.numbers(column.needs).isna()
+                sheet.flag(
+                    alone, column.needs, f"{name} needs a value here. Give both, or neither."
+                )
     if "stocks" in sheets:
-        _check_stocks(sheets["stocks"], fishery)
+        _check_stocks(sheets["stocks"], sheets.get("recruitment"))
+    if "stock_at_age" in sheets:
+        _check_ages(sheets)
+    elif "fishing_at_age" in sheets and "stock_at_age" not in unreadable:
+        sheet = sheets["fishing_at_age"]
+        sheet.problems.add(f"{sheet.place} needs the table stock_at_age, which is missing. Add it.")
+    if "fuel" in sheets:
+        _check_fuel(sheets["fuel"])
     if "recruitment_correlation" in sheets:
-        _check_correlation(sheets["recruitment_correlation"], fishery)
-    if "gear" in sheets and fishery.fishing_at_age is not None:
-        _check_sorting(sheets["gear"], fishery)
+        _check_pairs(sheets["recruitment_correlation"])
+    if "lengths" in sheets:
+        check_lengths(sheets["lengths"], names_of(sheets, "stock"))
+    if "gear" in sheets and "fishing_at_age" in sheets:
+        _check_sorting(sheets["gear"], sheets["fishing_at_age"])
 
 
-def _cells(sheet: Sheet, column: str) -> pd.Series:
-    return sheet.cells.get(column, pd.Series(np.nan, index=sheet.cells.index))
+def _check_names(sheets: dict[str, Sheet], kind: str, limit: int) -> None:
+    names = names_of(sheets, kind)
+    for table, sheet in sheets.items():
+        for key in {kind, f"other_{kind}"} & set(KEYS[table]) & set(sheet.cells):
+            given = sheet.cells[key]
+            sheet.flag(
+                given.isin(names[limit : limit + 1]) & ~given.duplicated(),
+                key,
+                f"over the limit of {limit:,} {kind}s. Merge or drop some.",
+            )
+            unknown = ~given.isin([*names, ""])
+            if unknown.any():
+                sheet.flag(
+                    unknown & ~given.duplicated(),
+                    key,
+                    lambda row, given=given: (
+                        f"{given[row][:60]!r} is not in the {kind}s table. "  # type: ignore[misc]
+                        + choices(given[row][:60], names)
+                    ),
+                )
+                sheet = sheets[table] = sheet.holding(sheet.cells[~unknown])
 
 
-def _check_stocks(sheet: Sheet, fishery: Fishery) -> None:
+def _check_stocks(sheet: Sheet, history: Sheet | None) -> None:
+    cells = sheet.numbers
     for rule, columns in _RULE_COLUMNS.items():
-        follows = _cells(sheet, "recruitment_rule") == rule
+        follows = cells("recruitment_rule") == rule
         for column in columns:
-            if row := first_row(follows & _cells(sheet, column).isna()):
-                sheet.fail(row, column, f"the {rule} rule needs a value here. Fill it in.")
-            if row := first_row(~follows & _cells(sheet, column).notna()):
-                sheet.warn(row, column, f"not used unless recruitment_rule is {rule}.")
-    if row := first_row(_cells(sheet, "bpa_t") < _cells(sheet, "blim_t")):
-        sheet.warn(row, "bpa_t", "Bpa is below Blim. Check that the two are not swapped.")
-    if row := first_row(_cells(sheet, "price_sd_per_kg") > _cells(sheet, "price_per_kg") / 2.33):
-        sheet.warn(row, "price_sd_per_kg", "over 1% of the Gaussian prices will be negative.")
-    if fishery.recruitment is not None:
-        resampled = np.array([bool(years) for years in fishery.recruitment.years])
-        if row := first_row((_cells(sheet, "recruitment_cv") > 0) & resampled):
-            sheet.warn(row, "recruitment_cv", "not used: the recruitment table is resampled.")
+            blank = cells(column).isna()
+            sheet.flag(follows & blank, column, f"the {rule} rule needs a value here. Fill it in.")
+            sheet.doubt(~follows & ~blank, column, f"not used unless recruitment_rule is {rule}.")
+    sheet.flag(
+        cells("fbar_max_age") < cells("fbar_min_age"),
+        "fbar_max_age",
+        "it is below fbar_min_age. Swap the two.",
+    )
+    swapped = cells("bpa_t") < cells("blim_t")
+    sheet.doubt(swapped, "bpa_t", "Bpa is below Blim. Check that the two are not swapped.")
+    wide = cells("price_sd_per_kg") > cells("price_per_kg") / 2.33
+    sheet.doubt(wide, "price_sd_per_kg", "over 1% of the Gaussian prices will be negative.")
+    if history is not None:
+        unused = (cells("recruitment_cv") > 0) & cells("stock").isin(history.cells["stock"])
+        sheet.doubt(unused, "recruitment_cv", "not used: the recruitment table is resampled.")
 
 
-def _check_correlation(sheet: Sheet, fishery: Fishery) -> None:
+def _check_consecutive(sheet: Sheet, owner: str, key: str) -> None:
+    ordered = sheet.cells.sort_values(key)
+    sheet.flag(
+        (ordered.groupby(owner)[key].diff() > 1) & (not sheet.damaged),
+        key,
+        lambda row: (
+            f"{ordered[owner][row]!r} has no row for {key} {ordered[key][row] - 1:.0f}. "
+            f"Its {key}s must be consecutive: add that row, or correct this one."
+        ),
+    )
+
+
+def _check_ages(sheets: Mapping[str, Sheet]) -> None:
+    biology = sheets["stock_at_age"]
+    _check_consecutive(biology, "stock", "age")
+    if biology.damaged:
+        return
+    span = biology.cells.groupby("stock")["age"].agg(["min", "max"])
+    for name in names_of(sheets, "stock"):
+        if name not in span.index:
+            problem = f"{name!r} has no rows. Add its ages, or remove the stock."
+            biology.problems.add(f"{biology.at(None, 'stock')}: {problem}")
+    if fishing := sheets.get("fishing_at_age"):
+        stock, age = fishing.cells["stock"], fishing.cells["age"]
+        low, high = stock.map(span["min"]), stock.map(span["max"])
+        fishing.flag(
+            (age < low) | (age > high),
+            "age",
+            lambda row: (
+                f"{stock[row]!r} has ages {low[row]:.0f} to {high[row]:.0f} in "
+                f"stock_at_age, not {age[row]:.0f}. Correct the age, or add it there."
+            ),
+        )
+
+
+def _check_fuel(sheet: Sheet) -> None:
+    scenario, year = sheet.cells["scenario"], sheet.cells["year"]
+    first = year == year.groupby(scenario).transform("min")
+    sheet.flag(
+        first & (year != 1) & (not sheet.damaged),
+        "year",
+        lambda row: (
+            f"scenario {scenario[row]!r} starts at {year[row]:.0f}. "
+            "Number its years 1, 2, 3 and so on."
+        ),
+    )
+    _check_consecutive(sheet, "scenario", "year")
+
+
+def _check_pairs(sheet: Sheet) -> None:
+    one, other, value = map(sheet.numbers, ("stock", "other_stock", "correlation"))
+    own = value.notna() & (value != 1) & (one == other)
+    sheet.flag(own, "correlation", "a stock's correlation with itself is 1. Remove the row.")
+    pair = [one.where(one < other, other), one.where(one > other, other)]
+    differs = value.notna() & (value != value.groupby(pair).transform("first"))
+    sheet.flag(differs, "correlation", "this pair has another value above. Give each pair once.")
+
+
+def _check_sorting(gear: Sheet, fishing: Sheet) -> None:
+    pair = ["stock", "fleet"]
+    discarding = fishing.cells.loc[fishing.numbers("discard_fraction") > 0, pair]
+    has_fraction = pd.MultiIndex.from_frame(gear.cells[pair]).isin(
+        pd.MultiIndex.from_frame(discarding)
+    )
+    both = gear.numbers("sorting_l50_mm").notna() & has_fraction
+    gear.doubt(both, "sorting_l50_mm", "this curve replaces the pair's discard_fraction.")
+
+
+def check_correlation(sheet: Sheet, fishery: Fishery) -> None:
+    """Refuse correlations that no random recruitment can have."""
     lower = np.tril(fishery.table("recruitment_correlation").correlation, -1)
     correlation = lower + lower.T + np.eye(len(lower))
     if np.linalg.eigvalsh(correlation)[0] < -1e-12:
@@ -75,11 +193,3 @@ def _check_correlation(sheet: Sheet, fishery: Fishery) -> None:
             "stocks this strongly correlated cannot differ so much in "
             "recruitment_autocorrelation. Weaken the correlation, or bring those values closer.",
         )
-
-
-def _check_sorting(sheet: Sheet, fishery: Fishery) -> None:
-    stock = sheet.cells["stock"].map(fishery.stocks.names.index).to_numpy(int)
-    fleet = sheet.cells["fleet"].map(fishery.fleets.names.index).to_numpy(int)
-    has_fraction = fishery.table("fishing_at_age").discard_fraction.any(axis=2)[stock, fleet]
-    if row := first_row(_cells(sheet, "sorting_l50_mm").notna() & has_fraction):
-        sheet.warn(row, "sorting_l50_mm", "this curve replaces the pair's discard_fraction.")

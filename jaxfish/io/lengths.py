@@ -6,23 +6,53 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.io.cells import first_row
-from jaxfish.io.sheets import Sheet
+from jaxfish.io.sheets import Sheet, first_row
 from jaxfish.model.lengths import GROUP_KEYS, LengthSamples
+
+
+def check_lengths(sheet: Sheet, stocks: tuple[str, ...]) -> None:
+    """Flag what would keep the rows from being arranged."""
+    cells = sheet.cells
+    keys = [key for key in ("stock", *GROUP_KEYS) if key in cells]
+    for key in keys:
+        blank = cells[key].isna() | (cells[key] == "")
+        sheet.flag(blank, key, "the cell is blank. Fill it in, or remove the whole column.")
+    if "stock" not in cells and len(stocks) > 1:
+        problem = "this column is needed when there are several stocks. Add it."
+        sheet.problems.add(f"{sheet.at(None, 'stock')}: {problem}")
+    counted = sheet.numbers("discards").notna()
+    group = [cells[key] for key in keys] or np.zeros(len(cells))
+    sheet.flag(
+        ~counted & counted.groupby(group, dropna=False).transform("any"),
+        "discards",
+        "the cell is blank, but other lengths of this group have discards. "
+        "Write 0 if none were seen, or leave the whole group blank if it was not sampled.",
+    )
+    for stock, rows in _by_stock(sheet, stocks).items():
+        length = rows["length_mm"]
+        sheet.flag(
+            _plus(rows) & (length < length.max()),
+            "plus_group",
+            f"only the last class of {stock!r} can be a plus group. Clear the others.",
+        )
+        if not sheet.damaged:
+            with sheet.problems.caught():
+                _classes(sheet, stock, length)
 
 
 def length_samples(sheet: Sheet, stocks: tuple[str, ...]) -> tuple[LengthSamples, ...]:
     """The samples of each stock that has any, in the order of `stocks`."""
-    cells = sheet.cells
-    for key in ("stock", *GROUP_KEYS):
-        if key in cells and (row := first_row(cells[key].isna() | (cells[key] == ""))):
-            sheet.fail(row, key, "the cell is blank. Fill it in, or remove the whole column.")
-    if "stock" not in cells:
-        if len(stocks) > 1:
-            sheet.fail(None, "stock", "this column is needed when there are several stocks.")
-        cells = cells.assign(stock=stocks[0])
-    rows = dict(list(cells.groupby("stock")))
+    rows = _by_stock(sheet, stocks)
     return tuple(_of_stock(sheet, stock, rows[stock]) for stock in stocks if stock in rows)
+
+
+def _by_stock(sheet: Sheet, stocks: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+    cells = sheet.cells
+    return dict(list(cells.groupby("stock"))) if "stock" in cells else {stocks[0]: cells}
+
+
+def _plus(rows: pd.DataFrame) -> pd.Series:
+    return rows.get("plus_group", pd.Series(False, index=rows.index)).isin([True])
 
 
 def _of_stock(sheet: Sheet, stock: str, rows: pd.DataFrame) -> LengthSamples:
@@ -39,21 +69,11 @@ def _of_stock(sheet: Sheet, stock: str, rows: pd.DataFrame) -> LengthSamples:
     landings[group, size] = rows["landings"]
     counted = rows.get("discards", pd.Series(np.nan, index=rows.index))
     sampled = np.bincount(group, counted.notna(), len(groups)) > 0
-    if row := first_row(counted.isna() & sampled[group]):
-        sheet.fail(
-            row,
-            "discards",
-            "the cell is blank, but other lengths of this group have discards. "
-            "Write 0 if none were seen, or leave the whole group blank if it was not sampled.",
-        )
     discards[group, size] = counted
     discards[~sampled] = np.nan
 
-    plus = rows.get("plus_group", pd.Series(False, index=rows.index)).map(bool)
-    if row := first_row(plus & (size < shape[1] - 1)):
-        sheet.fail(row, "plus_group", f"only the last class of {stock!r} can be a plus group.")
     arrays: dict[str, Any] = {"edges_mm": edges, "landings": landings, "discards": discards}
-    return LengthSamples(stock, keys, tuple(groups), plus_group=bool(plus.any()), **arrays)
+    return LengthSamples(stock, keys, tuple(groups), plus_group=bool(_plus(rows).any()), **arrays)
 
 
 def _classes(sheet: Sheet, stock: str, lengths: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -1,34 +1,85 @@
-"""Find a fishery's tables and load them as text, remembering each cell's file and row."""
+"""Where a fishery is, and one table of it that remembers each cell's file and row."""
 
-import csv
 import dataclasses
-import difflib
-import io
 import os
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
 import pandas as pd
 
-from jaxfish import limits
 from jaxfish.errors import InputError, InputWarning, choices
 from jaxfish.examples import example_folders
-from jaxfish.io.output import from_text
 
 Source = str | os.PathLike[str] | Mapping[str, pd.DataFrame]
+
+# Of one mistake down a column, this many cells are listed and the rest are counted.
+_LISTED = 20
+
+
+class Problems:
+    """The errors found so far, at most one for each cell, so that one does not hide the next."""
+
+    def __init__(self) -> None:
+        self._found: dict[object, str] = {}
+
+    def add(self, message: str, cell: object = None) -> None:
+        """Keep a message, unless its cell already has one."""
+        self._found.setdefault(cell or message, message)
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        """Keep an error that stops one step, and go on with the next."""
+        try:
+            yield
+        except InputError as error:
+            self.add(str(error))
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        """In the order found."""
+        return tuple(self._found.values())
+
+    def raise_first(self, advice: str = "") -> None:
+        """Stop at the first problem, if there is one. `advice` is added if there are more."""
+        if messages := self.messages:
+            raise InputError(f"{messages[0]} {advice if len(messages) > 1 else ''}".rstrip())
 
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
-    """One table. `cells` is indexed by the row numbers that a spreadsheet would show."""
+    """One table. `cells` is indexed by the row numbers that a spreadsheet would show.
+
+    Attributes:
+        separator: What divided its cells, if it was text.
+        origins: For a table that was laid out across its columns, and so has rows of our own
+            numbering: the file's row and header of each (row, column), and of each (row, None).
+        damaged: Rows were set aside for a wrong key, so a gap proves nothing.
+    """
 
     place: str
     cells: pd.DataFrame
+    problems: Problems = dataclasses.field(default_factory=Problems)
+    separator: str = ""
+    origins: Mapping[tuple[object, str | None], tuple[int, str]] | None = None
+    damaged: bool = False
+
+    def holding(self, cells: pd.DataFrame) -> "Sheet":
+        """The same table with other cells."""
+        damaged = self.damaged or len(cells) < len(self.cells)
+        return dataclasses.replace(self, cells=cells, damaged=damaged)
+
+    def row_number(self, row: object) -> object:
+        """The row of the file that `row` came from."""
+        return self.origins[row, None][0] if self.origins else row
 
     def at(self, row: object = None, column: str | None = None) -> str:
         """Words that locate a cell, a row or a column."""
+        if self.origins and row is not None:
+            row, header = self.origins.get((row, column)) or self.origins[row, None]
+            column = f"{header} ({column})" if column else header
         parts = [self.place, None if row is None else f"row {row}", column and f"column {column}"]
         return ", ".join(part for part in parts if part)
 
@@ -36,113 +87,50 @@ class Sheet:
         """Refuse the table. `problem` ends with the remedy."""
         raise InputError(f"{self.at(row, column)}: {problem}")
 
+    def flag(self, wrong: pd.Series, column: str, problem: str | Callable[[int], str]) -> bool:
+        """Note a problem in each `wrong` row, and carry on. Returns whether there was any."""
+        rows = wrong.index[wrong.to_numpy(bool)]
+        for row in rows[:_LISTED]:
+            where = self.at(row, column)
+            self.problems.add(f"{where}: {problem(row) if callable(problem) else problem}", where)
+        if len(rows) > _LISTED:
+            more = f"{len(rows) - _LISTED:,} more rows have the same problem."
+            self.problems.add(f"{self.at(None, column)}: {more}")
+        return bool(len(rows))
+
     def warn(self, row: object, column: str | None, problem: str) -> None:
         """Accept the table, and say what is doubtful in it."""
-        warnings.warn(f"{self.at(row, column)}: {problem}", InputWarning, stacklevel=2)
+        warn(f"{self.at(row, column)}: {problem}")
+
+    def doubt(self, odd: pd.Series, column: str, problem: str) -> None:
+        """Warn once, at the first `odd` row."""
+        if row := first_row(odd):
+            others = int(odd.sum()) - 1
+            self.warn(row, column, problem + (f" Rows like it: {others:,} more." if others else ""))
+
+    def numbers(self, column: str) -> pd.Series:
+        """A column of a parsed sheet, blank throughout if it is absent."""
+        return self.cells.get(column, pd.Series(float("nan"), index=self.cells.index))
+
+
+def warn(message: str) -> None:
+    """Say that an input was accepted, but is doubtful."""
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def first_row(wrong: pd.Series) -> int | None:
+    """Number of the first row that is flagged."""
+    return int(wrong.idxmax()) if wrong.any() else None
 
 
 def fishery_path(source: str | os.PathLike[str]) -> Path:
     """The path itself if it exists, or else the folder of the example of that name."""
     path, examples = Path(source), example_folders()
-    if str(source) and path.exists():
+    if str(source) and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
         return path
     if str(source) in examples:
         return examples[str(source)]
     raise InputError(
-        f"{str(source)!r} is neither a fishery folder nor an example. "
+        f"{str(source)!r} is neither a fishery folder, a workbook nor an example. "
         f"{choices(str(source), examples)}"
-    )
-
-
-def is_known(name: str, known: Collection[str], place: str, kind: str) -> bool:
-    """Whether `name` is known. A near miss is an error, and anything else is left with a word."""
-    if name in known:
-        return True
-    close = difflib.get_close_matches(name, known, n=1, cutoff=0.8) or [
-        full for full in known if full.startswith(f"{name}_")
-    ]
-    if close:
-        raise InputError(
-            f"{place}: {name!r} is not a known {kind}, but looks like {close[0]!r}. "
-            "Correct it, or give it a clearly different name to have it left out."
-        )
-    warnings.warn(
-        f"{place}: {name!r} is not a known {kind} and is not used.", InputWarning, stacklevel=2
-    )
-    return False
-
-
-def load_sheets(source: Source, tables: Collection[str]) -> dict[str, Sheet]:
-    """The sheets of `source` whose names are in `tables`."""
-    if isinstance(source, Mapping):
-        return {
-            name: _from_frame(f"DataFrame {name!r}", frame)
-            for name, frame in source.items()
-            if is_known(name, tables, "The dictionary of tables", "table")
-        }
-    folder = fishery_path(source)
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give the folder that holds the fishery's CSV files.")
-    sheets = {
-        path.stem: _from_csv(path)
-        for path in sorted(folder.glob("[!.~]*.csv"))
-        if is_known(path.stem, tables, str(path), "table")
-    }
-    if not sheets:
-        raise InputError(
-            f"{folder} holds no fishery table, such as stocks.csv. "
-            "`jaxfish example bay-of-biscay DIR` writes a folder to start from."
-        )
-    return sheets
-
-
-def _from_csv(path: Path) -> Sheet:
-    try:
-        if path.stat().st_size > limits.FILE_BYTES:
-            raise InputError(
-                f"{path} is over the limit of {limits.FILE_BYTES // 1000**2} MB a file. "
-                "Remove the rows that the analysis does not need."
-            )
-        text = path.read_bytes().decode("utf-8-sig")
-        rows = list(csv.reader(io.StringIO(text, newline=""), strict=True))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{path} is not readable ({error}). Save it as CSV UTF-8.") from None
-    return _from_rows(str(path), ([from_text(cell) for cell in row] for row in rows))
-
-
-def _from_frame(place: str, frame: pd.DataFrame) -> Sheet:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
-    if any(frame.index.names):
-        frame = frame.reset_index()
-    body = (
-        ["" if pd.isna(cell) else str(cell) for cell in row]
-        for row in frame.itertuples(index=False)
-    )
-    return _from_rows(place, [[str(name) for name in frame.columns], *body])
-
-
-def _from_rows(place: str, rows: Iterable[list[str]]) -> Sheet:
-    trimmed = ([cell.strip() for cell in row] for row in rows)
-    filled = {number: row for number, row in enumerate(trimmed, start=1) if any(row)}
-    sheet = Sheet(place, pd.DataFrame())
-    if not filled:
-        sheet.fail(None, None, "it is empty. Add a header and rows, or remove it.")
-    header_row = next(iter(filled))
-    header = filled.pop(header_row)
-    for position, name in enumerate(header):
-        if not name or name in header[:position]:
-            sheet.fail(header_row, name or str(position + 1), "give each column its own name.")
-    for number, row in filled.items():
-        if len(row) != len(header):
-            sheet.fail(
-                number,
-                None,
-                f"{len(row)} cells under a header of {len(header)}. "
-                "Give one cell for each column, with a point as the decimal mark.",
-            )
-    return Sheet(
-        place, pd.DataFrame(list(filled.values()), index=list(filled), columns=header, dtype=object)
     )

@@ -1,79 +1,116 @@
 """Save a fishery, having checked that it reads back the same."""
 
+import csv
 import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from jaxfish.errors import InputError, InputWarning
+from jaxfish.io.grid import Exact, cell_text
 from jaxfish.io.output import as_text, staged
 from jaxfish.io.reader import read_fishery
 from jaxfish.io.schema import COLUMNS
+from jaxfish.io.sources import table_files
 from jaxfish.io.tidy import tidy_tables
+from jaxfish.io.workbook import write_workbook
 from jaxfish.model.columns import Column
 from jaxfish.model.fishery import Fishery
 
 
 def save_fishery(fishery: Fishery, folder: str | os.PathLike[str], *, force: bool = False) -> None:
-    """Write a fishery as CSV files from which `read_fishery` gives it back exactly.
+    """Write a fishery as files from which `read_fishery` gives it back exactly.
 
     Args:
         fishery: What to save. Columns that hold only their default are left out.
-        folder: Where to. It is made if need be.
+        folder: Where its CSV files go. A name that ends in .xlsx gives one workbook instead.
         force: Replace a fishery that is already there. Other files are left alone.
 
     Raises:
-        InputError: If the folder holds a fishery, or this one would not read back the same.
+        InputError: If a fishery is already there, or this one would not read back the same.
     """
     if not isinstance(fishery, Fishery):
         raise InputError(f"A {type(fishery).__name__} cannot be saved. Give a Fishery.")
-    folder = Path(folder)
-    old = replaced_files(folder, force=force)
+    write_fishery(fishery, Path(folder), force=force, to_fill={})
+
+
+def write_fishery(
+    fishery: Fishery, target: Path, *, force: bool, to_fill: Mapping[str, Sequence[str]]
+) -> None:
+    """`save_fishery`, with empty columns added to some tables for the user to fill in."""
+    old = replaced_files(target, force=force)
     tables = tidy_tables(fishery)
-    with tempfile.TemporaryDirectory() as trial:
-        for name, frame in tables.items():
-            _write_table(frame, Path(trial, f"{name}.csv"))
-        _check_reads_back(fishery, tables, Path(trial))
+    rows = {name: _rows(frame, to_fill.get(name, ())) for name, frame in tables.items()}
+    with tempfile.TemporaryDirectory() as temporary:
+        trial = Path(temporary)
+        if _is_workbook(target):
+            write_workbook(rows, trial / target.name)
+        else:
+            for name, own in rows.items():
+                _write_table(own, trial / f"{name}.csv")
+        _check_reads_back(fishery, tables, trial / target.name if _is_workbook(target) else trial)
+        folder = target.parent if _is_workbook(target) else target
         with staged(folder) as scratch:
-            for path in Path(trial).iterdir():
+            for path in trial.iterdir():
                 shutil.copyfile(path, scratch / path.name)
-    new = [folder / f"{name}.csv" for name in tables]
+        new = [folder / path.name for path in trial.iterdir()]
     for path in old:
-        if not any(map(path.samefile, new)):
+        if not (path.exists() and any(map(path.samefile, new))):
             path.unlink()
 
 
-def replaced_files(folder: Path, *, force: bool) -> list[Path]:
-    """The tables that saving into `folder` would replace. Without `force`, any is an error."""
-    if blocking := [path for path in (folder, *folder.parents) if path.is_file()]:
+def replaced_files(target: Path, *, force: bool, inputs: Collection[Path] = ()) -> list[Path]:
+    """The files that saving to `target` would replace. Without `force`, any is an error."""
+    if _is_workbook(target):
+        old = [target] if target.exists() else []
+    elif blocking := [path for path in (target, *target.parents) if path.is_file()]:
         raise InputError(f"{blocking[0]} is a file. Give a folder to write into.")
-    old = [path for path in sorted(folder.glob("*.csv")) if path.stem in COLUMNS]
+    else:
+        old = table_files(target)
+    for path in (target, *old):
+        if path.exists() and any(own.exists() and path.samefile(own) for own in inputs):
+            raise InputError(f"{path} is an input. Write somewhere else.")
     if old and not force:
         raise InputError(
-            f"{folder} already holds {old[0].name}. Choose another folder, "
-            "or replace its tables with --force (force=True in Python)."
+            f"{old[0]} already exists. Write somewhere else, "
+            "or replace the fishery with --force (force=True in Python)."
         )
     return old
 
 
-def _cell(value: object) -> object:
+def _is_workbook(target: Path) -> bool:
+    return target.suffix.lower() == ".xlsx" and not target.is_dir()
+
+
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    if isinstance(value, float):
-        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
-    return as_text(value)
+    return value if isinstance(value, str) else Exact(cell_text(value))
 
 
-def _write_table(frame: pd.DataFrame, path: Path) -> None:
-    cells = pd.DataFrame(
-        {name: [_cell(cell) for cell in frame[name].tolist()] for name in frame}, dtype=object
-    )
-    cells.to_csv(path, index=False, lineterminator="\n")
+def _rows(frame: pd.DataFrame, to_fill: Sequence[str]) -> list[list[str]]:
+    frame = frame.assign(**{name: "" for name in to_fill if name not in frame})
+    return [list(frame), *(list(map(_cell, row)) for row in frame.itertuples(index=False))]
+
+
+def _write_table(rows: list[list[str]], path: Path) -> None:
+    # Excel reads UTF-8 only with a mark, which other programs are spared where it can be.
+    plain = all("".join(row).isascii() for row in rows)
+    with path.open(
+        "w", encoding="utf-8" if plain else "utf-8-sig", errors="replace", newline=""
+    ) as file:
+        bare = csv.writer(file, lineterminator="\n")
+        quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        for row in rows:
+            # A spreadsheet set to other separators would find a formula after one of these.
+            risky = any(mark in "".join(row) for mark in ";\t\r")
+            cells = [cell if isinstance(cell, Exact) else as_text(cell) for cell in row]
+            (quoted if risky else bare).writerow(cells)
 
 
 def _check_reads_back(fishery: Fishery, tables: Mapping[str, pd.DataFrame], trial: Path) -> None:
@@ -83,7 +120,8 @@ def _check_reads_back(fishery: Fishery, tables: Mapping[str, pd.DataFrame], tria
             warnings.simplefilter("ignore", InputWarning)
             again = read_fishery(trial)
     except InputError as error:
-        raise InputError(f"{refusal}: {str(error).replace(f'{trial}{os.sep}', '')}") from None
+        folder = trial if trial.is_dir() else trial.parent
+        raise InputError(f"{refusal}: {str(error).replace(f'{folder}{os.sep}', '')}") from None
     others = tidy_tables(again)
     for name, frame in tables.items():
         if difference := _difference(frame, others.get(name, frame[:0]), COLUMNS[name]):
@@ -106,7 +144,7 @@ def _difference(
         if (wrong := (own != back) & ~(pd.isna(own) & pd.isna(back))).any():
             row = wrong.argmax()
             remedy = (
-                "Use plain text with no spaces around it."
+                "Use text with no spaces around it, and names that differ by more than case."
                 if isinstance(own[row], str)
                 else "Give a valid value: a blank cell takes the column's default."
             )

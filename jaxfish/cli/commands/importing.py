@@ -1,0 +1,181 @@
+"""`jaxfish import`."""
+
+import json
+import math
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxfish.cli import options
+from jaxfish.cli.terminal import paragraph, table
+from jaxfish.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxfish.io.importing.building import Imported
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command("import", rich_help_panel=options.FILES)(import_)
+
+
+def _year(text: str, metavar: str = "YEAR") -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def import_(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PATH...",
+            help="Lowestoft or SAM folders or indexes, R files with FLStocks, tables of N or F "
+            "(each after its stock), InterCatch exports and length frequencies.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write, or NAME.xlsx.")],
+    catches: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Catches by stock and fleet, to split F between fleets."),
+    ] = None,
+    stock: Annotated[
+        list[str] | None, options.repeatable("NAME", "Import only this stock.")
+    ] = None,
+    name: Annotated[
+        list[str] | None, options.repeatable("OLD=NEW", "Rename a stock. With one, NEW is enough.")
+    ] = None,
+    mean_years: Annotated[
+        int | None, _year("Average the last N data years; by default 3.", "N")
+    ] = None,
+    f_years: Annotated[int | None, _year("The same for F and discarding alone.", "N")] = None,
+    last_year: Annotated[int | None, _year("By default the last with F and catches.")] = None,
+    numbers_year: Annotated[
+        int | None, _year("Start projections from this year's N; by default the last data year's.")
+    ] = None,
+    recruitment_from: Annotated[int | None, _year("First year of the recruitment history.")] = None,
+    fbar: Annotated[
+        list[str] | None, options.repeatable("STOCK=2-6", "Ages of Fbar. A bare 2-6 is for all.")
+    ] = None,
+    extra_rows: Annotated[
+        bool, typer.Option("--extra-rows", help="Take rows past a file's last year as later years.")
+    ] = False,
+    split_sexes: Annotated[
+        bool, typer.Option("--split-sexes", help="Keep an FLStock's units as separate stocks.")
+    ] = False,
+    length_unit: Annotated[
+        str | None, typer.Option(metavar="mm|cm", help="For lengths whose file does not say.")
+    ] = None,
+    midpoints: Annotated[
+        bool, typer.Option("--midpoints", help="Lengths are class middles, not lower edges.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace a fishery in DIR.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Make a fishery from assessment files, FLR objects or length frequencies."""
+    from jaxfish.io.importing import imported
+    from jaxfish.io.importing.building import to_fill
+    from jaxfish.io.writer import replaced_files, write_fishery
+
+    replaced_files(out, force=force, inputs=paths)
+    made = imported(
+        paths,
+        catches=catches,
+        stocks=stock,
+        names=_by_stock("--name", name),
+        mean_years=mean_years,
+        f_years=f_years,
+        last_year=last_year,
+        numbers_year=numbers_year,
+        recruitment_from=recruitment_from,
+        fbar={own: _ages(text) for own, text in _by_stock("--fbar", fbar).items()} or None,
+        extra_rows=extra_rows,
+        split_sexes=split_sexes,
+        length_unit=length_unit,
+        midpoints=midpoints,
+    )
+    replaced_files(out, force=force, inputs=made.files)
+    wanted = to_fill(made.fishery)
+    blank = {
+        own: [c for t, columns, _ in wanted if t == own for c in columns] for own, _, _ in wanted
+    }
+    write_fishery(made.fishery, out, force=force, to_fill=blank)
+    if as_json:
+        print(json.dumps({**_figures(made), "to_fill": blank}, indent=2))
+    else:
+        _show(made, out, wanted)
+
+
+def _by_stock(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = text.rpartition("=")
+        if (name.strip() or "*") in found:
+            raise InputError(f"{flag} is given twice for the same stock. Give it once.")
+        found[name.strip() or "*"] = value
+    return found
+
+
+def _ages(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r" *([0-9]{1,4}) *[-:] *([0-9]{1,4}) *", text)):
+        raise InputError(f"--fbar {text}: not a range of ages. Write --fbar 2-6.")
+    return int(match[1]), int(match[2])
+
+
+def _figures(made: "Imported") -> dict[str, Any]:
+    stocks: dict[str, dict[str, Any]] = {name: {} for name in made.fishery.stocks.names}
+    for stock, own in zip(made.stocks, stocks.values(), strict=False):
+        ages = stock.fishing.index
+        low, high = stock.row.get("fbar_min_age", ages[0]), stock.row.get("fbar_max_age", ages[-1])
+        own["ages"], own["fbar_ages"] = [int(ages[0]), int(ages[-1])], [int(low), int(high)]
+        own["fbar"] = float(stock.fishing["fishing_mortality"].loc[low:high].mean())
+        own["last_year"] = stock.years[-1]
+        own["ssb_t"] = stock.ssb_t if math.isfinite(stock.ssb_t) else None
+    for samples in made.fishery.lengths or ():
+        edges = samples.edges_mm.tolist()
+        stocks[samples.stock] |= {
+            "lengths_mm": [edges[0], edges[-1]],
+            "groups": len(samples.groups),
+        }
+    return {
+        "stocks": stocks,
+        "fleets": made.fishery.fleets.names,
+        "notes": made.fishery.about.notes,
+    }
+
+
+def _show(made: "Imported", out: Path, wanted: Sequence[tuple[str, Sequence[str], str]]) -> None:
+    figures = _figures(made)
+    stocks, fleets = figures["stocks"], len(figures["fleets"])
+    counts = f"{len(stocks)} stock{'s' * (len(stocks) > 1)} and {fleets} fleet{'s' * (fleets > 1)}"
+    paragraph(f"Wrote {counts} to {out}", "bold")
+    if made.stocks:
+        rows = [
+            (
+                name,
+                "-".join(map(str, dict.fromkeys(own["ages"]))) + "+",
+                own["last_year"],
+                "unknown" if own["ssb_t"] is None else f"{own['ssb_t']:.1f}",
+                f"{own['fbar']:.3f}",
+                "{}-{}".format(*own["fbar_ages"]),
+            )
+            for name, own in stocks.items()
+        ]
+        table(["Stock", "Ages", "Last data year", "Its SSB (t)", "Mean Fbar", "Fbar ages"], rows)
+    if sampled := {name: own for name, own in stocks.items() if "groups" in own}:
+        spans = [
+            (n, "{:g}-{:g}".format(*own["lengths_mm"]), own["groups"]) for n, own in sampled.items()
+        ]
+        table(["Stock", "Lengths (mm)", "Samples"], spans)
+    paragraph("")
+    paragraph("Assumed (kept as notes in the table about):", "bold")
+    for note in figures["notes"]:
+        paragraph(f"- {note}")
+    paragraph("")
+    paragraph("Still to fill in:", "bold")
+    for name, columns, purpose in wanted:
+        paragraph(f"- {name}: {', '.join(columns)} ({purpose})")
+    paragraph("")
+    paragraph(f"To see which analyses it supports: jaxfish check {shlex.quote(str(out))}")

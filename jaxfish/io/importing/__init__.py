@@ -1,0 +1,147 @@
+"""Make a fishery from assessment files, FLR objects and length frequencies."""
+
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxfish import limits
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.errors import InputError, choices
+from jaxfish.io.importing.averaging import Periods
+from jaxfish.io.importing.building import EVERY, Imported, build, choose, set_fbar
+from jaxfish.io.importing.finding import find
+from jaxfish.io.importing.samples import MILLIMETRES
+from jaxfish.model.columns import COUNT
+from jaxfish.model.fishery import Fishery
+
+PathLike = str | os.PathLike[str]
+_USUAL_YEARS = 3
+
+
+def import_fishery(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    catches: PathLike | None = None,
+    stocks: str | Sequence[str] | None = None,
+    names: str | Mapping[str, str] | None = None,
+    mean_years: int | None = None,
+    f_years: int | None = None,
+    last_year: int | None = None,
+    numbers_year: int | None = None,
+    recruitment_from: int | None = None,
+    fbar: tuple[int, int] | Mapping[str, tuple[int, int]] | None = None,
+    extra_rows: bool = False,
+    split_sexes: bool = False,
+    length_unit: str | None = None,
+    midpoints: bool = False,
+) -> Fishery:
+    """Make a fishery from other programs' files. Its `about.notes` say what was assumed.
+
+    Args:
+        paths: Lowestoft or SAM folders or indexes, R files with FLStocks, tables of N or F
+            (each after its stock), and length frequencies. docs/files.md describes them.
+        catches: A table of catches by stock and fleet, to split F. Without it there is one fleet.
+        stocks: Import only these.
+        names: A new name for the one stock, or new names by old.
+        mean_years: Over how many of the last data years to average. By default 3.
+        f_years: The same for F and discarding alone. By default `mean_years`.
+        last_year: The last data year. By default each stock's last with F and catches.
+        numbers_year: The year whose numbers a projection starts from. By default `last_year`.
+        recruitment_from: The first year of the recruitment history. By default the first of all.
+        fbar: The first and last age of Fbar, for every stock or by stock.
+        extra_rows: Take a Lowestoft file's rows past its last year as later years, not an error.
+        split_sexes: Make each unit of an FLStock a stock of its own, instead of merging them.
+        length_unit: "mm" or "cm", for lengths whose file does not say. By default "mm".
+        midpoints: Lengths are the middles of their classes, not the lower edges.
+
+    Raises:
+        InputError: Naming the file that is wrong, or what the files lack.
+    """
+    return imported(**locals()).fishery
+
+
+def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
+    """`import_fishery`, with what the command reports of each stock. Every option is required."""
+    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not listed or not all(isinstance(path, str | os.PathLike) and str(path) for path in listed):
+        raise InputError("There is nothing to import. Give the paths of files or folders.")
+    periods, ranges = _periods(options), _ranges(options["fbar"])
+    unit = options["length_unit"]
+    if unit is not None and unit not in MILLIMETRES:
+        raise InputError(f"The length unit {unit!r} is not known. {choices(unit, MILLIMETRES)}")
+    names, only = options["names"] or {}, options["stocks"]
+    names = {EVERY: names} if isinstance(names, str) else names
+    if not all(isinstance(name, str) and name.strip() for name in names.values()):
+        raise InputError("A stock's new name is blank. Give some text.")
+
+    found = find([Path(path) for path in listed], split_sexes=options["split_sexes"])
+    if options["catches"] is not None:
+        found.catches = list(dict.fromkeys([*found.catches, Path(options["catches"])]))
+        found.files.append(Path(options["catches"]))
+    choose(
+        found,
+        {old: new.strip() for old, new in names.items()},
+        [only] if isinstance(only, str) else only,
+    )
+
+    by_age = (
+        "catches",
+        "mean_years",
+        "f_years",
+        "last_year",
+        "numbers_year",
+        "recruitment_from",
+        "fbar",
+    )
+    if found.catches and not found.assessments:
+        raise InputError(f"{found.catches[0]} splits F, but no path holds an assessment. Add one.")
+    _refuse_idle(options, by_age, bool(found.assessments), "an assessment by age")
+    _refuse_idle(options, ("length_unit", "midpoints"), bool(found.samples), "length samples")
+    _refuse_idle(
+        options,
+        ("split_sexes",),
+        any(s.unit for s in found.assessments),
+        "an FLStock by age with several units",
+    )
+    surplus = any(stock.surplus for stock in found.assessments)
+    _refuse_idle(options, ("extra_rows",), surplus, "a Lowestoft file with too many rows")
+    for stock in found.assessments:
+        for name, problem in stock.surplus.items():
+            if not options["extra_rows"]:
+                raise InputError(f"{problem} If they are the years after, add --extra-rows.")
+            stock.notes.append(f"The rows of {name} past its last year are taken as later years.")
+    set_fbar(found.assessments, ranges)
+    return build(found, periods, unit, options["midpoints"])
+
+
+def _refuse_idle(options: Mapping[str, Any], names: Sequence[str], used: bool, what: str) -> None:
+    for name in () if used else names:
+        if options[name] is not None and options[name] is not False:
+            flag = name.replace("_", "-")
+            raise InputError(
+                f"--{flag} ({name}) applies to {what}, and no path holds any. Leave it out."
+            )
+
+
+def _periods(options: Mapping[str, Any]) -> Periods:
+    own = {}
+    for name in ("mean_years", "f_years", "last_year", "numbers_year", "recruitment_from"):
+        if options[name] is not None:
+            check_argument(
+                name, options[name], whole(1, limits.YEARS) if name.endswith("years") else COUNT
+            )
+            own[name] = int(options[name])
+    biology = own.get("mean_years", _USUAL_YEARS)
+    years = (own.get(name) for name in ("last_year", "numbers_year", "recruitment_from"))
+    return Periods(biology, own.get("f_years", biology), *years)
+
+
+def _ranges(fbar: Any) -> dict[str, tuple[int, int]]:
+    ranges = {} if fbar is None else dict(fbar) if isinstance(fbar, Mapping) else {EVERY: fbar}
+    for ages in ranges.values():
+        pair = isinstance(ages, tuple | list) and len(ages) == 2
+        if not (pair and all(isinstance(age, numbers.Integral) for age in ages)):
+            raise InputError(f"fbar is {ages!r}. Give the first and last age, such as (2, 6).")
+    return ranges

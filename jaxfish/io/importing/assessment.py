@@ -1,0 +1,80 @@
+"""What every kind of assessment file is read into."""
+
+import dataclasses
+
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.errors import InputError
+
+# The quantities by year and age, in thousands, kg and rates per year, and the words for them.
+QUANTITIES = {
+    "numbers": "stock numbers (N)",
+    "fishing": "fishing mortality (F)",
+    "harvest_rate": "harvest rate",
+    "natural": "natural mortality (M)",
+    "stock_weight": "stock weights",
+    "maturity": "maturity",
+    "f_before": "F before spawning",
+    "m_before": "M before spawning",
+    "catch": "catch numbers",
+    "landings": "landings numbers",
+    "discards": "discards numbers",
+    "landed_fraction": "landed fraction",
+    "catch_weight": "catch weights",
+    "landings_weight": "landings weights",
+    "discards_weight": "discards weights",
+}
+COUNTS = ("numbers", "catch", "landings", "discards")
+
+
+class IncompleteError(InputError):
+    """A stock's files are sound, but lack something that a fishery cannot do without."""
+
+
+@dataclasses.dataclass
+class Assessment:
+    """One stock's assessment.
+
+    Attributes:
+        name: What to call the stock.
+        place: The file or folder that it came from.
+        series: Those of `QUANTITIES` that were given, with years down and ages across.
+        origins: The file or slot that each came from.
+        fbar: The first and last age of Fbar, if known.
+        unit: The sex or other unit, if this is one part of an FLStock.
+        remedy: How to supply a quantity that is missing.
+        notes: What was assumed.
+        surplus: For each file with rows past its last year, the error that says so.
+    """
+
+    name: str
+    place: str
+    series: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    origins: dict[str, str] = dataclasses.field(default_factory=dict)
+    fbar: tuple[int, int] | None = None
+    unit: str = ""
+    remedy: str = ""
+    notes: list[str] = dataclasses.field(default_factory=list)
+    surplus: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def add(self, quantity: str, values: pd.DataFrame, origin: str) -> None:
+        """Keep a quantity, in place of any from before."""
+        self.series[quantity], self.origins[quantity] = values, origin
+
+
+def check_span(place: str, years: int, ages: int) -> None:
+    """Refuse more years or ages than the limits allow."""
+    for count, limit, things in ((years, limits.YEARS, "years"), (ages, limits.AGES, "ages")):
+        if count > limit:
+            raise InputError(
+                f"{place} has {count:,} {things}, over the limit of {limit:,}. Use fewer."
+            )
+
+
+def span(labels: "pd.Index | list[int]") -> str:
+    """Years or ages in a few words."""
+    own = sorted(map(int, labels))
+    if len(own) > 1 and own[-1] - own[0] == len(own) - 1:
+        return f"{own[0]}-{own[-1]}"
+    return ", ".join(map(str, own))

@@ -1,0 +1,166 @@
+"""N and F from a table of years and ages, or from the printed output of XSA."""
+
+import itertools
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from jaxfish.errors import InputError
+from jaxfish.io.grid import HEAD_ROWS, Grid, text_lines
+from jaxfish.io.importing.assessment import Assessment, check_span
+from jaxfish.io.importing.tables import amounts, grid_of, role, roles, whole_numbers
+from jaxfish.io.layout import headed
+from jaxfish.io.names import squeezed
+from jaxfish.io.numerals import read_as
+from jaxfish.io.sheets import Sheet
+
+_ALIASES = {
+    "year": ("year", "years", "yr", "yearage"),
+    "age": ("age", "ages", "ageyear"),
+    "value": ("value", "data"),
+    "numbers": ("n", "stockn", "numbers", "stocknumbers", "ntable", "natage", "naa"),
+    "fishing": ("f", "harvest", "fishingmortality", "ftable", "faytable", "fatage", "faa"),
+}
+_LABEL = re.compile(r"(?:x|a|age|y|year)?[ _.]?([0-9]{1,4})(?:\.0)?[ +.]*", re.IGNORECASE)
+_XSA_TABLES = {"Fishing mortality (F) at age": "fishing", "Stock number at age": "numbers"}
+_XSA_FBAR = re.compile(r"[0 ]*FBAR +([0-9]{1,3}) *- *([0-9]{1,3})")
+_XSA_TITLE = re.compile(r"\s*Table\s+\d+\s+(.*)")
+
+
+def named_estimate(path: Path) -> str | None:
+    """`numbers` or `fishing`, if the file's name ends as N.csv, cod_F.txt or ntable.csv do."""
+    words = re.findall(r"[^\W_]+", path.stem.lower())
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".dat", ".xlsx") or (
+        {"catch", "landings", "discards"} & set(words)
+    ):
+        return None
+    endings = {"".join(words[start:]) for start in range(len(words))}
+    return next((name for name in ("numbers", "fishing") if endings & set(_ALIASES[name])), None)
+
+
+def holds_estimates(path: Path) -> bool:
+    """Whether a file is XSA's output, or is named or headed as a table of N or F."""
+    if named_estimate(path) or _is_xsa(path):
+        return True
+    head = itertools.islice(grid_of(path, _is_header).rows, HEAD_ROWS)
+    found = ({role(cell, _ALIASES) for cell in cells} for _, cells in head)
+    return any({"year", "age"} <= own and own & {"numbers", "fishing"} for own in found)
+
+
+def add_estimates(stock: Assessment, path: Path) -> None:
+    """Add the N or F, or both, that a file holds."""
+    if _is_xsa(path):
+        _add_xsa(stock, path)
+        return
+    sheet = headed(_with_corner(grid_of(path, _is_header)), _is_header)
+    if sheet.cells.empty:
+        sheet.fail(None, None, "there are no rows under the header. Give N or F by year and age.")
+    own = roles(sheet, _ALIASES)
+    named = named_estimate(path) or ""
+    if "year" in own and "age" in own:
+        columns: dict[str, str] = {
+            name: own[name] for name in ("numbers", "fishing") if name in own
+        }
+        if not columns and not (named and "value" in own):
+            sheet.fail(None, None, "it has years and ages, but no column N or F. Name one so.")
+        tables = {
+            name: _long(sheet, own, header)
+            for name, header in (columns or {named: own["value"]}).items()
+        }
+    else:
+        tables = {named: _matrix(sheet)}
+    for quantity, values in tables.items():
+        if not quantity:
+            sheet.fail(None, None, "nothing says whether this is N or F. Call it N.csv or F.csv.")
+        check_span(sheet.place, *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
+        stock.add(quantity, values.sort_index().sort_index(axis=1), str(path))
+
+
+def _is_header(cell: str) -> bool:
+    return bool(role(cell, _ALIASES)) or squeezed(cell) == "rowname"
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """Name the corner that R leaves empty, or leaves out, above a matrix's row names."""
+    head = list(itertools.islice(grid.rows, HEAD_ROWS))
+    for (_, cells), (_, below) in itertools.pairwise(head):
+        if any(map(_is_header, cells)):
+            break
+        if len(cells) > (not cells[0]) and all(map(_LABEL.fullmatch, filter(None, cells[1:]))):
+            if not cells[0]:
+                cells[0] = "row name"
+                break
+            if _LABEL.fullmatch(cells[0]) and len(below) == len(cells) + 1:
+                cells.insert(0, "row name")
+                break
+    return Grid(grid.place, itertools.chain(head, grid.rows), grid.separator)
+
+
+def _long(sheet: Sheet, own: dict[str, str], header: str) -> pd.DataFrame:
+    rows = pd.DataFrame({key: whole_numbers(sheet, own[key]) for key in ("year", "age")})
+    sheet.flag(rows.duplicated(), own["age"], "this year and age are given twice. Remove one.")
+    rows["value"] = amounts(sheet, [header])[header]
+    check_span(sheet.place, rows["year"].nunique(), rows["age"].nunique())
+    return rows.pivot(index="year", columns="age", values="value")
+
+
+def _matrix(sheet: Sheet) -> pd.DataFrame:
+    labels = {header: int(m[1]) for header in sheet.cells if (m := _LABEL.fullmatch(header))}
+    others = [header for header in sheet.cells if header not in labels]
+    down = next(
+        (header for header in others if role(header, _ALIASES)), others[0] if others else ""
+    )
+    if not labels or not down or len(set(labels.values())) < len(labels):
+        sheet.fail(None, None, "give years down the first column and ages across, or the reverse.")
+    for header in set(others) - {down, "row name"}:
+        sheet.warn(None, header, "not an age or a year, so it is not used.")
+    index = whole_numbers(sheet, down)
+    sheet.flag(index.duplicated(), down, "it is given twice. Remove one.")
+    values = amounts(sheet, list(labels)).rename(columns=labels).set_axis(index.tolist())
+    ages_down = role(down, _ALIASES) == "age" or index.max() < 1000 <= min(labels.values())
+    return values.T if ages_down else values
+
+
+def _is_xsa(path: Path) -> bool:
+    if path.suffix.lower() == ".xlsx":
+        return False
+    titles = map(_XSA_TITLE.match, itertools.islice(text_lines(path), 5_000))
+    return any(title[1].startswith(tuple(_XSA_TABLES)) for title in titles if title)
+
+
+def _add_xsa(stock: Assessment, path: Path) -> None:
+    """XSA prints each table in panels of a few years, with ages down."""
+    cells: dict[str, dict[tuple[int, int], float]] = {name: {} for name in _XSA_TABLES.values()}
+    quantity, scale, age = None, 1.0, 0
+    years: list[int] = []
+    for number, line in enumerate(text_lines(path), start=1):
+        label, *words = re.findall(r"[^\s,]+", line) or [""]
+        if title := _XSA_TITLE.match(line):
+            quantity = next(
+                (q for name, q in _XSA_TABLES.items() if title[1].startswith(name)), None
+            )
+            power = re.search(r"10\*\*-(\d)", line)
+            scale, years = 10.0 ** (int(power[1]) - 3) if power else 1.0, []
+        elif quantity == "fishing" and (match := _XSA_FBAR.match(line)):
+            stock.fbar = (int(match[1]), int(match[2]))
+        if quantity and label == "YEAR":
+            years = [
+                int(word) for word in itertools.takewhile(re.compile(r"[0-9]{4}").fullmatch, words)
+            ]
+        elif quantity and years and (label == "+gp" or re.fullmatch(r"[0-9]{1,3}", label)):
+            if words and words[0][0].isalpha():
+                years = []
+                continue
+            age = age + 1 if label == "+gp" else int(label)
+            values = [scale * read_as(word, ".") for word in words[: len(years)]]
+            if words and (
+                len(values) < len(years) or not all(0 <= value < 1e30 for value in values)
+            ):
+                raise InputError(f"{path}, line {number}: expected {len(years)} numbers. Mend it.")
+            cells[quantity].update(zip(((year, age) for year in years), values, strict=False))
+    for quantity, found in cells.items():
+        if found:
+            values = pd.Series(found).unstack()
+            check_span(str(path), *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
+            stock.add(quantity, values, str(path))

@@ -1,0 +1,111 @@
+"""Length samples from several files, merged into the `lengths` table."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.errors import InputError
+from jaxfish.model.lengths import GROUP_KEYS
+
+MILLIMETRES = {"mm": 1.0, "cm": 10.0}
+_COUNTS = ["landings", "discards"]
+
+
+@dataclasses.dataclass
+class Samples:
+    """The counts by length in one file.
+
+    Attributes:
+        rows: `length`, `landings`, `discards`, and any of `stock`, `plus_group` and the group keys.
+        unit: Of `length`, if the file says.
+        midpoints: Whether `length` is the middle of a class, if the file says.
+    """
+
+    place: str
+    rows: pd.DataFrame
+    unit: str | None = None
+    midpoints: bool | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+
+def lengths_table(
+    files: Sequence[Samples], unit: str | None, midpoints: bool, notes: list[str]
+) -> pd.DataFrame:
+    """One row for each stock, group and class. Every file's rows must name their stock."""
+    keys = ["stock", *(key for key in GROUP_KEYS if all(key in own.rows for own in files))]
+    for key in GROUP_KEYS:
+        lacking = [own.place for own in files if key not in own.rows]
+        if 0 < len(lacking) < len(files):
+            if key == "year":
+                raise InputError(
+                    f"{lacking[0]} gives no year, but other files do. Add a year column."
+                )
+            notes.append(
+                f"Length samples are added up over {key}, which {lacking[0]} does not give."
+            )
+    frames = [_on_edges(own, unit, midpoints, notes) for own in files]
+    _check_widths(files, frames)
+    rows = pd.concat(frames, keys=range(len(frames)), names=["file", None]).reset_index("file")
+    rows = rows.reset_index(drop=True)
+    for count in _COUNTS:
+        sources = rows[rows[count].notna()].groupby(keys)["file"].agg(["min", "max"])
+        if len(twice := sources[sources["min"] != sources["max"]]):
+            one, other = (files[index].place for index in twice.iloc[0])
+            group = ", ".join(map(str, np.atleast_1d(np.array(twice.index[0], object))))
+            raise InputError(f"{one} and {other} both give the {count} of {group}. Leave one out.")
+
+    classes = rows.groupby([*keys, "length_mm"], sort=False)
+    table = classes[_COUNTS].sum(min_count=1).join(classes["plus_group"].any()).reset_index()
+    sampled = table[_COUNTS].notna().groupby([table[key] for key in keys]).transform("any")
+    if not sampled["landings"].any():
+        raise InputError(f"{files[0].place} has no landings. Give the file of landings too.")
+    if (~sampled["landings"] & sampled["discards"]).any():
+        notes.append("Groups that have discards but no landings are given landings of 0.")
+    if sampled["discards"].any() and not sampled["discards"].all():
+        notes.append("Groups without discards are taken as not sampled, rather than as 0.")
+    table["landings"] = table["landings"].fillna(0)
+    table["discards"] = table["discards"].fillna(0).where(sampled["discards"])
+    table = table[sampled.any(axis=1)]
+    return table if table["plus_group"].any() else table.drop(columns="plus_group")
+
+
+def _on_edges(file: Samples, unit: str | None, midpoints: bool, notes: list[str]) -> pd.DataFrame:
+    if unit and file.unit and unit != file.unit:
+        raise InputError(f"{file.place} gives its lengths in {file.unit}. Leave out --length-unit.")
+    if not (unit or file.unit):
+        notes.append("Lengths without a unit are taken as mm; --length-unit cm changes that.")
+    rows = file.rows.assign(length_mm=file.rows["length"] * MILLIMETRES[file.unit or unit or "mm"])
+    if file.midpoints or (midpoints and file.midpoints is None):
+        rows["length_mm"] -= rows.groupby("stock")["length_mm"].transform(_width) / 2
+        notes.append(
+            "Lengths are taken as the middles of their classes, and moved to the lower edges."
+        )
+    elif file.midpoints is None:
+        notes.append(
+            "Lengths are taken as the lower edges of their classes; --midpoints changes that."
+        )
+    elif midpoints:
+        raise InputError(f"{file.place} gives the edges of its classes. Leave out --midpoints.")
+    rows["length_mm"] = rows["length_mm"].round(8)
+    return rows if "plus_group" in rows else rows.assign(plus_group=False)
+
+
+def _width(lengths: pd.Series) -> float:
+    steps = np.diff(np.unique(lengths))
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def _check_widths(files: Sequence[Samples], frames: Sequence[pd.DataFrame]) -> None:
+    """Wide classes among narrow ones would pass for narrow classes with empty ones between."""
+    seen: dict[str, tuple[float, str]] = {}
+    for file, rows in zip(files, frames, strict=True):
+        for stock, lengths in rows.groupby("stock")["length_mm"]:
+            if lengths.nunique() > 4:
+                width, place = seen.setdefault(stock, (_width(lengths), file.place))
+                if not np.isclose(width, _width(lengths)):
+                    raise InputError(
+                        f"{place} has classes of {width:g} mm, and {file.place} of "
+                        f"{_width(lengths):g} mm. Pool them to one width, or import them apart."
+                    )
