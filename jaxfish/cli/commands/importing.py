@@ -23,7 +23,7 @@ def register(app: typer.Typer) -> None:
     app.command("import", rich_help_panel=options.FILES)(import_)
 
 
-def _year(text: str, metavar: str = "YEAR") -> Any:
+def _option(text: str, metavar: str = "YEAR") -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
@@ -48,14 +48,23 @@ def import_(
         list[str] | None, options.repeatable("OLD=NEW", "Rename a stock. With one, NEW is enough.")
     ] = None,
     mean_years: Annotated[
-        int | None, _year("Average the last N data years; by default 3.", "N")
+        int | None, _option("Average the last N data years; by default 3.", "N")
     ] = None,
-    f_years: Annotated[int | None, _year("The same for F and discarding alone.", "N")] = None,
-    last_year: Annotated[int | None, _year("By default the last with F and catches.")] = None,
+    f_years: Annotated[int | None, _option("The same for F and discarding alone.", "N")] = None,
+    f_mean: Annotated[
+        str | None,
+        _option(
+            "Average F as it is, or scaled to the mean Fbar (FLStocks' default).", "plain|scaled"
+        ),
+    ] = None,
+    last_year: Annotated[int | None, _option("By default the last with F and catches.")] = None,
     numbers_year: Annotated[
-        int | None, _year("Start projections from this year's N; by default the last data year's.")
+        int | None,
+        _option("Start projections from this year's N; by default the last data year's."),
     ] = None,
-    recruitment_from: Annotated[int | None, _year("First year of the recruitment history.")] = None,
+    recruitment_from: Annotated[
+        int | None, _option("First year of the recruitment history.")
+    ] = None,
     fbar: Annotated[
         list[str] | None, options.repeatable("STOCK=2-6", "Ages of Fbar. A bare 2-6 is for all.")
     ] = None,
@@ -87,6 +96,7 @@ def import_(
         names=_by_stock("--name", name),
         mean_years=mean_years,
         f_years=f_years,
+        f_mean=f_mean,
         last_year=last_year,
         numbers_year=numbers_year,
         recruitment_from=recruitment_from,

@@ -9,6 +9,7 @@ from typing import Any
 from jaxfish import limits
 from jaxfish.analysis.needs import check_argument, whole
 from jaxfish.errors import InputError, choices
+from jaxfish.io.importing.assessment import F_MEANS
 from jaxfish.io.importing.averaging import Periods
 from jaxfish.io.importing.building import EVERY, Imported, build, choose, set_fbar
 from jaxfish.io.importing.finding import find
@@ -28,6 +29,7 @@ def import_fishery(
     names: str | Mapping[str, str] | None = None,
     mean_years: int | None = None,
     f_years: int | None = None,
+    f_mean: str | None = None,
     last_year: int | None = None,
     numbers_year: int | None = None,
     recruitment_from: int | None = None,
@@ -47,6 +49,8 @@ def import_fishery(
         names: A new name for the one stock, or new names by old.
         mean_years: Over how many of the last data years to average. By default 3.
         f_years: The same for F and discarding alone. By default `mean_years`.
+        f_mean: "plain" averages F at age. "scaled" first scales each year to the mean Fbar, and
+            is the default for FLStocks.
         last_year: The last data year. By default each stock's last with F and catches.
         numbers_year: The year whose numbers a projection starts from. By default `last_year`.
         recruitment_from: The first year of the recruitment history. By default the first of all.
@@ -68,9 +72,9 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     if not listed or not all(isinstance(path, str | os.PathLike) and str(path) for path in listed):
         raise InputError("There is nothing to import. Give the paths of files or folders.")
     periods, ranges = _periods(options), _ranges(options["fbar"])
-    unit = options["length_unit"]
-    if unit is not None and unit not in MILLIMETRES:
-        raise InputError(f"The length unit {unit!r} is not known. {choices(unit, MILLIMETRES)}")
+    for name, known in (("length_unit", tuple(MILLIMETRES)), ("f_mean", F_MEANS)):
+        if options[name] not in (None, *known):
+            raise InputError(f"{name} is {options[name]!r}. {choices(options[name], known)}")
     names, only = options["names"] or {}, options["stocks"]
     names = {EVERY: names} if isinstance(names, str) else names
     if not all(isinstance(name, str) and name.strip() for name in names.values()):
@@ -90,6 +94,7 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
         "catches",
         "mean_years",
         "f_years",
+        "f_mean",
         "last_year",
         "numbers_year",
         "recruitment_from",
@@ -108,12 +113,13 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     surplus = any(stock.surplus for stock in found.assessments)
     _refuse_idle(options, ("extra_rows",), surplus, "a Lowestoft file with too many rows")
     for stock in found.assessments:
+        stock.f_mean = options["f_mean"] or stock.f_mean
         for name, problem in stock.surplus.items():
             if not options["extra_rows"]:
                 raise InputError(f"{problem} If they are the years after, add --extra-rows.")
             stock.notes.append(f"The rows of {name} past its last year are taken as later years.")
     set_fbar(found.assessments, ranges)
-    return build(found, periods, unit, options["midpoints"])
+    return build(found, periods, options["length_unit"], options["midpoints"])
 
 
 def _refuse_idle(options: Mapping[str, Any], names: Sequence[str], used: bool, what: str) -> None:

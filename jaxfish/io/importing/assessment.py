@@ -25,6 +25,7 @@ QUANTITIES = {
     "landings_weight": "landings weights",
     "discards_weight": "discards weights",
 }
+F_MEANS = ("plain", "scaled")
 COUNTS = ("numbers", "catch", "landings", "discards")
 
 
@@ -42,6 +43,7 @@ class Assessment:
         series: Those of `QUANTITIES` that were given, with years down and ages across.
         origins: The file or slot that each came from.
         fbar: The first and last age of Fbar, if known.
+        f_mean: How its own software averages F over years: one of `F_MEANS`.
         unit: The sex or other unit, if this is one part of an FLStock.
         remedy: How to supply a quantity that is missing.
         notes: What was assumed.
@@ -53,6 +55,7 @@ class Assessment:
     series: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     origins: dict[str, str] = dataclasses.field(default_factory=dict)
     fbar: tuple[int, int] | None = None
+    f_mean: str = "plain"
     unit: str = ""
     remedy: str = ""
     notes: list[str] = dataclasses.field(default_factory=list)

@@ -65,7 +65,11 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
     biology["maturity"] = mean("maturity")
     biology["numbers_thousands"] = np.nan
     fishing = source.complete("fishing", source.mean("fishing", years))
-    fraction = _discard_fraction(source, years)
+    row = _fbar(assessment, ages, notes)
+    scaled = assessment.f_mean == "scaled" and len(ages) > 1 and len(years) > 1
+    if scaled:
+        fishing = _scaled_mean(source, years, fishing)
+    fraction = _discard_fraction(source, years, by_f=not scaled)
     biology["landings_weight_kg"] = mean("landings_weight").fillna(mean("catch_weight"))
     if fraction.any():
         biology["discards_weight_kg"] = mean("discards_weight").fillna(mean("catch_weight"))
@@ -76,7 +80,6 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
     if biology["landings_weight_kg"].isna().all():
         notes.append("Without catch weights, the catch has the stock's weights.")
 
-    row = _fbar(assessment, ages, notes)
     history = pd.Series(dtype=float)
     if "numbers" in series:
         history = _history(source, periods)
@@ -88,13 +91,28 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
             history = history[:0]
             notes.append("It has one age: recruitment is set to keep its mean abundance at that F.")
         elif len(history):
-            notes.append(f"Recruitment is resampled from {history.index[0]}-{history.index[-1]}.")
+            first = periods.recruitment_from or "the first year"
+            notes.append(f"Recruitment is resampled from {first} to the last data year.")
     pattern = pd.DataFrame({"fishing_mortality": fishing, "discard_fraction": fraction})
     return Stock(assessment.name, row, biology, pattern, history, years, _ssb(source), notes)
 
 
-def _discard_fraction(source: Aligned, years: range) -> pd.Series:
-    """By number, weighted by each year's F so that landed and discarded F are both means."""
+def _scaled_mean(source: Aligned, years: range, plain: pd.Series) -> pd.Series:
+    """The mean of F / Fbar times the mean Fbar, so that each year has one say in the pattern."""
+    low, high = source.assessment.fbar or (None, None)
+    yearly = source.series["fishing"].reindex(years).dropna(how="all").fillna(plain)
+    fbar = yearly.loc[:, low:high].mean(axis=1)
+    if not (fbar > 0).any():
+        return plain
+    source.notes.append(
+        "Each year's F is scaled to the mean Fbar before averaging, as in FLR; "
+        "--f-mean plain averages it as it is."
+    )
+    return yearly[fbar > 0].div(fbar[fbar > 0], axis=0).mean() * fbar.mean()
+
+
+def _discard_fraction(source: Aligned, years: range, by_f: bool) -> pd.Series:
+    """By number. Weighted `by_f`, landed and discarded F are each a plain mean."""
     series = source.series
     landings, discards, catch = (series.get(name) for name in ("landings", "discards", "catch"))
     if "landed_fraction" in series:
@@ -109,7 +127,7 @@ def _discard_fraction(source: Aligned, years: range) -> pd.Series:
     fraction = fraction.replace([np.inf, -np.inf], np.nan).clip(0, 1).loc[: years[-1]]
     recent = fraction.reindex(years)
     fishing = series["fishing"].reindex(years).where(recent.notna())
-    mean = (recent * fishing).sum() / fishing.sum().replace(0, np.nan)
+    mean = (recent * fishing).sum() / fishing.sum().replace(0, np.nan) if by_f else recent.mean()
     if len(gaps := source.ages[mean.isna() & (series["fishing"].reindex(years).sum() > 0)]):
         source.notes.append(
             f"Age {span(gaps)} has no recent catch: its latest discard fraction is used, or 0."

@@ -106,7 +106,7 @@ def _read_stock(name: str, place: str, stock: RValue, split: bool) -> list[Asses
     assessments: list[Assessment | Samples] = []
     for own_name, own in parts.items():
         made = Assessment(own_name, place, notes=list(notes), remedy="Fill in those slots in R.")
-        made.unit = own_name.removeprefix(name).strip()
+        made.f_mean, made.unit = "scaled", own_name.removeprefix(name).strip()
         made.fbar = (int(fbar[0]), int(fbar[1])) if np.isfinite(fbar).all() and not single else None
         _, _, sexes, _, areas = own["numbers"].shape
         if sexes * areas > 1:

@@ -124,6 +124,8 @@ def _unlisted(grid: Grid, head: list[Row]) -> tuple[Grid, list[Row]]:
     listed = [at for at in single if _is_header("".join(head[at][1]))]
     if len(listed) < 2 or listed != list(range(listed[0], listed[-1] + 1)):
         return grid, head
+    while listed[-1] + 1 in single:
+        listed.append(listed[-1] + 1)
     header = ["".join(head[at][1]) for at in listed]
     # Their cells are lined up with any number of tabs.
     body = itertools.chain(head[listed[-1] + 1 :], grid.rows)

@@ -1,0 +1,92 @@
+"""List everything that is wrong or doubtful in a fishery, and what it can be used for."""
+
+import warnings
+from typing import Any
+
+import equinox as eqx
+import pandas as pd
+
+from jaxfish.analysis.precision import in_float64
+from jaxfish.analysis.result import Result, Tables
+from jaxfish.errors import InputError, InputWarning, MissingInputError
+from jaxfish.io.plausible import doubt_units
+from jaxfish.io.reader import Reading, examine
+from jaxfish.io.sheets import Source
+from jaxfish.io.supported import REQUIREMENTS
+from jaxfish.io.tidy import tidy_tables
+from jaxfish.model.fishery import Fishery
+
+
+class Checkup(Result):
+    """What `check_fishery` found.
+
+    Attributes:
+        problems: Errors, each of which keeps the fishery from being read.
+        warnings: What is accepted but doubtful, likely mistakes of unit included.
+        supported: The commands that the data support. None, while there are problems.
+        unsupported: The other commands, each with the first thing that it lacks.
+    """
+
+    problems: tuple[str, ...] = eqx.field(static=True)
+    warnings: tuple[str, ...] = eqx.field(static=True)
+    supported: tuple[str, ...] = eqx.field(static=True)
+    unsupported: tuple[tuple[str, str], ...] = eqx.field(static=True)
+
+    @property
+    def ok(self) -> bool:
+        """Whether the fishery can be read."""
+        return not self.problems
+
+    def to_dict(self) -> dict[str, Any]:
+        """The findings that the command prints with `--json`."""
+        return {
+            "ok": self.ok,
+            "problems": list(self.problems),
+            "warnings": list(self.warnings),
+            "supported": list(self.supported),
+            "unsupported": dict(self.unsupported),
+        }
+
+    def _tables(self) -> Tables:
+        rows = [("problem", text) for text in self.problems]
+        rows += [("warning", text) for text in self.warnings]
+        rows += [("supported", name) for name in self.supported]
+        rows += [("unsupported", f"{name}: {lack}") for name, lack in self.unsupported]
+        return {"findings": lambda: pd.DataFrame(rows, columns=["kind", "finding"])}
+
+
+@in_float64
+def check_fishery(source: Source | Fishery) -> Checkup:
+    """Check a fishery without stopping at its first problem.
+
+    Args:
+        source: Whatever `read_fishery` takes, or a `Fishery`, such as one from `replace`.
+
+    >>> check_fishery("bay-of-biscay").ok
+    True
+    """
+    source = tidy_tables(source) if isinstance(source, Fishery) else source
+    reading = Reading(source)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        with reading.problems.caught():
+            reading = examine(source)
+        doubt_units(reading.sheets)
+        lacks = {name: _lack(reading, name) for name in (REQUIREMENTS if reading.fishery else ())}
+    doubts = dict.fromkeys(str(own.message) for own in caught if own.category is InputWarning)
+    return Checkup(
+        reading.problems.messages,
+        tuple(doubts),
+        tuple(name for name, lack in lacks.items() if not lack),
+        tuple((name, lack) for name, lack in lacks.items() if lack),
+    )
+
+
+def _lack(reading: Reading, command: str) -> str:
+    try:
+        REQUIREMENTS[command](reading.accepted())
+    except MissingInputError as error:
+        return reading.locate(error)
+    except InputError as error:
+        return str(error)
+    return ""
