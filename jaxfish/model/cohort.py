@@ -198,6 +198,13 @@ def _cuts(cohort: Cohort, edges: Float[Array, " edge"]) -> Float[Array, " cut"]:
     return jnp.concatenate([cuts, jnp.interp(jnp.array(_DEATHS), deaths, ends)])
 
 
+def node_count(cohort: Cohort, classes: int) -> int:
+    """At how many lengths `follow` evaluates the rates."""
+    curves = sum(len(fleets) for _, fleets in cohort.curves)
+    cuts = len(_LOGITS) * curves + len(_GROWTH) + len(_DEATHS) + len(cohort.mortality_lengths)
+    return len(POINTS) * (classes + cuts)
+
+
 def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -> Passage:
     """Integrate dN/dt = -Z N and the catches over the classes between rising `ages`.
 

@@ -1,0 +1,1 @@
+"""Effective mesh sizes, and what a change of gear does (Hoydal, Rørvik & Sparre 1980)."""

@@ -1,0 +1,115 @@
+"""Turn a length-based description into age tables: Figure 6 of Hoydal, Rørvik & Sparre."""
+
+import dataclasses
+import math
+import warnings
+
+import jax
+import numpy as np
+
+from jaxfish import limits
+from jaxfish.analysis.mesh.description import check_size, described, require_meshes
+from jaxfish.analysis.needs import check_argument, require, whole
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.errors import InputError, InputWarning
+from jaxfish.model.cohort import Cohort, Passage, cohort_of, follow
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.growth import length_at_age
+from jaxfish.model.selection import ogive
+from jaxfish.model.tables import FishingAtAge, StockAtAge
+
+_follow = jax.jit(follow)
+
+
+def year_by_year(cohort: Cohort, ages: range) -> Passage:
+    """What a year at each age does to a fish that begins it."""
+    check_size(cohort, len(ages))
+    return to_host(_follow(cohort, np.arange(ages.start, ages.stop + 1.0)))
+
+
+def last_age(cohort: Cohort, negligible: float) -> int:
+    """The age by which growth still to come, times unfished survival, is `negligible`."""
+    _, k, t0 = map(float, cohort.growth)
+    natural = float(np.min(cohort.inputs["natural_mortality"]))
+    age = max(t0, 0) - math.log(negligible) / (k + natural)
+    return min(math.ceil(age), limits.AGES - 1)
+
+
+def mid_year(cohort: Cohort, ages: range) -> tuple[np.ndarray, np.ndarray]:
+    """Length and weight in the middle of each age."""
+    length = length_at_age(np.array(ages) + 0.5, *cohort.growth)
+    return np.asarray(length), np.asarray(cohort.weight_kg(length))
+
+
+def steady(survival: np.ndarray, stock: str) -> np.ndarray:
+    """Numbers at the start of each age for one recruit a year. The last age is a plus group."""
+    if survival[-1] > 1 - 1e-9:
+        raise InputError(f"Old {stock!r} never die, so there is no steady state. Give M above 0.")
+    numbers = np.append(1.0, np.cumprod(survival[:-1]))
+    numbers[-1] /= 1 - survival[-1]
+    return numbers
+
+
+def require_weights(fishery: Fishery, stocks: np.ndarray | bool = True) -> None:
+    """Refuse a fishery with no length-weight relation for the marked stocks."""
+    remedy = "Weight in kg is this times length in mm to the power weight_exponent."
+    require(fishery, "stocks.weight_coefficient_kg", remedy, stocks)
+
+
+@in_float64
+def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
+    """An age-structured fishery, in its steady state, from growth and gear curves.
+
+    F and M at each age are their means over that year of life, from age 0, where
+    `recruits_thousands` enter. Weight and maturity are those of the mid-year length.
+
+    Args:
+        fishery: A length-based description with no age tables.
+        plus_group: The last age. By default, one that leaves out under 0.1% of growth.
+
+    >>> import jaxfish
+    >>> aged = to_ages(jaxfish.read_fishery("mesh-trial"))
+    >>> aged.fishing_at_age.fishing_mortality[0, 0, :4].round(3).tolist()
+    [0.0, 0.027, 0.168, 0.199]
+    """
+    if fishery.stock_at_age is not None:
+        raise InputError("This fishery has stock_at_age already. Remove it to derive it afresh.")
+    if plus_group is not None:
+        check_argument("plus_group", plus_group, whole(1, limits.AGES - 1))
+    names = fishery.stocks.names
+    fishery, _ = described(fishery, range(len(names)))
+    require_meshes(fishery, range(len(names)))
+    require_weights(fishery)
+    stocks = fishery.stocks
+    for column in ("maturity_l50_mm", "recruits_thousands"):
+        for stock in np.flatnonzero(np.isnan(getattr(stocks, column))).tolist():
+            message = f"stocks has no {column} for {names[stock]!r}, which a projection will need."
+            warnings.warn(message, InputWarning, stacklevel=3)
+
+    cohorts = [cohort_of(fishery, Controls(), stock) for stock in range(len(names))]
+    ages = tuple(range(int(plus_group or last_age(cohort, 1e-3)) + 1) for cohort in cohorts)
+    shape = (len(names), max(map(len, ages)))
+    biology = {
+        name: np.full(shape, own.default, float) for name, own in StockAtAge.columns().items()
+    }
+    fishing = np.zeros((shape[0], len(fishery.fleets.names), shape[1]))
+    for stock, (cohort, own) in enumerate(zip(cohorts, ages, strict=True)):
+        passage, (length, weight) = year_by_year(cohort, own), mid_year(cohort, own)
+        mature = stocks.maturity_l50_mm[stock], stocks.maturity_slope_per_mm[stock]
+        per_recruit = steady(np.exp(-passage.total), names[stock])
+        columns = {
+            "natural_mortality": passage.natural,
+            "weight_kg": weight,
+            "maturity": ogive(length, *mature),
+            "numbers_thousands": stocks.recruits_thousands[stock] * per_recruit,
+        }
+        for name, values in columns.items():
+            biology[name][stock, : len(own)] = values
+        fishing[stock, :, : len(own)] = passage.capture
+    tables = {"fishing_mortality": fishing, "discard_fraction": np.zeros_like(fishing)}
+    return dataclasses.replace(
+        fishery,
+        stock_at_age=StockAtAge(ages=ages, **biology),  # type: ignore[arg-type]
+        fishing_at_age=FishingAtAge(**tables),  # type: ignore[arg-type]
+    )

@@ -1,0 +1,317 @@
+"""Effective mesh sizes from length or age compositions: STEP 1 of Hoydal, Rørvik & Sparre."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+from jaxfish import limits
+from jaxfish.analysis.mesh import uncertainty
+from jaxfish.analysis.mesh.description import described, require_f
+from jaxfish.analysis.mesh.parameters import chosen, with_values
+from jaxfish.analysis.mesh.problem import batch_values
+from jaxfish.analysis.mesh.robustness import largest_meshes, sensitivities
+from jaxfish.analysis.mesh.samples import Sample, listed, pooled, sampled_stocks
+from jaxfish.analysis.mesh.solve import (
+    VERDICTS,
+    Objective,
+    Solution,
+    autocorrelation,
+    misfit_remarks,
+    solve,
+)
+from jaxfish.analysis.needs import check_argument, position, whole
+from jaxfish.analysis.parallel import Progress
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables
+from jaxfish.analysis.sampling import SEED
+from jaxfish.errors import InputError
+from jaxfish.model.columns import POSITIVE, Range
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("least-squares", "multinomial")
+WEIGHTINGS = ("total", "fleet")
+_MOST_REFITS = 1_000_000
+
+
+class MeshFit(Result):
+    """The answer of `fit_mesh`.
+
+    Tables: "estimates", "classes" (observed, expected and residual), "correlation", "starts",
+    and if asked for "bootstrap", "sensitivity" and "largest". Plots: "fit" and "residuals".
+
+    Attributes:
+        fishery: The input with the estimates in place. Its `fishing_at_age` is unchanged, and
+            now means F at the fitted mesh.
+        mesh: Each fleet's mesh in mm, fitted or not.
+        mesh_se: Its standard error; `None` if it was not fitted or has none.
+        converged: The solver settled, and every parameter is identified and inside its bounds.
+        problems: Why not.
+        remarks: What was assumed, and what the residuals show.
+    """
+
+    fishery: Fishery
+    mesh: dict[str, float]
+    mesh_se: dict[str, float | None]
+    converged: bool
+    problems: tuple[str, ...]
+    remarks: tuple[str, ...]
+    _solution: Solution
+    _settings: dict[str, Any]
+    _refits: np.ndarray | None
+    _extras: dict[str, pd.DataFrame]
+
+    @in_float64
+    def fisheries(self, count: int, *, seed: int = 0) -> Fishery:
+        """The fit's uncertainty as one fishery with a leading axis on every leaf, for `jax.vmap`.
+
+        The estimates are drawn from the bootstrap refits if there are any, and otherwise are
+        lognormal with the fit's covariance. All else is the same in every member.
+        """
+        check_argument("count", count, whole(1, _MOST_REFITS))
+        check_argument("seed", seed, SEED)
+        count, own, rng = int(count), self._solution, np.random.default_rng(int(seed))
+        if not self.converged or np.isnan(own.covariance).any():
+            reason = " ".join(self.problems or self.remarks[-1:])
+            raise InputError(f"This fit has no uncertainty to draw from. {reason}")
+        numbers = count * sum(leaf.size for leaf in jax.tree.leaves(self.fishery))
+        limits.check_memory(numbers, f"{count:,} fisheries", "Ask for fewer.")
+        if self._refits is not None and len(self._refits):
+            values = rng.choice(self._refits, count, replace=count > len(self._refits))
+        else:
+            draws = rng.multivariate_normal(own.unknowns, own.covariance, count, method="eigh")
+            values = np.asarray(batch_values(own.problem, draws.clip(*own.limits)))
+        batch = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (count, *leaf.shape)), self.fishery)
+        return with_values(batch, own.problem.parameters, values)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = self._solution
+        return {
+            "mesh": self.mesh,
+            "mesh_se": self.mesh_se,
+            "converged": self.converged,
+            "problems": self.problems,
+            "remarks": self.remarks,
+            "estimates": self._estimates().to_dict("records"),
+            "correlation": self._correlations().tolist(),
+            "objective": float(np.sum(own.point.residuals**2)),
+            "cv": own.noise.cv,
+            "sample_size": 1 / own.noise.per_fish if own.noise.per_fish > 0 else None,
+            "residual_autocorrelation": autocorrelation(own.cells),
+            **self._settings,
+            **{name: frame.to_dict("records") for name, frame in self._extras.items()},
+        }
+
+    def _tables(self) -> Tables:
+        tables = {
+            "estimates": self._estimates,
+            "classes": lambda: self._solution.cells.drop(columns="core"),
+            "correlation": self._correlation,
+            "starts": self._solution.starts.copy,
+        }
+        if self._refits is not None:
+            tables["bootstrap"] = self._bootstrap
+        return tables | {name: frame.copy for name, frame in self._extras.items()}
+
+    def _plots(self) -> Plots:
+        return {"fit": lambda: self._plot("fit"), "residuals": lambda: self._plot("residuals")}
+
+    def _plot(self, name: str) -> "Figure":
+        from jaxfish.plots import mesh
+
+        return getattr(mesh, name)(self._solution.cells, self.mesh)
+
+    def _labels(self) -> pd.DataFrame:
+        own = self._solution.problem.parameters
+        rows = [(one.column, *one.owners(self.fishery)) for one in own]
+        return pd.DataFrame(rows, columns=["parameter", "stock", "fleet"])
+
+    def _estimates(self) -> pd.DataFrame:
+        own = self._solution
+        values, cv = own.values, np.sqrt(np.diag(own.log_covariance))
+        reach = np.exp(scipy.stats.t.ppf(0.975, own.noise.freedom) * cv)
+        frame = self._labels().assign(
+            estimate=values, se=values * cv, low=values / reach, high=values * reach
+        )
+        if self._refits is not None:
+            refits = pd.DataFrame(self._refits)
+            frame["bootstrap_se"] = refits.std()
+            frame["bootstrap_low"] = refits.quantile(0.025)
+            frame["bootstrap_high"] = refits.quantile(0.975)
+        return frame.assign(status=own.status)
+
+    def _correlations(self) -> np.ndarray:
+        covariance = self._solution.log_covariance
+        spread = np.sqrt(np.diag(covariance))
+        spread = np.where(spread > 0, spread, np.nan)
+        return covariance / np.outer(spread, spread)
+
+    def _correlation(self) -> pd.DataFrame:
+        pairs = self._labels().merge(self._labels().add_prefix("other_"), how="cross")
+        return pairs.assign(correlation=self._correlations().ravel())
+
+    def _bootstrap(self) -> pd.DataFrame:
+        refits = np.asarray(self._refits)
+        index = pd.DataFrame({"refit": range(len(refits))})
+        return index.merge(self._labels(), how="cross").assign(estimate=refits.ravel())
+
+
+@in_float64
+def fit_mesh(
+    fishery: Fishery,
+    *,
+    free: Iterable[str] = ("mesh",),
+    method: str = "least-squares",
+    weighting: str = "total",
+    weights: Mapping[str, float] | None = None,
+    data: str | None = None,
+    stocks: Iterable[str] | None = None,
+    years: Iterable[int] | None = None,
+    sex: str | None = None,
+    cv: float | None = None,
+    sample_size: float | None = None,
+    bootstrap: int = 0,
+    seed: int = 0,
+    sensitivity: bool = False,
+    largest: bool = False,
+    progress: Progress | None = None,
+) -> MeshFit:
+    """The mesh sizes under which a steady cohort's catch looks most like the samples.
+
+    Args:
+        fishery: From `read_fishery`, with `lengths` or `catch_at_age`.
+        free: What to estimate: "mesh", "sorting", "availability", "departure", "deselection",
+            "f-split" or a column's name. "sorting:trawl" frees it for one fleet.
+        method: "least-squares", as in the paper, or "multinomial".
+        weighting: Compare proportions of the stock's "total" catch, or within each "fleet".
+        weights: Multipliers on each fleet's part of the objective, by name; 1 if not named.
+        data: "lengths" or "ages". By default lengths, for each stock that has them.
+        stocks: The stocks to fit, which share each fleet's mesh; all sampled ones if left out.
+        years: Pool only these years of the lengths table.
+        sex: Pool only this sex.
+        cv: Known coefficient of variation of each class's number.
+        sample_size: Known number of fish measured at random, in all. With neither this nor `cv`,
+            both are estimated from the residuals. They affect the errors, not the estimates.
+        bootstrap: How many simulated samples to refit.
+        seed: Of the bootstrap.
+        sensitivity: Also find how each fixed input moves the estimates.
+        largest: Also find the largest meshes that the landings allow.
+        progress: Called with the bootstrap refits done and their total.
+
+    >>> import jaxfish
+    >>> fit = fit_mesh(jaxfish.read_fishery("mesh-trial"), cv=0.2)
+    >>> round(fit.mesh["fleet1"], 6), round(fit.mesh_se["fleet1"], 2), fit.converged
+    (100.0, 3.39, True)
+    """
+    check_argument("bootstrap", bootstrap, whole(0, _MOST_REFITS))
+    check_argument("seed", seed, SEED)
+    by_age = sampled_stocks(fishery, stocks, data)
+    complete, remarks = described(fishery, list(by_age))
+    only = {"year": years, "sex": sex}
+    wanted = {key: listed(value, key) for key, value in only.items() if value is not None}
+    samples = [pooled(complete, stock, ages, wanted, remarks) for stock, ages in by_age.items()]
+    _require_fishing(complete, samples)
+    objective = Objective(
+        multinomial=position(method, METHODS, "method") == 1,
+        by_fleet=position(weighting, WEIGHTINGS, "weighting") == 1,
+        weights=_weights(complete, samples, weights or {}),
+        noise=_known_noise(cv, sample_size),
+    )
+    parameters = chosen(complete, samples, free, remarks)
+    solution = solve(complete, samples, parameters, objective)
+    remarks += misfit_remarks(solution, objective.by_fleet)
+    problems = [] if solution.settled else ["The solver ran out of steps before it settled."]
+    for one, status in zip(parameters, solution.status, strict=True):
+        problems += [f"{one.label(fishery)} {VERDICTS[status]}"] if status != "ok" else []
+
+    fitted, refits, extras = with_values(complete, parameters, solution.values), None, {}
+    if problems and (bootstrap or sensitivity):
+        remarks.append("A fit that has not converged gets no bootstrap and no sensitivities.")
+    elif bootstrap:
+        refits = _bootstrap(solution, int(bootstrap), int(seed), progress, remarks)
+    if sensitivity and not problems:
+        extras["sensitivity"] = sensitivities(fitted, solution)
+    if largest:
+        extras["largest"] = largest_meshes(fitted, samples, objective)
+
+    meshes = zip(fitted.fleets.names, fitted.fleets.mesh_mm.tolist(), strict=True)
+    mesh = {name: size for name, size in meshes if np.isfinite(size)}
+    mesh_se: dict[str, float | None] = dict.fromkeys(mesh)
+    errors = solution.values * np.sqrt(np.diag(solution.log_covariance))
+    for one, error in zip(parameters, errors.tolist(), strict=True):
+        if one.column == "mesh_mm" and np.isfinite(error):
+            mesh_se[str(one.owners(fishery)[1])] = error
+    return MeshFit(
+        fishery=with_values(to_host(fishery), parameters, solution.values),
+        mesh=mesh,
+        mesh_se=mesh_se,
+        converged=solution.converged,
+        problems=tuple(problems),
+        remarks=tuple(dict.fromkeys(remarks)),
+        _solution=solution,
+        _settings={
+            "method": method,
+            "weighting": weighting,
+            "bootstrap": 0 if refits is None else len(refits),
+            "seed": int(seed),
+        },
+        _refits=refits,
+        _extras=extras,
+    )
+
+
+def _require_fishing(fishery: Fishery, samples: Sequence[Sample]) -> None:
+    most = np.asarray(fishery.gear.max_fishing_mortality)
+    sampled = np.zeros(most.shape, bool)
+    for sample in samples:
+        sampled[sample.stock, sample.fleets] = True
+    require_f(fishery, sampled)
+    for stock, fleet in np.argwhere(sampled & (most == 0)):
+        raise InputError(
+            f"Table gear, column max_fishing_mortality: {fishery.fleets.names[fleet]!r} has "
+            f"samples of {fishery.stocks.names[stock]!r} but an F of 0. Give its F."
+        )
+
+
+def _weights(
+    fishery: Fishery, samples: Sequence[Sample], weights: Mapping[str, float]
+) -> np.ndarray:
+    names = fishery.fleets.names
+    sampled = sorted({names[fleet] for sample in samples for fleet in sample.fleets})
+    for name, weight in weights.items():
+        position(name, sampled, "sampled fleet")
+        check_argument(f"The weight of {name!r}", weight, POSITIVE)
+    return np.array([weights.get(name, 1.0) for name in names], float)
+
+
+def _known_noise(cv: float | None, sample_size: float | None) -> uncertainty.Noise | None:
+    if cv is not None:
+        check_argument("cv", cv, Range("a number above 0 and up to 2 (20% is 0.2)", 0, 2, True))
+    if sample_size is not None:
+        check_argument("sample_size", sample_size, Range("a number of 1 or more", 1))
+    if cv is None and sample_size is None:
+        return None
+    return uncertainty.Noise(float(cv or 0), 1 / float(sample_size or np.inf), np.inf)
+
+
+def _bootstrap(
+    own: Solution, count: int, seed: int, progress: Progress | None, remarks: list[str]
+) -> np.ndarray:
+    if np.isnan(own.noise.cv):
+        raise InputError("Too few classes to measure the noise. Give cv or sample_size.")
+    limits.check_memory(5 * count * len(own.cells), f"{count:,} refits", "Ask for fewer.")
+    observed = uncertainty.resample(own.problem, own.point.expected, own.noise, count, seed)
+    found, converged = uncertainty.refit_all(
+        own.problem, own.unknowns, own.point, own.limits, observed, progress
+    )
+    if failed := int((~converged).sum()):
+        remarks.append(f"{failed:,} of {count:,} refits did not converge and are left out.")
+    if bound := int((found[converged, None] == own.limits).any(axis=(1, 2)).sum()):
+        remarks.append(f"{bound:,} of {count:,} refits ended on a bound.")
+    return np.asarray(batch_values(own.problem, found))[converged]

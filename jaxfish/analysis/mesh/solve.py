@@ -1,0 +1,189 @@
+"""Run a fit from several starts, and judge where it ended."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.mesh import parameters as cells
+from jaxfish.analysis.mesh import uncertainty
+from jaxfish.analysis.mesh.description import require_meshes
+from jaxfish.analysis.mesh.parameters import Parameter
+from jaxfish.analysis.mesh.problem import Point, Problem, at_point, descend
+from jaxfish.analysis.mesh.samples import KINDS, Sample
+from jaxfish.analysis.mesh.uncertainty import Noise
+from jaxfish.analysis.precision import to_host
+from jaxfish.model.fishery import Fishery
+
+# A direction in which a unit step of the logarithms moves the composition by less than this
+# fraction is one that no sample could resolve.
+_FLAT = 1e-5
+# At this standard error of the logarithm, a 95% interval spans a factor of 50.
+_VAGUE = 1.0
+VERDICTS = {
+    "on a bound": "ended on a bound. Check the fixed inputs, and that lengths are in mm.",
+    "not identified": "cannot be told from these samples. Fix it, or free fewer parameters.",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Objective:
+    """What a fit minimises, and the noise if the user knows it."""
+
+    multinomial: bool
+    by_fleet: bool
+    weights: np.ndarray
+    noise: Noise | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """The best end of all starts.
+
+    Attributes:
+        limits: Lower and upper bounds of the unknowns.
+        settled: Whether the solver met its tolerance.
+        status: For each parameter, "ok" or one of `VERDICTS`.
+        covariance: Of the unknowns.
+        cells: The labels of each cell, its numbers, and whether it is in the core of its sample.
+        starts: Where each start began and ended.
+    """
+
+    problem: Problem
+    unknowns: np.ndarray
+    limits: np.ndarray
+    point: Point
+    settled: bool
+    status: np.ndarray
+    noise: Noise
+    covariance: np.ndarray
+    cells: pd.DataFrame
+    starts: pd.DataFrame
+
+    @property
+    def values(self) -> np.ndarray:
+        """The estimates."""
+        return np.exp(self.point.log_values)
+
+    @property
+    def log_covariance(self) -> np.ndarray:
+        """Of the estimates' logarithms; NaN for those that are not "ok"."""
+        chain, sound = self.point.d_log_values, np.where(self.status == "ok", 1.0, np.nan)
+        return chain @ self.covariance @ chain.T * np.outer(sound, sound)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every estimate can be used."""
+        return bool(self.settled and (self.status == "ok").all())
+
+
+def solve(
+    fishery: Fishery,
+    samples: Sequence[Sample],
+    parameters: tuple[Parameter, ...],
+    objective: Objective,
+) -> Solution:
+    """Fit from the fishery's own values and from two readings of the samples."""
+    starts = {
+        name: np.array([cells.from_data(fishery, samples, one, height) for one in parameters])
+        for name, height in (("mode", 1.0), ("half mode", 0.5))
+    }
+    own = cells.values_of(fishery, parameters)
+    starts = {"fishery": np.where(own > 0, own, starts["half mode"])} | starts
+    fishery = cells.with_values(fishery, parameters, starts["fishery"])
+    require_meshes(fishery, [sample.stock for sample in samples])
+    how = objective.multinomial, objective.by_fleet, objective.weights
+    problem = to_host(Problem.of(fishery, samples, parameters, *how))
+    limits = np.log([cells.bounds(fishery, samples, one) for one in parameters])
+    limits[[one.shares for one in parameters]] = -12, 12
+    limits = limits[problem.moving].T
+
+    ends = {name: descend(problem, problem.unknowns(at), limits) for name, at in starts.items()}
+    best = min(ends.values(), key=lambda end: end.cost)
+    point, labels = at_point(problem, best.x), _cells(fishery, samples)
+    series = labels.groupby(["stock", "fleet"]).ngroup().to_numpy()
+    core = uncertainty.core_cells(point.expected, series)
+    noise = objective.noise or uncertainty.estimate_noise(problem, point, core)
+    covariance = uncertainty.covariance(problem, point, noise)
+    totals = (problem.member @ labels["observed"].to_numpy()) @ problem.member
+    spread = np.sqrt(noise.variance(problem, point.expected))
+    labels["expected"] = point.expected * totals
+    labels["residual"] = (problem.observed - point.expected) / np.where(spread > 0, spread, np.nan)
+    labels["core"] = core
+    table = pd.DataFrame(
+        (name, one.column, *one.owners(fishery), first, last, 2 * end.cost, end is best)
+        for name, end in ends.items()
+        for one, first, last in zip(
+            parameters, starts[name], np.exp(at_point(problem, end.x).log_values), strict=True
+        )
+    )
+    table.columns = ["start", "parameter", "stock", "fleet", "from", "to", "objective", "best"]
+    status = _status(problem, point, best.x, limits, covariance)
+    found = (best.x, limits, point, best.status > 0, status, noise, covariance, labels, table)
+    return Solution(problem, *found)
+
+
+def _cells(fishery: Fishery, samples: Sequence[Sample]) -> pd.DataFrame:
+    frames = [
+        pd.DataFrame(
+            {
+                "stock": fishery.stocks.names[sample.stock],
+                "fleet": fishery.fleets.names[fleet],
+                "kind": KINDS[kind],
+                "by": "age" if sample.by_age else "length_mm",
+                "from": sample.edges[:-1],
+                "to": sample.edges[1:],
+                "observed": sample.numbers[kind, fleet],
+            }
+        )
+        for sample in samples
+        for kind, fleet in np.argwhere(sample.sampled)
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _status(
+    problem: Problem, point: Point, unknowns: np.ndarray, limits: np.ndarray, covariance: np.ndarray
+) -> np.ndarray:
+    root = np.sqrt(uncertainty.precision(problem, point))
+    slopes = root[:, None] * point.d_expected / np.linalg.norm(root * point.expected)
+    curvature, directions = np.linalg.eigh(slopes.T @ slopes)
+    chain = point.d_log_values
+    flat = np.linalg.norm(chain @ directions[:, curvature < _FLAT**2], axis=1) > 0.01
+    vague = np.diag(chain @ covariance @ chain.T) > _VAGUE**2
+    status = np.where(flat | vague, "not identified", "ok").astype(object)
+    status[problem.moving[np.abs(unknowns - limits).min(axis=0) < 1e-4]] = "on a bound"
+    return status
+
+
+def misfit_remarks(solution: Solution, by_fleet: bool) -> list[str]:
+    """What the residuals say against the model."""
+    remarks, cells = [], solution.cells
+    if np.isnan(solution.noise.cv):
+        remarks.append("Too few classes to measure the noise. Give cv or sample_size for errors.")
+    if (cells["observed"] - cells["expected"]).abs().sum() < 1e-6 * cells["observed"].sum():
+        return remarks
+    if (runs := autocorrelation(cells)) > 0.5:
+        remarks.append(
+            f"Residuals run in stretches (correlation {runs:.2f} between neighbouring classes), so "
+            "the model misses the samples' shape and the standard errors are too small."
+        )
+    totals = cells.groupby(["stock", "fleet"])[["observed", "expected"]].sum()
+    if not by_fleet and not (totals["observed"] / totals["expected"]).between(0.67, 1.5).all():
+        remarks.append(
+            "The fleets' shares of the catch are far from the model's. Free f-split, or use "
+            "weighting by fleet if the samples are not raised to each fleet's catch."
+        )
+    return remarks
+
+
+def autocorrelation(cells: pd.DataFrame) -> float:
+    """Of the standardised residuals of neighbouring classes, over the core of each sample."""
+    core = cells[cells["core"]]
+    residual, before = (
+        core["residual"],
+        core.groupby(["stock", "fleet", "kind"])["residual"].shift(),
+    )
+    squares = (residual**2).sum()
+    return float((residual * before).sum() / squares) if squares > 0 else np.nan

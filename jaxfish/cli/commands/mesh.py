@@ -1,0 +1,295 @@
+"""`jaxfish mesh fit`, `mesh forecast` and `mesh to-ages`."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxfish
+from jaxfish.cli import options
+from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.terminal import paragraph, progress_bar, say, table
+from jaxfish.errors import InputError
+from jaxfish.io.output import check_destination
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.mesh.fit import MeshFit
+    from jaxfish.analysis.mesh.forecast import MeshForecast
+
+Stocks = Annotated[list[str] | None, options.repeatable("NAME", "Use only this stock.", "--stock")]
+Force = Annotated[bool, typer.Option("--force", help="Replace a fishery in the --save folder.")]
+_MOST_COLUMNS = 6
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    group = typer.Typer(
+        help="Effective mesh sizes, and what a change of gear does.", no_args_is_help=True
+    )
+    for command in (fit, forecast, to_ages):
+        group.command()(command)
+    app.add_typer(group, name="mesh", rich_help_panel=options.SAMPLES)
+
+
+def fit(
+    source: options.FisheryName,
+    free: Annotated[
+        list[str] | None,
+        options.repeatable(
+            "WHAT",
+            "What to estimate: mesh (the default), sorting, availability, departure, deselection, "
+            "f-split or a column's name. WHAT:FLEET frees it for one fleet.",
+        ),
+    ] = None,
+    method: Annotated[str, typer.Option(help="least-squares or multinomial.")] = "least-squares",
+    weighting: Annotated[
+        str,
+        typer.Option(help="Proportions of the total catch (total), or of each fleet's (fleet)."),
+    ] = "total",
+    weight: Annotated[
+        list[str] | None, options.repeatable("FLEET=X", "Weight of a fleet's misfit.")
+    ] = None,
+    data: Annotated[str | None, typer.Option(help="lengths or ages; by default lengths.")] = None,
+    stocks: Stocks = None,
+    year: Annotated[list[int] | None, options.repeatable("YEAR", "Pool only this year.")] = None,
+    sex: Annotated[str | None, typer.Option(help="Pool only this sex.")] = None,
+    cv: Annotated[float | None, typer.Option(help="Known CV of each class's number.")] = None,
+    sample_size: Annotated[
+        float | None, typer.Option(help="Known number of fish measured at random, in all.")
+    ] = None,
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="Refit N simulated samples.")] = 0,
+    seed: Annotated[int | None, typer.Option(help="Of the bootstrap; 0 by default.")] = None,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="How each fixed input moves the estimates.")
+    ] = False,
+    largest: Annotated[
+        bool, typer.Option("--largest", help="The largest meshes that the landings allow.")
+    ] = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the fishery with its estimates here.")
+    ] = None,
+    force: Force = False,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Estimate each fleet's effective mesh from length or age samples."""
+    if seed is not None and not bootstrap:
+        raise InputError("--seed is for the bootstrap. Add --bootstrap N.")
+    weights = options.assignments("--weight", weight)
+    with analysing(source, out) as fishery:
+        _check_save(source, save, force, out)
+        with progress_bar("Fitting") as progress:
+            result = jaxfish.fit_mesh(
+                fishery,
+                free=free or ["mesh"],
+                method=method,
+                weighting=weighting,
+                weights=weights,
+                data=data,
+                stocks=stocks,
+                years=year,
+                sex=sex,
+                cv=cv,
+                sample_size=sample_size,
+                bootstrap=bootstrap,
+                seed=seed or 0,
+                sensitivity=sensitivity,
+                largest=largest,
+                progress=progress,
+            )
+        if save is not None and result.converged:
+            jaxfish.save_fishery(result.fishery, save, force=force)
+            say(f"Wrote the fitted fishery to {save}")
+        elif save is not None:
+            say(f"Nothing was saved to {save}, because the fit has not converged.")
+        converged = result.converged
+        deliver(
+            fishery,
+            result,
+            lambda: _show_fit(result),
+            as_json=as_json,
+            out=out,
+            converged=converged,
+        )
+
+
+def forecast(
+    source: options.FisheryName,
+    mesh: options.Mesh = None,
+    effort: options.Effort = None,
+    sorting: options.Sorting = None,
+    remove: Annotated[list[str] | None, options.repeatable("FLEET", "Stop this fleet.")] = None,
+    years: options.Years = 20,
+    stocks: Stocks = None,
+    transient: Annotated[
+        str, typer.Option(help="exact, or paper for the 1980 approximation.")
+    ] = "exact",
+    weigh_at: Annotated[
+        str, typer.Option(help="Weigh fish at their mid-year length, or at capture.")
+    ] = "mid-year",
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Landings and discards, year by year, after a change of mesh, sorting or effort."""
+    for fleet in set(remove or ()) & set(options.assignments("--effort", effort)):
+        raise InputError(f"{fleet!r} has both --effort and --remove. Give one.")
+    effort = [*(effort or ()), *(f"{fleet}=0" for fleet in dict.fromkeys(remove or ()))]
+    with analysing(source, out) as fishery:
+        result = jaxfish.forecast_mesh(
+            fishery,
+            options.controls(fishery, effort, mesh, sorting),
+            years=years,
+            stocks=stocks,
+            transient=transient,
+            weigh_at=weigh_at,
+        )
+        deliver(fishery, result, lambda: _show_forecast(result), as_json=as_json, out=out)
+
+
+def to_ages(
+    source: options.FisheryName,
+    save: Annotated[Path, typer.Option(metavar="DIR", help="Write the new fishery here.")],
+    plus_group: Annotated[int | None, typer.Option(metavar="AGE", help="The last age.")] = None,
+    force: Force = False,
+) -> None:
+    """Derive age tables from growth and gear curves, for viability and equilibrium."""
+    with analysing(source, None) as fishery:
+        _check_save(source, save, force, None)
+        aged = jaxfish.to_ages(fishery, plus_group=plus_group)
+        jaxfish.save_fishery(aged, save, force=force)
+    peaks = aged.table("fishing_at_age").fishing_mortality.sum(axis=1).max(axis=1)
+    rows = zip(aged.stocks.names, aged.biology.ages, peaks, strict=True)
+    table(["Stock", "Ages", "Highest F"], [(s, f"0 to {a[-1]}+", f"{f:.3f}") for s, a, f in rows])
+    say(f"Wrote the age-structured fishery to {save}")
+
+
+def _check_save(source: str, save: Path | None, force: bool, out: Path | None) -> None:
+    from jaxfish.io.sheets import fishery_path
+    from jaxfish.io.writer import replaced_files
+
+    if save is None:
+        if force:
+            raise InputError("--force is for --save. Add --save DIR, or leave it out.")
+        return
+    if out is not None and save.resolve() == out.resolve():
+        raise InputError("--save and --out name one folder. Give each its own.")
+    if save.exists() and save.samefile(fishery_path(source)):
+        check_destination(save, [save])
+    replaced_files(save, force=force)
+
+
+def _figure(value: float) -> str:
+    if not math.isfinite(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}"
+
+
+def _names(*names: Any) -> str:
+    return "/".join(name for name in names if isinstance(name, str))
+
+
+def _show_fit(result: "MeshFit") -> None:
+    figures, estimates = result.to_dict(), result.to_frame()
+    noise = [f"CV {figures['cv']:.2g} a class"] if figures["cv"] > 0 else []
+    noise += [f"{figures['sample_size']:,.4g} fish counted"] if figures["sample_size"] else []
+    paragraph(
+        f"Fitted by {figures['method']} to proportions of the {figures['weighting']} catch."
+        + (f" Errors are for {' and '.join(noise)}." if noise else "")
+    )
+    resampled = "bootstrap_se" in estimates
+
+    def interval(low: float, high: float) -> str:
+        return f"{_figure(low)} to {_figure(high)}" if math.isfinite(low) else ""
+
+    table(
+        ["Parameter", "Of", "Estimate", "SE", "95% interval"]
+        + [f"{figures['bootstrap']:,} refits"] * resampled,
+        [
+            [row.parameter, _names(row.stock, row.fleet), _figure(row.estimate)]
+            + [f"{row.se:.2g}" if math.isfinite(row.se) else ""]
+            + [interval(row.low, row.high) if row.status == "ok" else row.status]
+            + ([interval(row.bootstrap_low, row.bootstrap_high)] if resampled else [])
+            for row in estimates.itertuples()
+        ],
+        labels=2,
+    )
+    if "sensitivity" in result.tables:
+        _show_sensitivity(result)
+    if "largest" in result.tables:
+        table(
+            ["Fleet", "Mesh (mm)", "Largest possible (mm)"],
+            [
+                (fleet, _figure(mesh), _figure(most) if status == "ok" else status)
+                for fleet, mesh, most, status in result.to_frame("largest").itertuples(index=False)
+            ],
+        )
+    _show_remarks([*result.remarks, *(f"Not converged: {text}" for text in result.problems)])
+
+
+def _show_sensitivity(result: "MeshFit") -> None:
+    frame = result.to_frame("sensitivity")
+    frame = frame[frame["input_fleet"].isna()]
+    if frame.empty:
+        return
+    first = frame["parameter"].iloc[0]
+    inputs = frame.groupby(["input", "input_stock"], sort=False)
+    own = next(iter(inputs))[1].head(_MOST_COLUMNS)
+    header = [
+        row.fleet if row.parameter == "mesh_mm" else f"{row.parameter} {_names(row.fleet)}".strip()
+        for row in own.itertuples()
+    ]
+    header[0] = "Mean mesh" if first == "mean_mesh_mm" else header[0]
+    table(
+        ["10% more of", *header],
+        [
+            [f"{name} ({stock})", *(f"{e / 10:+z.1%}" for e in rows["elasticity"].head(len(own)))]
+            for (name, stock), rows in inputs
+        ],
+    )
+
+
+def _show_forecast(result: "MeshForecast") -> None:
+    figures = result.to_dict()
+
+    def change(fraction: float) -> str:
+        return f"{fraction:+z.1%}" if math.isfinite(fraction) else ""
+
+    for stock, own in figures["stocks"].items():
+        entries = [*own["fleets"].items(), ("(all fleets)", own["total"])]
+        table(
+            [
+                f"Landings of {stock}",
+                "Before (t)",
+                "Year 1",
+                "Long term",
+                "Break-even",
+                "Paid back",
+            ],
+            [
+                [name, _figure(entry["landings_before_t"])]
+                + [change(entry[key]) for key in ("first_year_change", "long_term_change")]
+                + [
+                    "never" if entry[key] is None else f"year {entry[key]}"
+                    for key in ("break_even_year", "payback_year")
+                ]
+                for name, entry in entries
+            ],
+        )
+        shown = entries if len(entries) <= _MOST_COLUMNS else entries[-1:]
+        for kind in ("landings", "discards"):
+            if any(own["total"][f"{kind}_t"]) or own["total"][f"{kind}_before_t"]:
+                columns = [
+                    [one[f"{kind}_before_t"], *one[f"{kind}_t"], one[f"{kind}_long_term_t"]]
+                    for _, one in shown
+                ]
+                years = ["before", *(f"year {n + 1}" for n in range(figures["years"])), "long term"]
+                rows = zip(years, *(map(_figure, column) for column in columns), strict=True)
+                table([f"{kind.capitalize()} (t)", *(name for name, _ in shown)], rows)
+    _show_remarks(result.remarks)
+
+
+def _show_remarks(remarks: Sequence[str]) -> None:
+    for text in ("", *remarks) if remarks else ():
+        paragraph(text)
