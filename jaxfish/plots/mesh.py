@@ -50,7 +50,7 @@ def fit(cells: pd.DataFrame, mesh: Mapping[str, float]) -> Figure:
             bars = panel.bar(middle, observed, 0.9 * width, color=colour, alpha=0.35)
             (line,) = panel.plot(middle, percent * own["expected"], color=colour)
             handles |= {f"Observed {kind}": bars, f"Fitted {kind}": line}
-    style.legend(figure, handles)
+    style.legend(figure, handles, columns=2)
     return figure
 
 
@@ -81,7 +81,7 @@ def transient(years: pd.DataFrame, quantity: str) -> Figure:
     kind = quantity.removesuffix("_t")
     figure, pairs = _by_pair(years, f"{kind.capitalize()} after the change; dashed: before it")
     for panel, rows in pairs:
-        divisor, unit = style.scaled(rows[quantity], "t")
+        divisor, unit = style.scaled(rows[quantity], "tonnes")
         panel.plot(rows["year"], rows[quantity] / divisor, "o-", markersize=3, color=_COLOURS[kind])
         panel.axhline(rows[quantity].iloc[0] / divisor, color=style.GREY, linestyle="--")
         panel.set(xlabel="Year", ylabel=unit, ylim=(0, 1.1 * rows[quantity].max() / divisor or 1))

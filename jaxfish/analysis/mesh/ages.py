@@ -71,7 +71,7 @@ def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
     >>> import jaxfish
     >>> aged = to_ages(jaxfish.read_fishery("mesh-trial"))
     >>> aged.fishing_at_age.fishing_mortality[0, 0, :4].round(3).tolist()
-    [0.0, 0.027, 0.168, 0.199]
+    [0.0, 0.028, 0.171, 0.199]
     """
     if fishery.stock_at_age is not None:
         raise InputError("This fishery has stock_at_age already. Remove it to derive it afresh.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import numpy as np
 
 from jaxfish.analysis.mesh.samples import Sample, listed
@@ -65,7 +66,8 @@ def with_values(fishery: Fishery, parameters: Sequence[Parameter], values: np.nd
     columns: dict[str, Any] = {one.name: np.array(fishery.column(one.name)) for one in parameters}
     for index, one in enumerate(parameters):
         columns[one.name][(..., *one.cell)] = values[..., index]
-    return fishery.replace(columns)
+    new = list(columns.values())
+    return eqx.tree_at(lambda own: [own.column(name) for name in columns], fishery, new)
 
 
 def chosen(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import lineax as lx
 import numpy as np
 import optimistix as optx
 import scipy.optimize
@@ -127,7 +126,7 @@ class Problem(eqx.Module):
             own, at = [self.parameters[index] for index in group], np.array(group)
             most = self.cohorts[stocks.index(own[0].stock)].inputs[own[0].column]  # type: ignore[arg-type]
             total = most[np.array([one.fleet for one in own])].sum()
-            values = values.at[at].multiply(total / values[at].sum())
+            values = values.at[at].set(total * values[at] / values[at].sum())
         return values
 
     def expected(self, unknowns: Float[Array, " unknown"]) -> Float[Array, " cell"]:
@@ -223,19 +222,28 @@ def refit(
     observed: Float[Array, "batch cell"],
     starts: Float[Array, "batch unknown"],
     limits: Float[Array, "2 unknown"],
+    axes: Float[Array, "unknown unknown"],
+    unit: float,
 ) -> tuple[Float[Array, "batch unknown"], Bool[Array, " batch"]]:
-    """Many fits at once, and whether each converged."""
-    solver: Any = optx.LevenbergMarquardt(1e-6, 1e-5, linear_solver=lx.Normal(lx.Cholesky()))
+    """Many fits at once, and whether each converged.
 
-    def residuals(unknowns: Array, observed: Array) -> Array:
-        # At this scale a step's damping starts small, and the tolerance is relative to the data.
-        return 1e2 * problem.misfit(problem.expected(jnp.clip(unknowns, *limits)), observed)
+    Along the columns of `axes`, the objective over `unit` should be about half the squared
+    distance from its minimum. BFGS then starts with nearly the right curvature, and needs only
+    gradients, which cost a fraction of a Jacobian.
+    """
+    solver: Any = optx.BFGS(rtol=0.0, atol=1e-3)
 
     def one(observed: Array, start: Array) -> tuple[Array, Array]:
-        found: Any = optx.least_squares(
-            residuals, solver, start, observed, max_steps=200, throw=False
-        )
-        return jnp.clip(found.value, *limits), found.result == optx.RESULTS.successful
+        def unknowns(step: Array) -> Array:
+            return jnp.clip(start + axes @ step, *limits)
+
+        def objective(step: Array, _: None) -> Array:
+            return jnp.sum(problem.misfit(problem.expected(unknowns(step)), observed) ** 2) / unit
+
+        here = jnp.zeros_like(start)
+        found: Any = optx.minimise(objective, solver, here, max_steps=300, throw=False)
+        level = jnp.abs(found.state.f_info.grad).max() < 1e-2
+        return unknowns(found.value), (found.result == optx.RESULTS.successful) & level
 
     return jax.vmap(one)(observed, starts)
 

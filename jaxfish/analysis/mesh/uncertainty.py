@@ -12,7 +12,7 @@ from jaxfish.analysis.parallel import Progress, in_parallel
 # Classes under this fraction of their fleet's mode say little about the noise, and one stray
 # fish in them would swamp the rest.
 _CORE = 0.01
-_BATCH = 25
+_BATCH = 40
 _ACCURACY = 1e-9
 
 
@@ -117,6 +117,11 @@ def refit_all(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns that fit each row of `observed`, and whether each fit converged."""
     starts = warm_starts(problem, unknowns, point, limits, observed)
+    curvature, directions = np.linalg.eigh(point.d_residuals.T @ point.d_residuals)
+    # Steps are measured in about one standard error, or in 0.1% if that is more.
+    scatter = np.mean(((starts - unknowns) @ directions) ** 2 * curvature)
+    scale = max(scatter, 1e-6 * curvature.min())
+    shared = jax.device_put((limits, directions * np.sqrt(scale / curvature), 2 * scale))
     count, on_device = len(observed), jax.device_put(problem)
     batches = np.resize(np.arange(count), (-(-count // _BATCH), _BATCH))
 
@@ -124,7 +129,7 @@ def refit_all(
         own, parts = dataclasses.replace(on_device, split=split), []
 
         def work(rows: np.ndarray) -> tuple[np.ndarray, ...]:
-            return tuple(map(np.asarray, refit(own, observed[rows], starts[rows], limits)))
+            return tuple(map(np.asarray, refit(own, observed[rows], starts[rows], *shared)))
 
         # The first batch compiles, which the threads would otherwise each do.
         parts.append(work(batches[0]))
