@@ -19,7 +19,8 @@ AGES = np.arange(1, 26)
 LOCAL_SHARE = 0.08  # the middle of the paper's "3-13%"
 ASSUMED_CONDITION = {"hake": 0.007, "megrim": 0.007}  # g / cm^3; 0.015 for the monkfishes
 NOTES = [
-    "Data: Marchal & Horwood (1996), Aquatic Living Resources 9, 81-94, Table 2, transcribed by a model.",
+    "Data: Marchal & Horwood (1996), Aquatic Living Resources 9, 81-94, Table 2, "
+    "transcribed by a model.",
     "Reconstructed, because the paper does not print them: ages, weights, F at age, numbers, and "
     "the F of outside fleets. The paper gives no maturity, so there is no SSB.",
 ]

@@ -16,17 +16,26 @@ from tests.fisheries import random_tables, write_tables
 TERMS = {"years": 8, "check_trajectories": 20_000}
 
 
-def tables_of(seed, blim=0.6):
-    """Stocks that start well above where today's fishing takes them."""
-    tables = random_tables(seed, ages=(5, 3), fleets=4, blim=blim)
-    tables["stocks"]["recruits_thousands"] *= 0.75
-    tables["fleets"]["fixed_cost_per_vessel"] *= 0.8
+def tables_of(seed, risk=0.5):
+    """A fishery in which stocks and fleets both fail today, with Blim just under Bpa.
+
+    Each stock falls below Bpa, and each fleet makes a loss, in about `risk` / 2 and `risk` / 6 of
+    the trajectories. Stocks start well above where fishing takes them.
+    """
+    tables = random_tables(seed, ages=(5, 3), fleets=4, blim=0)
+    tables["stock_at_age"]["numbers_thousands"] *= 1.5
+    draws = jaxfish.Draws(*np.random.default_rng(seed).normal(size=(2, 400, 8, 2)))
+    paths = reference.project(tables, draws)
+    bpa = np.quantile(paths["ssb"].min(axis=1), risk / 2, axis=0)
+    tables["stocks"] = tables["stocks"].assign(bpa_t=bpa, blim_t=0.98 * bpa)
+    spare = np.append(np.quantile(paths["profit"].min(axis=1), risk / 6, axis=0), 0)
+    tables["fleets"]["fixed_cost_per_vessel"] += spare / tables["fleets"]["vessels"]
     return tables
 
 
 @pytest.fixture(scope="module")
 def fishery():
-    return jaxfish.read_fishery(tables_of(1, blim=0.7))
+    return jaxfish.read_fishery(tables_of(1))
 
 
 def unseen(fishery, effort, **terms):
@@ -35,7 +44,7 @@ def unseen(fishery, effort, **terms):
 
 
 def test_smoothed_probability_and_gradient_match_numpy():
-    tables = tables_of(2, blim=0.85)
+    tables = tables_of(2)
     fishery, effort = jaxfish.read_fishery(tables), np.array([0.8, 1.1, 1.3])
     draws, fleets = jaxfish.draw(fishery, jax.random.key(0), years=8), tables["fleets"][:3]
     cost = fleets.eval(
@@ -58,9 +67,9 @@ def test_smoothed_probability_and_gradient_match_numpy():
     np.testing.assert_allclose(slope.effort, differences, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("seed", "blim"), [(0, 0.5), (1, 0.8), (2, 0.88), (3, 0.9)])
-def test_at_least_as_good_as_differential_evolution(seed, blim):
-    fishery = jaxfish.read_fishery(tables_of(seed, blim))
+@pytest.mark.parametrize(("seed", "risk"), [(0, 0.1), (2, 0.8), (3, 1.6)])
+def test_at_least_as_good_as_differential_evolution(seed, risk):
+    fishery = jaxfish.read_fishery(tables_of(seed, risk))
     trial = Trial.of(fishery, 8, None, 0.04)
 
     def evolved(score):
@@ -98,7 +107,7 @@ def test_no_change_when_today_is_good_enough(fishery):
 
 
 def test_among_equally_safe_strategies_the_nearest_wins():
-    fishery = jaxfish.read_fishery(tables_of(0, blim=0.4))
+    fishery = jaxfish.read_fishery(tables_of(0, risk=0.1))
     any_best = jaxfish.optimise(fishery, objective="coviability", tolerance=0, **TERMS)
     nearest = jaxfish.optimise(fishery, objective="coviability", **TERMS)
     assert nearest.p_coviable >= any_best.p_coviable - 0.004
@@ -162,7 +171,11 @@ def test_own_objective_and_constraint(fishery):
 
 
 def test_recovery_plan_with_mesh_and_sorting(cli, tmp_path):
-    folder = write_tables(tables_of(1, blim=0.95), tmp_path / "fishery")
+    tables = tables_of(1)
+    tables["stock_at_age"]["numbers_thousands"] *= 0.4
+    tables["stocks"]["blim_t"] *= 0.3
+    tables["fleets"]["fixed_cost_per_vessel"] *= 0.1
+    folder = write_tables(tables, tmp_path / "fishery")
     flags = "--objective least-change --confidence 0.7 --years 8 --by-year effort=0.15 --tie effort"
     flags += " --max-mesh 100 --max-sorting 500 --check-trajectories 20000 --starts 2 --json"
     stuck = cli("optimise", folder, *flags.split())
@@ -179,7 +192,7 @@ def test_recovery_plan_with_mesh_and_sorting(cli, tmp_path):
 
 
 def test_unreachable_confidence_exits_3_with_the_best(cli, tmp_path):
-    folder = write_tables(tables_of(1, blim=0.7), tmp_path)
+    folder = write_tables(tables_of(1), tmp_path)
     run = cli("optimize", folder, "--years", 8, "--confidence", 0.9, "--min-effort", 1.1, "--json")
     assert (run.code, run.json["status"]) == (3, "infeasible")
     assert run.json["effort"] == pytest.approx(dict.fromkeys(["fleet0", "fleet1", "fleet2"], 1.1))
@@ -188,7 +201,7 @@ def test_unreachable_confidence_exits_3_with_the_best(cli, tmp_path):
 
 
 def test_set_fleets_stay_set_and_extras_are_written(cli, tmp_path):
-    folder, out = write_tables(tables_of(1, blim=0.7), tmp_path / "fishery"), tmp_path / "out"
+    folder, out = write_tables(tables_of(1), tmp_path / "fishery"), tmp_path / "out"
     flags = "--years 8 --confidence 0.6 --effort fleet1=0.4 --check-trajectories 5000"
     run = cli("optimise", folder, *flags.split(), "--frontier", "--room", "--compare", "--out", out)
     assert run.code == 0
