@@ -10,12 +10,15 @@ from jaxfish.model import quadrature
 from jaxfish.model.cohort import catch_between, cohort_of, stepwise
 from tests.cohorts import EDGES, ages_at, length_tables, solved
 
-catch = jax.jit(lambda fishery, edges: jaxfish.catch_at_length(fishery, edges_mm=edges))
 CLASSES = {
     "closed": EDGES,
     "plus group": np.append(np.linspace(0, 400, 16), np.inf),
     "past Linf": np.linspace(50, 1650, 17),
 }
+
+
+def catch(fishery, edges):
+    return jaxfish.catch_at_length(fishery, edges_mm=edges)
 
 
 def assert_close(found, expected):
@@ -84,6 +87,16 @@ def test_stepwise_accounts_for_every_fish():
     survivors, years = jax.jit(stepwise)(total, ages)
     np.testing.assert_allclose(survivors, [[1, np.exp(-0.6), 0, 0]])
     np.testing.assert_allclose(total * years, -np.diff(survivors))
+
+
+def test_fleets_without_curves_keep_their_shape_by_age(biscay):
+    at_age = biscay.fishing_at_age.fishing_mortality
+    columns = {"stocks.linf_mm": [1300.0] * 3, "stocks.k_per_year": [0.15] * 3}
+    fishery = biscay.replace(columns | {"gear.max_fishing_mortality": at_age.max(axis=2)})
+    ages = np.array(biscay.biology.ages[1]) + 0.5
+    cohort = cohort_of(fishery, jaxfish.Controls(), 1)
+    rates = jax.jit(lambda own: own.rates(jaxfish.length_at_age(ages, 1300.0, 0.15)))(cohort)
+    np.testing.assert_allclose(rates.fishing, at_age[1, :, : len(ages)], atol=1e-12)
 
 
 def test_names_what_is_missing(biscay):

@@ -16,8 +16,6 @@ from jaxfish.analysis.mesh.samples import pooled
 from tests.cohorts import MESH, length_tables, sampled
 from tests.fisheries import example_tables, write_tables
 
-catch = jax.jit(jaxfish.catch_at_length)
-
 
 def noisy_trial():
     tables = example_tables("mesh-trial")
@@ -74,7 +72,7 @@ def test_minimises_the_stated_objective(noisy, options):
     axis = 1 if "weighting" in options else None
 
     def objective(mesh):
-        model = np.asarray(catch(noisy, jaxfish.Controls(mesh_mm=mesh)).landings)
+        model = np.asarray(jaxfish.catch_at_length(noisy, jaxfish.Controls(mesh_mm=mesh)).landings)
         model, seen = (x / x.sum(axis, keepdims=True) for x in (model, observed))
         if "method" in options:
             return -np.sum(seen * np.log(model))
@@ -134,7 +132,7 @@ def test_uncertainty_as_a_batch_of_fisheries(noisy, bootstrap):
 
 
 def test_age_tables_keep_their_f_and_lend_what_is_missing(noisy):
-    aged = jaxfish.to_ages(noisy)
+    aged = jaxfish.to_ages(noisy, plus_group=22)
     blank = {"gear.max_fishing_mortality": [[np.nan] * 4], "stocks.natural_mortality": [np.nan]}
     fit = fit_mesh(aged.replace(blank | {"fleets.mesh_mm": [80.0] * 4}))
     assert fit.mesh == pytest.approx(fit_mesh(noisy).mesh, rel=1e-4)
@@ -142,12 +140,13 @@ def test_age_tables_keep_their_f_and_lend_what_is_missing(noisy):
     before, after = (one.fishing_at_age.fishing_mortality for one in (aged, fit.fishery))
     np.testing.assert_array_equal(after, before)
     assert fit.fishery.fleets.mesh_mm.tolist() == list(fit.mesh.values())
+    assert fit.fishery.stocks.natural_mortality == pytest.approx([0.2])
 
 
 def test_mesh_below_every_class_is_not_converged(cli, tmp_path):
     tables, trial = example_tables("mesh-trial"), read_fishery("mesh-trial")
     tiny = jaxfish.Controls(mesh_mm=np.array([5.0, 150, 200, 150]))
-    tables["lengths"]["landings"] = np.ravel(catch(trial, tiny).landings)
+    tables["lengths"]["landings"] = np.ravel(jaxfish.catch_at_length(trial, tiny).landings)
     run = cli(
         "mesh", "fit", write_tables(tables, tmp_path / "in"), "--json", "--save", tmp_path / "s"
     )
@@ -189,6 +188,17 @@ def test_pools_years_and_raises_discards():
     assert (sample.numbers[0, 0].tolist(), sample.sampled.sum()) == ([20, 10], 1)
 
 
+def test_bootstrap_of_exact_samples_converges():
+    fit = fit_mesh(read_fishery("mesh-trial"), bootstrap=40)
+    assert (fit.to_dict()["bootstrap"], fit.remarks) == (40, ())
+
+
+def test_lengths_in_cm_are_remarked_on():
+    tables = example_tables("mesh-trial")
+    tables["lengths"]["length_mm"] /= 10
+    assert "both are in mm" in fit_mesh(read_fishery(tables)).remarks[0]
+
+
 def test_command_saves_the_fit(cli, tmp_path):
     source, saved = write_tables(noisy_trial(), tmp_path / "in"), tmp_path / "fitted"
     run = cli("mesh", "fit", source, "--json", "--save", saved, "--out", tmp_path / "out")
@@ -211,6 +221,7 @@ def test_command_saves_the_fit(cli, tmp_path):
         ("", "--data ages", "catch_at_age.csv is missing"),
         ("", "--year 2001", "no column year"),
         ("", "--weight fleet1=0", "above 0"),
+        ("", "--weight 2", "Name one"),
         ("", "--cv 20", "20% is 0.2"),
         ("", "--seed 1", "Add --bootstrap"),
         ("", "--force", "Add --save"),

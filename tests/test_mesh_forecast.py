@@ -69,8 +69,8 @@ def test_removing_a_fleet(cli):
 
 
 def test_ages_keep_survival_and_stay_steady(trial):
-    aged = to_ages(trial, plus_group=15)
-    ages = np.arange(16.0)
+    aged = to_ages(trial, plus_group=22)
+    ages = np.arange(23.0)
     edges = jaxfish.length_at_age(ages, 1310.0, 0.13)
     survivors = jaxfish.catch_at_length(trial, edges_mm=edges).survivors
     np.testing.assert_allclose(aged.biology.numbers_thousands[0, :-1], 1000 * survivors[:-1], 1e-8)
@@ -86,6 +86,6 @@ def test_ages_name_what_is_missing(trial, biscay):
     with pytest.raises(InputError, match="weight_coefficient_kg"):
         to_ages(trial.replace({"stocks.weight_coefficient_kg": [np.nan]}))
     with pytest.warns(InputWarning, match="maturity_l50_mm"):
-        to_ages(trial.replace({"stocks.maturity_l50_mm": [np.nan]}), plus_group=15)
+        to_ages(trial.replace({"stocks.maturity_l50_mm": [np.nan]}), plus_group=22)
     with pytest.raises(InputError, match="linf_mm"):
         forecast_mesh(biscay, make_controls(biscay, effort=0.5))

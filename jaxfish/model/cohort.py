@@ -71,11 +71,14 @@ class Cohort(eqx.Module):
             "effort". Natural mortality has one number for each of `mortality_lengths`, if any.
         curves: For each of `CURVES` in use, the fleets that may have it.
         mortality_lengths: Where natural mortality is given, in mm; empty if it is constant.
+        pattern_ages: The mid-year ages of the input "pattern", by which each fleet's F is
+            multiplied; empty without age tables.
     """
 
     inputs: dict[str, Array]
     curves: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
     mortality_lengths: tuple[float, ...] = eqx.field(static=True)
+    pattern_ages: tuple[float, ...] = eqx.field(static=True, default=())
 
     def with_inputs(self, **inputs: Array) -> "Cohort":
         """A copy with some inputs replaced."""
@@ -110,6 +113,11 @@ class Cohort(eqx.Module):
 
         most = self.inputs["effort"] * filled(self.inputs["max_fishing_mortality"], 0.0)
         caught = by_fleet(most) * jnp.ones_like(length)
+        if self.pattern_ages:
+            known = length_at_age(jnp.array(self.pattern_ages), *self.growth)
+            caught *= jax.vmap(jnp.interp, (None, None, 0))(
+                length[0], known, self.inputs["pattern"]
+            )
         kept, returned = jnp.ones_like(caught), jnp.zeros_like(caught)
         for name, _ in self.curves:
             l50, slope, exists = map(by_fleet, self.curve(name))
@@ -158,7 +166,21 @@ def cohort_of(fishery: Fishery, controls: Controls, stock: int) -> Cohort:
         if rows:
             order = jnp.array([row for _, row in rows])
             inputs["natural_mortality"] = jnp.asarray(table.natural_mortality)[order]
-    return Cohort(inputs, tuple(curves), tuple(mm for mm, _ in rows))
+    ages = () if fishery.fishing_at_age is None else fishery.biology.ages[stock]
+    if ages:
+        inputs["pattern"] = _pattern(fishery, stock)
+    return Cohort(inputs, tuple(curves), tuple(mm for mm, _ in rows), tuple(a + 0.5 for a in ages))
+
+
+def _pattern(fishery: Fishery, stock: int) -> Float[Array, "fleet own_age"]:
+    """F at age over its peak, for fleets that have no curve to give F a shape; otherwise 1."""
+    count = len(fishery.biology.ages[stock])
+    at_age = fishery.table("fishing_at_age").fishing_mortality[stock, :, :count]
+    peak = jnp.max(at_age, axis=1, keepdims=True)
+    gear = fishery.gear
+    shaped = gear.selects | given(gear.availability_l50_mm) | given(gear.departure_l50_mm)
+    own = ~shaped[stock, :, None] & (peak > 0)
+    return jnp.where(own, at_age / jnp.where(own, peak, 1.0), 1.0)
 
 
 class Passage(eqx.Module):
@@ -191,7 +213,8 @@ def _cuts(cohort: Cohort, edges: Float[Array, " edge"]) -> Float[Array, " cut"]:
         l50, slope, _ = (part[jnp.array(fleets), None] for part in cohort.curve(name))
         lengths.append((l50 + jnp.array([_LOGITS]) / slope).ravel())
     ages = [age_at_length(jnp.concatenate(lengths), *cohort.growth), t0 + jnp.array(_GROWTH) / k]
-    cuts = jnp.clip(jnp.concatenate(ages), edges[0], edges[-1])
+    cuts = jnp.concatenate([*ages, jnp.array(cohort.pattern_ages, float)])
+    cuts = jnp.clip(cuts, edges[0], edges[-1])
     ends = jnp.sort(jnp.concatenate([edges, cuts]))
     rough = cohort.rates(length_at_age((ends[1:] + ends[:-1]) / 2, *cohort.growth)).total
     deaths = jnp.cumulative_sum(rough * jnp.diff(ends), include_initial=True)
@@ -202,7 +225,7 @@ def node_count(cohort: Cohort, classes: int) -> int:
     """At how many lengths `follow` evaluates the rates."""
     curves = sum(len(fleets) for _, fleets in cohort.curves)
     cuts = len(_LOGITS) * curves + len(_GROWTH) + len(_DEATHS) + len(cohort.mortality_lengths)
-    return len(POINTS) * (classes + cuts)
+    return len(POINTS) * (classes + cuts + len(cohort.pattern_ages))
 
 
 def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -> Passage:
@@ -338,7 +361,7 @@ def catch_at_length(
             of the stock's `lengths`.
 
     >>> import jaxfish
-    >>> catch = jax.jit(catch_at_length)(jaxfish.read_fishery("mesh-trial"))
+    >>> catch = catch_at_length(jaxfish.read_fishery("mesh-trial"))
     >>> [round(1000 * fleet, 2) for fleet in catch.landings.sum(axis=1).tolist()]
     [244.62, 54.15, 54.56, 162.46]
     """
@@ -357,6 +380,11 @@ def catch_at_length(
         edges_mm = edges_mm.at[-1].set(jnp.inf) if samples[0].plus_group else edges_mm
     cohort = cohort_of(fishery, controls, names.index(stock))
     _refuse_blanks(cohort, stock)
+    return _catch_by_length(cohort, jnp.asarray(edges_mm, float))
+
+
+@jax.jit
+def _catch_by_length(cohort: Cohort, edges_mm: Float[Array, " edge"]) -> CohortCatch:
     return catch_between(cohort, ages_of(cohort, edges_mm))
 
 

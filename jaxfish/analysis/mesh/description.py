@@ -66,7 +66,7 @@ def _natural_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fish
     remarks.append(f"Natural mortality of {name} is from stock_at_age.")
     count = len(fishery.biology.ages[stock])
     by_age = np.asarray(fishery.biology.natural_mortality)[stock, :count]
-    if np.ptp(by_age) == 0:
+    if np.ptp(by_age) < 1e-12:
         natural = np.array(fishery.stocks.natural_mortality)
         natural[stock] = by_age[0]
         return fishery.replace({"stocks.natural_mortality": natural})
@@ -87,7 +87,7 @@ def _fishing_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fish
     if peak[blank].any():
         remarks.append(
             f"Where gear has no max_fishing_mortality for {name}, it is the fleet's highest F at "
-            "age. The gear table's curves give the shape, and a fleet with none takes all sizes."
+            "age. A fleet's curves in gear give F its shape; one with none keeps its shape by age."
         )
     unsorted = np.isnan(fishery.gear.sorting_l50_mm[stock])
     if (np.any(fishing.discard_fraction[stock], axis=1) & unsorted).any():

@@ -25,7 +25,7 @@ from jaxfish.analysis.mesh.solve import (
 )
 from jaxfish.analysis.needs import check_argument, position, whole
 from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.analysis.sampling import SEED
 from jaxfish.errors import InputError
@@ -47,8 +47,8 @@ class MeshFit(Result):
     and if asked for "bootstrap", "sensitivity" and "largest". Plots: "fit" and "residuals".
 
     Attributes:
-        fishery: The input with the estimates in place. Its `fishing_at_age` is unchanged, and
-            now means F at the fitted mesh.
+        fishery: The input with the estimates in place, and any F and M that its age tables lent.
+            Its `fishing_at_age` is unchanged, and now means F at the fitted mesh.
         mesh: Each fleet's mesh in mm, fitted or not.
         mesh_se: Its standard error; `None` if it was not fitted or has none.
         converged: The solver settled, and every parameter is identified and inside its bounds.
@@ -248,7 +248,7 @@ def fit_mesh(
         if one.column == "mesh_mm" and np.isfinite(error):
             mesh_se[str(one.owners(fishery)[1])] = error
     return MeshFit(
-        fishery=with_values(to_host(fishery), parameters, solution.values),
+        fishery=fitted,
         mesh=mesh,
         mesh_se=mesh_se,
         converged=solution.converged,

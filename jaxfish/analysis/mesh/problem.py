@@ -241,9 +241,9 @@ def refit(
             return jnp.sum(problem.misfit(problem.expected(unknowns(step)), observed) ** 2) / unit
 
         here = jnp.zeros_like(start)
-        found: Any = optx.minimise(objective, solver, here, max_steps=300, throw=False)
-        level = jnp.abs(found.state.f_info.grad).max() < 1e-2
-        return unknowns(found.value), (found.result == optx.RESULTS.successful) & level
+        found: Any = optx.minimise(objective, solver, here, max_steps=150, throw=False)
+        # The gradient decides: a start at the minimum has no step that the line search accepts.
+        return unknowns(found.value), jnp.abs(found.state.f_info.grad).max() < 1e-2
 
     return jax.vmap(one)(observed, starts)
 

@@ -13,7 +13,7 @@ from jaxfish.analysis.mesh.solve import Objective, Solution, solve
 from jaxfish.analysis.precision import to_host
 from jaxfish.model.fishery import Fishery
 
-_NO_EFFECT = ("effort", "weight_coefficient_kg", "weight_exponent")
+_NOT_LISTED = ("effort", "pattern", "weight_coefficient_kg", "weight_exponent")
 MEAN_MESH = "mean_mesh_mm"
 
 
@@ -29,7 +29,7 @@ def sensitivities(fishery: Fishery, solution: Solution) -> pd.DataFrame:
     slopes = to_host(input_slopes(problem, solution.unknowns))
     for cohort, layout, own in zip(problem.cohorts, problem.layouts, slopes, strict=True):
         stock = fishery.stocks.names[layout.stock]
-        for name in (name for name in cohort.inputs if name not in _NO_EFFECT):
+        for name in (name for name in cohort.inputs if name not in _NOT_LISTED):
             cells = np.atleast_1d(np.array(cohort.inputs[name]))
             for one in problem.parameters:
                 if one.column == name and one.stock in (None, layout.stock) and not one.shares:

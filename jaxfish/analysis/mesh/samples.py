@@ -155,6 +155,11 @@ def _below_linf(
 ) -> tuple[np.ndarray, np.ndarray]:
     """No fish of the model passes Linf, so the class that reaches it takes all longer ones."""
     name, linf = fishery.stocks.names[stock], fishery.stocks.linf_mm[stock]
+    if (top := edges[np.isfinite(edges)][-1]) < linf / 5:
+        remarks.append(
+            f"The lengths of {name} end at {top:g} mm, but its linf_mm is {linf:g}. "
+            "Check that both are in mm."
+        )
     if edges[-1] < linf:
         return edges, numbers
     last = int(np.sum(edges < linf)) - 1

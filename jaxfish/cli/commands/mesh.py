@@ -77,7 +77,8 @@ def fit(
     """Estimate each fleet's effective mesh from length or age samples."""
     if seed is not None and not bootstrap:
         raise InputError("--seed is for the bootstrap. Add --bootstrap N.")
-    weights = options.assignments("--weight", weight)
+    if "*" in (weights := options.assignments("--weight", weight)):
+        raise InputError("--weight compares fleets. Name one: --weight FLEET=2.")
     with analysing(source, out) as fishery:
         _check_save(source, save, force, out)
         with progress_bar("Fitting") as progress:
@@ -183,7 +184,7 @@ def _check_save(source: str, save: Path | None, force: bool, out: Path | None) -
 def _figure(value: float) -> str:
     if not math.isfinite(value):
         return ""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e12 else f"{value:#.4g}"
 
 
 def _names(*names: Any) -> str:
@@ -192,10 +193,12 @@ def _names(*names: Any) -> str:
 
 def _show_fit(result: "MeshFit") -> None:
     figures, estimates = result.to_dict(), result.to_frame()
-    noise = [f"CV {figures['cv']:.2g} a class"] if figures["cv"] > 0 else []
-    noise += [f"{figures['sample_size']:,.4g} fish counted"] if figures["sample_size"] else []
+    noise = [f"a CV of {figures['cv']:.2g} in each class"] if figures["cv"] > 0 else []
+    size = figures["sample_size"]
+    noise += [f"an effective sample of {_figure(size)} fish"] if size else []
     paragraph(
-        f"Fitted by {figures['method']} to proportions of the {figures['weighting']} catch."
+        f"Fitted by {figures['method']} to proportions of "
+        + ("the total catch." if figures["weighting"] == "total" else "each fleet's catch.")
         + (f" Errors are for {' and '.join(noise)}." if noise else "")
     )
     resampled = "bootstrap_se" in estimates
