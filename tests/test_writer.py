@@ -5,6 +5,7 @@ import dataclasses
 
 import jax
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -106,3 +107,22 @@ def test_what_would_not_read_back_is_refused(tmp_path, biscay):
         with pytest.raises(jaxfish.InputError, match=words):
             jaxfish.save_fishery(fishery, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_workbook_round_trip_has_no_formulas(tmp_path, seed):
+    fishery, path = random_fishery(seed), tmp_path / "fishery.xlsx"
+    jaxfish.save_fishery(fishery, path)
+    assert_same(jaxfish.read_fishery(path), fishery)
+    cells = [cell for sheet in openpyxl.load_workbook(path) for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert "=t" in [cell.value for cell in cells]
+    with pytest.raises(jaxfish.InputError, match="--force"):
+        jaxfish.save_fishery(fishery, path)
+
+
+def test_every_awkward_name_survives(tmp_path):
+    fishery = jaxfish.read_fishery({"stocks": pd.DataFrame({"stock": [*AWKWARD, 'x" ,y', "'t"]})})
+    for target in (tmp_path / "folder", tmp_path / "book.xlsx"):
+        jaxfish.save_fishery(fishery, target)
+        assert jaxfish.read_fishery(target).stocks.names == (*AWKWARD, 'x" ,y', "'t")

@@ -54,7 +54,7 @@ def parse(
         if name in keys:
             wrong_key |= (blank & column.required) | (~blank & typed[name].isna())
 
-    cells = pd.DataFrame(typed)
+    cells = pd.DataFrame(typed, index=text.index)
     for key in (key for key in numeric if _sign(key, columns[key], keys) == "+"):
         cells = _plus_groups(sheet.holding(cells), key, bare[key] != text[key], columns)
     present = [key for key in keys if key in cells]

@@ -12,9 +12,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 
 
 def folded(name: str) -> str:
-    """What all spellings of one stock's or fleet's name share: not case, nor extra spaces."""
-    plain = unicodedata.normalize("NFC", name).translate(_INVISIBLE)
-    return " ".join(plain.casefold().split())
+    """What all spellings of one stock's or fleet's name share: not case, spaces or a full stop."""
+    plain = unicodedata.normalize("NFKC", name).translate(_INVISIBLE)
+    return " ".join(plain.casefold().split()).removesuffix(".") or name
 
 
 def squeezed(header: str) -> str:

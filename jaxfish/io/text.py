@@ -68,7 +68,10 @@ def _code_page(data: bytes, place: str) -> str:
     # Western text has its accents one or two at a time; other scripts fill whole words.
     if max(map(len, runs), default=0) < 3 and _decodes(data, "cp1252"):
         if any(len(run) == 2 and run[0] in b"\xc2\xc3\xc5" and run[1] < 0xC0 for run in runs):
-            raise InputError(f"{place} mixes UTF-8 with another encoding. {_RESAVE}")
+            line = next(
+                n for n, own in enumerate(data.splitlines(), 1) if not _decodes(own, "utf-8")
+            )
+            raise InputError(f"{place}, row {line}: not UTF-8, though other rows are. {_RESAVE}")
         return "cp1252"
 
     import charset_normalizer

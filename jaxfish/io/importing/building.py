@@ -166,14 +166,12 @@ def _age_tables(
             notes.append(
                 f"The F of {', '.join(absent)} goes to the unmanaged fleet {_OTHER_FLEET!r}."
             )
-        notes.append(f"The fleets in {catches[0].name} are taken to make the whole of each catch.")
-        if table.unused:
-            notes.append(f"Its columns that are not used: {', '.join(table.unused[:12])}.")
+        notes += table.notes
         imported = {folded(stock.name) for stock in stocks}
         if others := [
             n for n in dict.fromkeys(table.rows.get("stock", [])) if folded(n) not in imported
         ]:
-            notes.append(f"Its catches of {', '.join(others[:12])} are not used.")
+            notes.append(f"The catches of {', '.join(others[:12])} are not used.")
     else:
         fishing = [_whole(stock, _ONE_FLEET) for stock in stocks]
         notes.append(f"Without catches by fleet (--catches), there is one fleet, {_ONE_FLEET!r}.")

@@ -13,7 +13,7 @@ from jaxfish.errors import InputError, choices
 from jaxfish.io.grid import HEAD_ROWS
 from jaxfish.io.importing.assessment import span
 from jaxfish.io.importing.averaging import Stock
-from jaxfish.io.importing.tables import amounts, grid_of, role, roles, whole_numbers
+from jaxfish.io.importing.tables import amounts, grid_of, one_spelling, role, roles, whole_numbers
 from jaxfish.io.layout import headed
 from jaxfish.io.names import folded
 
@@ -34,7 +34,7 @@ class Catches:
 
     place: str
     rows: pd.DataFrame
-    unused: list[str]
+    notes: list[str]
 
 
 def holds_catches(path: Path) -> bool:
@@ -54,13 +54,17 @@ def read_catches(path: Path) -> Catches:
     for key in (key for key in ("stock", "fleet") if key in own):
         text = sheet.cells[own[key]].map(str)
         sheet.flag(text == "", own[key], "the cell is blank. Fill it in, or remove the row.")
-        first = {folded(cell): cell for cell in reversed(text.unique())}
-        rows[key] = text.map({cell: first[folded(cell)] for cell in text.unique()})
+        rows[key] = one_spelling(text)
     rows = rows.assign(
         **{key: whole_numbers(sheet, own[key]) for key in ("year", "age") if key in own}
     )
     counts = {own[name]: name for name in ("catch", "landings", "discards") if name in own}
     rows = rows.join(amounts(sheet, list(counts)).rename(columns=counts))
+    notes = [f"The fleets in {path.name} are taken to make the whole of each stock's catch."]
+    if rows[list(counts.values())].isna().any(axis=None):
+        notes.append(f"Blank catches in {path.name} are taken as 0.")
+    if unused := [name for name in sheet.cells if name not in own.values()]:
+        notes.append(f"Columns of {path.name} that are not used: {', '.join(unused[:12])}.")
     if "category" in own and list(counts.values()) == ["catch"]:
         # InterCatch's StockOverview.txt: landings and discards on rows of their own.
         kind = sheet.cells[own["category"]].map(lambda cell: cell[:1].lower())
@@ -75,7 +79,7 @@ def read_catches(path: Path) -> Catches:
         rows[rest] = (rows["catch"] - rows[part].fillna(0)).clip(lower=0)
     if "landings" in rows:
         rows = rows.drop(columns="catch", errors="ignore")
-    return Catches(sheet.place, rows, [name for name in sheet.cells if name not in own.values()])
+    return Catches(sheet.place, rows, notes)
 
 
 def unlisted_stocks(stocks: Sequence[Stock], catches: Catches) -> list[str]:

@@ -107,6 +107,9 @@ def _long(sheet: Sheet, own: dict[str, str], header: str) -> pd.DataFrame:
 
 def _matrix(sheet: Sheet) -> pd.DataFrame:
     labels = {header: int(m[1]) for header in sheet.cells if (m := _LABEL.fullmatch(header))}
+    for header in sheet.cells:
+        if labels and squeezed(header) in ("gp", "pg", "plus", "plusgroup", "plusgp"):
+            labels[header] = max(labels.values()) + 1
     others = [header for header in sheet.cells if header not in labels]
     down = next(
         (header for header in others if role(header, _ALIASES)), others[0] if others else ""

@@ -10,9 +10,9 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.io.grid import HEAD_ROWS, Exact, Grid, Row
 from jaxfish.io.importing.samples import Samples
-from jaxfish.io.importing.tables import amounts, grid_of, role, roles, whole_numbers
+from jaxfish.io.importing.tables import amounts, grid_of, one_spelling, role, roles, whole_numbers
 from jaxfish.io.layout import headed
-from jaxfish.io.names import folded, squeezed
+from jaxfish.io.names import squeezed
 from jaxfish.io.numerals import BLANKS
 from jaxfish.io.sheets import Sheet
 
@@ -61,7 +61,7 @@ def holds_lengths(path: Path, *, across: bool = True) -> bool:
         if "length" in found or any(map(_INTERCATCH.fullmatch, cells)):
             return True
         classes = sum(bool(_CLASS.fullmatch(cell)) for cell in cells)
-        if across and role(cells[0], _ALIASES) and classes > max(2, len(cells) / 2):
+        if across and role(cells[0], _ALIASES) and classes >= max(2, len(cells) / 2):
             return True
     return False
 
@@ -96,6 +96,8 @@ def read_samples(path: Path) -> Samples:
 
     limits.check_cells(len(counts) * rows.size, grid.place)
     values = amounts(sheet, list(counts))
+    if values.isna().any(axis=None):
+        samples.notes.append("A blank count is taken as 0, unless its whole sample is blank.")
     long = pd.concat(
         [
             rows.assign(**{"kind": "count", **labels}, value=values[h])
@@ -184,8 +186,7 @@ def _keys(sheet: Sheet, own: dict[str, str]) -> pd.DataFrame:
         if key == "year":
             rows[key] = whole_numbers(sheet, own[key])
         else:
-            first = {folded(cell): cell for cell in reversed(text.unique())}
-            rows[key] = text.map({cell: _label(key, first[folded(cell)]) for cell in text.unique()})
+            rows[key] = one_spelling(text).map({cell: _label(key, cell) for cell in text.unique()})
     if "plus_group" in own:
         rows["marked"] = sheet.cells[own["plus_group"]].map(
             lambda cell: cell.lower() in ("true", "yes", "1")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.errors import InputError
+from jaxfish.io.importing.tables import one_spelling
 from jaxfish.model.lengths import GROUP_KEYS
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0}
@@ -49,6 +50,9 @@ def lengths_table(
     _check_widths(files, frames)
     rows = pd.concat(frames, keys=range(len(frames)), names=["file", None]).reset_index("file")
     rows = rows.reset_index(drop=True)
+    rows = rows.assign(
+        **{key: one_spelling(rows[key]) for key in ("stock", "fleet", "sex") if key in keys}
+    )
     for count in _COUNTS:
         sources = rows[rows[count].notna()].groupby(keys)["file"].agg(["min", "max"])
         if len(twice := sources[sources["min"] != sources["max"]]):

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxfish.errors import InputError
 from jaxfish.io import workbook
 from jaxfish.io.grid import Grid, text_grid
-from jaxfish.io.names import squeezed
+from jaxfish.io.names import folded, squeezed
 from jaxfish.io.numerals import BLANKS, read_numbers
 from jaxfish.io.sheets import Sheet
 
@@ -48,6 +48,12 @@ def roles(sheet: Sheet, aliases: Aliases) -> dict[str, str]:
                 )
             found[name] = header
     return found
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Each name as it is first spelt."""
+    first = {folded(name): str(name) for name in reversed(names.unique())}
+    return names.map({name: first[folded(name)] for name in names.unique()})
 
 
 def amounts(sheet: Sheet, headers: list[str]) -> pd.DataFrame:
