@@ -64,7 +64,8 @@ def frame_grid(place: str, frame: pd.DataFrame) -> Grid:
         for name in frame.columns
     ]
     rows = itertools.chain([header], frame.itertuples(index=False, name=None))
-    return Grid(place, _filled(list(map(cell_text, row)) for row in rows))
+    numbered = enumerate((list(map(cell_text, row)) for row in rows), start=1)
+    return Grid(place, ((number, row) for number, row in numbered if any(row)))
 
 
 def text_grid(path: Path, known: Callable[[str], object], separators: str = "\t;,|") -> Grid:
@@ -75,23 +76,23 @@ def text_grid(path: Path, known: Callable[[str], object], separators: str = "\t;
     data, place = read_bytes(path), str(path)
     encoding = encoding_of(data, place)
     ends = max(data.count(b"\n"), data.count(b"\r"))
-
-    def rows(separator: str) -> Iterator[Row]:
-        return _filled(_split(_lines(data, encoding, place), separator, place))
+    limits.check_cells(ends, place)
+    top = list(itertools.islice(filter(str.strip, _lines(data, encoding, place)), 1_000))
 
     def merit(separator: str) -> tuple[int, float]:
         head: list[list[str]] = []
         with contextlib.suppress(InputError):
-            head.extend(cells for _, cells in itertools.islice(rows(separator), HEAD_ROWS))
+            head.extend(
+                cells for _, cells in itertools.islice(_split(top, separator, place), HEAD_ROWS)
+            )
         names = max((sum(bool(known(cell)) for cell in row[:500]) for row in head), default=0)
         divided = sum(len(row) > 1 for row in head)
         # Titles and names have spaces in them, so those divide only where nothing else does.
         return names, min(divided, 0.5) if separator == " " else divided
 
-    limits.check_cells(ends, place)
     separator = max(separators, key=merit)
     limits.check_cells(ends + data.count(separator.encode()), place)
-    return Grid(place, rows(separator), separator)
+    return Grid(place, _split(_lines(data, encoding, place), separator, place), separator)
 
 
 def text_lines(path: Path) -> Iterator[str]:
@@ -113,7 +114,7 @@ def _lines(data: bytes, encoding: str, place: str) -> Iterator[str]:
         yield line.removesuffix("\x1a")
 
 
-def _split(lines: Iterable[str], separator: str, place: str) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: str, place: str) -> Iterator[Row]:
     if separator == " ":
         lines = (re.sub(r"\s+", " ", line.strip()) for line in lines)
     else:
@@ -126,14 +127,10 @@ def _split(lines: Iterable[str], separator: str, place: str) -> Iterator[list[st
     try:
         for row in csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True):
             number += 1
-            cells = list(map(str.strip, row))
-            yield list(map(from_text, cells)) if "'" in "".join(cells) else cells
+            if row and (text := "".join(cells := list(map(str.strip, row)))):
+                yield number, list(map(from_text, cells)) if "'" in text else cells
     except csv.Error as error:
         raise InputError(
             f"{place}, row {number + 1}: the row cannot be read ({error}). "
             "Look for an unmatched quotation mark, or a file cut short."
         ) from None
-
-
-def _filled(rows: Iterable[list[str]]) -> Iterator[Row]:
-    return ((number, row) for number, row in enumerate(rows, start=1) if any(row))

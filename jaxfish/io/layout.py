@@ -12,9 +12,11 @@ from jaxfish.io.grid import HEAD_ROWS, Grid, Row
 from jaxfish.io.names import folded, squeezed
 from jaxfish.io.sheets import Problems, Sheet
 
-_BATCH = 5_000
+# Small enough that rows are freed before the garbage collector promotes them, which would make
+# it walk the whole table again and again.
+_BATCH = 200
 _NUMERAL = re.compile(r"[+-]?[\d.,]*\d")
-_MOST = {
+KEY_LIMITS = {
     "stock": (limits.STOCKS, "stocks"),
     "fleet": (limits.FLEETS, "fleets"),
     "age": (limits.AGES, "ages a stock"),
@@ -76,9 +78,11 @@ def _gather(
 ) -> tuple[list[int], list[list[str]]]:
     numbers: list[int] = []
     columns: list[list[str]] = [[] for _ in header]
-    tally = _Tally(sheet, header)
+    tally, checked = _Tally(sheet, header), 0
     while batch := list(itertools.islice(rows, _BATCH)):
-        limits.check_cells((len(numbers) + len(batch)) * len(header), sheet.place)
+        if (len(numbers) + len(batch)) * len(header) > checked:
+            checked = (len(numbers) + len(batch)) * len(header) + 100_000
+            limits.check_cells(checked, sheet.place)
         own = [number for number, _ in batch]
         fitted = (
             row if len(row) == len(header) else _fit(sheet, number, row, header)
@@ -120,13 +124,15 @@ class _Tally:
     def count(self, numbers: list[int], columns: list[tuple[str, ...]]) -> None:
         nobody = ("",) * len(numbers)
         stocks = columns[self.position["stock"]] if "stock" in self.position else nobody
-        for key in (key for key in _MOST if key in self.position):
-            limit, things = _MOST[key]
+        for key in (key for key in KEY_LIMITS if key in self.position):
+            limit, things = KEY_LIMITS[key]
             owners = nobody if key in ("stock", "fleet") else stocks
             pairs = list(zip(owners, columns[self.position[key]], strict=True))
             for owner, cell in dict.fromkeys(pairs):
                 seen = self.seen[key, owner]
-                seen.update([folded(cell)] if cell else [])
+                if not cell or cell in seen:
+                    continue
+                seen.add(folded(cell))
                 if len(seen) > limit:
                     self.sheet.fail(
                         numbers[pairs.index((owner, cell))],

@@ -1,17 +1,44 @@
 """What each command needs of a fishery."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from jaxfish.analysis.mesh.ages import require_weights
+from jaxfish.analysis.mesh.description import described, require_meshes
+from jaxfish.analysis.mesh.samples import sampled_stocks
 from jaxfish.analysis.needs import require_prices, require_projection
 from jaxfish.analysis.targets.setting import require_equilibrium, require_per_recruit
+from jaxfish.errors import InputError
 from jaxfish.model.fishery import Fishery
 
-# Each function raises an `InputError` that says what is lacking, and computes nothing.
+# Each function raises an `InputError` that says what is lacking, and runs no analysis.
 Requirement = Callable[[Fishery], object]
 
 
 def _all(*requirements: Requirement) -> Requirement:
     return lambda fishery: [requirement(fishery) for requirement in requirements]
+
+
+def _cohorts(fishery: Fishery, stocks: Sequence[int]) -> Fishery:
+    complete, _ = described(fishery, stocks)
+    require_meshes(complete, stocks)
+    return complete
+
+
+def _mesh_fit(fishery: Fishery) -> None:
+    described(fishery, list(sampled_stocks(fishery, None, None)))
+
+
+def _mesh_forecast(fishery: Fishery) -> None:
+    grown = np.isfinite(fishery.stocks.linf_mm)
+    require_weights(_cohorts(fishery, np.flatnonzero(grown).tolist() or [0]), grown)
+
+
+def _mesh_to_ages(fishery: Fishery) -> None:
+    if fishery.stock_at_age is not None:
+        raise InputError("The fishery has its age tables already.")
+    require_weights(_cohorts(fishery, range(len(fishery.stocks.names))))
 
 
 REQUIREMENTS: dict[str, Requirement] = {
@@ -20,4 +47,7 @@ REQUIREMENTS: dict[str, Requirement] = {
     "optimise": _all(require_projection, require_prices),
     "equilibrium": require_equilibrium,
     "reference-points": require_per_recruit,
+    "mesh fit": _mesh_fit,
+    "mesh forecast": _mesh_forecast,
+    "mesh to-ages": _mesh_to_ages,
 }

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.errors import choices
 from jaxfish.io.grid import Exact
+from jaxfish.io.layout import KEY_LIMITS
 from jaxfish.io.names import folded, known_as, squeezed
 from jaxfish.io.sheets import Sheet
 from jaxfish.model.columns import Column
@@ -37,6 +38,9 @@ def lengthwise(sheet: Sheet, columns: Mapping[str, Column], keys: Sequence[str])
     }
     if not across:
         return sheet
+    limit, things = KEY_LIMITS[squeezed(key)]
+    if len({label for _, label in across.values()}) > limit:
+        sheet.fail(None, None, f"over the limit of {limit:,} {things}. Merge or drop some.")
     # Each cell costs several times more here than in a long table.
     limits.check_cells(5 * len(across) * len(sheet.cells), sheet.place)
     others = [header for header in sheet.cells if header not in across]

@@ -71,8 +71,15 @@ def _inspect(data: bytes, place: str) -> bool:
         for part in parts:
             # In pieces, so that a false size fails its checksum before much is unpacked.
             with archive.open(part) as stream:
-                while piece := stream.read(2**22):
-                    found |= "worksheets/" in part.filename and bool(_FORMULA.search(piece))
+                while piece := stream.read(2**20):
+                    if "worksheets/" not in part.filename:
+                        continue
+                    found |= bool(_FORMULA.search(piece))
+                    # A row is parsed whole, so its width has to be judged beforehand.
+                    if piece.count(b"<") > 8 * limits.COLUMNS * (piece.count(b"row") + 1):
+                        raise InputError(
+                            f"{place} is over the limit of {limits.COLUMNS:,} columns. Use fewer."
+                        )
         return found
 
 

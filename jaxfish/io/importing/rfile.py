@@ -130,16 +130,18 @@ def _parse(stream: memoryview, path: Path) -> Any:
             spend(1)
             return super().parse_R_object(*arguments, **options)
 
+        def _parse_vector_value(self, *lists: Any) -> list[Any]:
+            length = self.parse_int()
+            if length > left:
+                spend(length)
+            return [self.parse_R_object(*lists) for _ in range(length)]
+
         def expand_altrep_to_object(self, info: Any, state: Any) -> Any:
             # R stores 1:1e9 as three numbers, and numbers to be made strings as the numbers.
             if isinstance(state.value, np.ndarray):
                 spend(abs(state.value[0]) / 20)
-            elif (
-                isinstance(state.value[0].value, np.ndarray)
-                and state.value[1].info.type.name == "INT"
-            ):
-                deferred = _symbol(info.value[0]) == "deferred_string"
-                spend(len(state.value[0].value) * deferred)
+            elif _symbol(info.value[0]) == "deferred_string":
+                spend(len(state.value[0].value))
             return super().expand_altrep_to_object(info, state)
 
     start = 3 if bytes(stream[:3]) == b"A\r\n" else 2
