@@ -100,6 +100,37 @@ def test_bad_lowestoft_file_is_named(cod, text, words):
         jaxfish.import_fishery(cod)
 
 
+def test_weights_in_grams_are_pointed_out(cli, tmp_path, cod):
+    text = vpa_text(4, 1000 * SERIES["west"]).replace("A title", "Stock weights (g)")
+    (cod / "west.txt").write_text(text)
+    run = cli("import", cod, "--out", tmp_path / "out")
+    assert "west.txt: the title speaks of grams" in run.err
+    assert "column weight_kg: heavier than nearly any fish" in run.err
+
+
+def test_xsa_output_in_panels(tmp_path, cod):
+    lines = []
+    for title, values in (
+        ("8  Fishing mortality (F) at age", SERIES["f"]),
+        ("10  Stock number at age  Numbers*10**-4", SERIES["n"] / 10),
+    ):
+        for panel in (slice(0, 4), slice(4, 6)):
+            lines += [
+                f"  Table {title}",
+                f"  YEAR, {', '.join(map(str, YEARS[panel]))}, MEAN",
+                " AGE",
+            ]
+            rows = zip((1, 2, 3, "+gp"), values[panel].T.tolist(), strict=True)
+            lines += [f"  {age}, {', '.join(map(str, row))}, 9," for age, row in rows]
+            lines += ["0  FBAR  2- 3, .5, .5,"]
+    (tmp_path / "run.csv").write_text("\n".join(lines))
+    for name in ("f.txt", "n.txt"):
+        (cod / name).unlink()
+    fishery = jaxfish.import_fishery([cod, tmp_path / "run.csv"])
+    assert_means(fishery)
+    assert (fishery.stocks.fbar_min_age[0], fishery.stocks.fbar_max_age[0]) == (2, 3)
+
+
 def test_extra_rows_are_later_years_when_asked(cod):
     (cod / "n.txt").write_text(vpa_text(13, [*SERIES["n"], [0, 5, 6, 7]]))
     numbers = jaxfish.import_fishery(

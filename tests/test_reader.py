@@ -89,6 +89,12 @@ def test_size_limits():
         jaxfish.read_fishery({"stock_at_age": pd.DataFrame(ages)})
 
 
+def test_size_limit_across_the_columns():
+    frame = pd.DataFrame({"stock": ["cod"], "fleet": "a", **dict.fromkeys(range(201), 0.1)})
+    with pytest.raises(jaxfish.InputError, match="limit of 200 ages"):
+        jaxfish.read_fishery({"fishing_at_age": frame})
+
+
 def test_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "stocks.csv").open("wb") as file:
         file.truncate(200_000_001)

@@ -32,7 +32,8 @@ def _mesh_fit(fishery: Fishery) -> None:
 
 def _mesh_forecast(fishery: Fishery) -> None:
     grown = np.isfinite(fishery.stocks.linf_mm)
-    require_weights(_cohorts(fishery, np.flatnonzero(grown).tolist() or [0]), grown)
+    complete = _cohorts(fishery, np.flatnonzero(grown).tolist() or [0])
+    require_weights(complete, grown & (fishery.stock_at_age is None))
 
 
 def _mesh_to_ages(fishery: Fishery) -> None:

@@ -86,23 +86,21 @@ def _inspect(data: bytes, place: str) -> bool:
 def _load(data: bytes, computed: bool) -> Any:
     import openpyxl
 
-    with warnings.catch_warnings():
-        # It warns of styles and extensions that it would lose on saving.
-        warnings.simplefilter("ignore")
+    # It warns of styles and extensions that it would lose on saving.
+    with warnings.catch_warnings(action="ignore"):
         return openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=computed, keep_links=False
         )
 
 
 def _rows(place: str, sheet: Any, formulas: Any) -> Iterator[Row]:
-    warnings.filterwarnings("ignore", module="openpyxl")
     with _reading(place):
         # The size that a sheet declares is often wrong.
         for each in filter(None, (sheet, formulas)):
             each.reset_dimensions()
-        written = formulas.iter_rows() if formulas else itertools.repeat(())
+        written = _quietly(formulas) if formulas else itertools.repeat(())
         count = 0
-        for number, (row, sources) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
+        for number, (row, sources) in enumerate(zip(_quietly(sheet), written, strict=False), 1):
             if number > _ROWS:
                 raise InputError(f"{place} is over the limit of {_ROWS:,} rows. Save it again.")
             if (count + len(row)) >> 18 > count >> 18:
@@ -119,6 +117,16 @@ def _rows(place: str, sheet: Any, formulas: Any) -> Iterator[Row]:
                 cells.pop()
             if cells:
                 yield number, cells
+
+
+def _quietly(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    rows = sheet.iter_rows()
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            batch = list(itertools.islice(rows, 20))
+        if not batch:
+            return
+        yield from batch
 
 
 def _text(cell: Any) -> str:

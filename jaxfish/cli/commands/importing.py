@@ -86,6 +86,8 @@ def import_(
     """Make a fishery from assessment files, FLR objects or length frequencies."""
     from jaxfish.io.importing import imported
     from jaxfish.io.importing.building import to_fill
+    from jaxfish.io.plausible import doubt_units
+    from jaxfish.io.reader import examine
     from jaxfish.io.writer import replaced_files, write_fishery
 
     replaced_files(out, force=force, inputs=paths)
@@ -112,6 +114,7 @@ def import_(
         own: [c for t, columns, _ in wanted if t == own for c in columns] for own, _, _ in wanted
     }
     write_fishery(made.fishery, out, force=force, to_fill=blank)
+    doubt_units(examine(out).sheets)
     if as_json:
         print(json.dumps({**_figures(made), "to_fill": blank}, indent=2))
     else:

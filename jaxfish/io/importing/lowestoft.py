@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxfish.errors import InputError
 from jaxfish.io.grid import text_lines
-from jaxfish.io.importing.assessment import QUANTITIES, Assessment
+from jaxfish.io.importing.assessment import COUNTS, QUANTITIES, Assessment
 from jaxfish.io.importing.estimates import add_estimates, named_estimate
 from jaxfish.io.importing.vpa_file import VpaFile, read_vpa, type_code, words_by_line
 from jaxfish.io.sheets import warn
@@ -54,6 +54,7 @@ _NOT_NEEDED = (1, 9, 10, 21, 24)
 _NEEDED = ("numbers", "fishing", "natural", "stock_weight", "maturity", "f_before", "m_before")
 _PARTS = {"total": "catch", "catch": "catch", "landings": "landings", "discards": "discards"}
 _SUFFIXES = (".dat", ".txt", ".idx", ".ind", ".low", ".vpa", ".prn", "")
+_UNITS = "Numbers are taken as thousands, and weights as kg."
 _REMEDY = (
     "N and F come from a fitted assessment: put them in the same folder as n.txt and f.txt "
     "(Lowestoft) or N.csv and F.csv (years by ages), or give such files, or XSA's output, "
@@ -98,7 +99,7 @@ def is_vpa(path: Path) -> bool:
 def loose_set(files: list[Path], used: list[Path], *, whole_folder: bool) -> Assessment:
     """The assessment that `files`, of one folder and without an index, make up."""
     folder = files[0].parent
-    stock = Assessment(_folder_name(folder), str(folder), remedy=_REMEDY)
+    stock = Assessment(_folder_name(folder), str(folder), remedy=_REMEDY, notes=[_UNITS])
     add_files(stock, files, used)
     if whole_folder:
         _add_neighbours(stock, folder, used)
@@ -110,7 +111,9 @@ def indexed_set(index: Path, used: list[Path], *, alone: bool | None = None) -> 
     folder = index.parent
     if alone is None:
         alone = not any(index_entries(path) for path in _candidates(folder) if path != index)
-    stock = Assessment(_folder_name(folder) if alone else index.stem, str(index), remedy=_REMEDY)
+    stock = Assessment(
+        _folder_name(folder) if alone else index.stem, str(index), remedy=_REMEDY, notes=[_UNITS]
+    )
     beside = {path.name.lower(): path for path in sorted(folder.iterdir())}
     listed = []
     for name in dict.fromkeys(index_entries(index)):
@@ -148,6 +151,7 @@ def add_files(stock: Assessment, files: Iterable[Path], used: list[Path]) -> Non
                     "Correct the type code on line 2, or list only one of them in an index."
                 )
             given[quantity] = path
+            _doubt_unit(path, quantity)
             stock.add(quantity, file.blocks[""], str(path))
     for file in split:
         _add_parts(stock, file)
@@ -164,6 +168,15 @@ def _quantity(file: VpaFile) -> str | None:
     if file.code not in (*_BY_CODE, *_NOT_NEEDED):
         warn(f"{file.path}: type code {file.code} is not known, so the file is not used.")
     return _BY_CODE.get(file.code)
+
+
+def _doubt_unit(path: Path, quantity: str) -> None:
+    """The format has no place for a unit, but a title may mention one."""
+    title = next(text_lines(path)).lower()
+    if quantity in COUNTS and re.search(r"millions|10\^6|1e\+?0?6", title):
+        warn(f"{path}: the title speaks of millions, but numbers are read as thousands.")
+    if quantity.endswith("weight") and re.search(r"\bgram(me)?s\b|[(:] *g *\)", title):
+        warn(f"{path}: the title speaks of grams, but weights are read as kg.")
 
 
 def _add_parts(stock: Assessment, file: VpaFile) -> None:
