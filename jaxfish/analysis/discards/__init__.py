@@ -1,0 +1,1 @@
+"""Discards for the periods in which they were not sampled."""

@@ -1,0 +1,124 @@
+"""Least squares over all years at once: the link between mean sizes, and unknown sorting curves."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.optimize
+from jaxtyping import Array
+
+from jaxfish import limits
+from jaxfish.analysis.discards import peak
+from jaxfish.analysis.discards.groups import Curves, Groups
+
+# Standard deviations of an unknown curve's log L50 and log slope about the nearest known one's.
+_CURVE_SD = np.array([0.10, 0.30])
+_LEAST_CATCH_SD = 0.02
+
+
+def _mean_sizes(sample: peak.Sample, curve: Array, mode_mm: Array, free: Array) -> Array:
+    """Log mean lengths of the discards and of the catch."""
+    discards = peak.peak(peak.constrained(free, sample, curve, mode_mm), sample.length_mm)
+    numbers = jnp.stack([discards, discards + sample.landings])
+    return jnp.log(numbers @ sample.length_mm / numbers.sum(axis=1))
+
+
+_all_mean_sizes = jax.jit(jax.vmap(_mean_sizes))
+
+
+def _residuals(values: Array, given: dict[str, Any]) -> Array:
+    count = len(given["curve"])
+    free, shifts = values[: 3 * count].reshape(count, 3), values[3 * count :].reshape(-1, 2)
+    curve = given["curve"] * jnp.exp(given["unknown"] @ shifts * _CURVE_SD[None, :])
+    fixed = (given["sample"], curve, given["mode_mm"])
+    discarded, caught = _all_mean_sizes(*fixed, free).T
+    return jnp.concatenate(
+        [
+            (jax.vmap(peak.misfit)(free, fixed) / given["noise"][:, None]).ravel(),
+            given["off_line"] @ jnp.where(given["sampled"], given["sampled_size"], discarded),
+            given["catch_weight"] * (caught - given["catch_size"]),
+            shifts.ravel(),
+        ]
+    )
+
+
+_value, _jacobian = jax.jit(_residuals), jax.jit(jax.jacfwd(_residuals))
+
+
+def _off_line(fleet: np.ndarray, landed_size: np.ndarray) -> np.ndarray:
+    """The matrix that leaves the residuals of each fleet's regression on `landed_size`."""
+    own = (fleet[:, None] == np.unique(fleet)).astype(float)
+    design = np.hstack([own, own * (landed_size - landed_size.mean())[:, None]])
+    return np.eye(len(fleet)) - design @ np.linalg.pinv(design)
+
+
+def couple(
+    groups: Groups,
+    sample: peak.Sample,
+    curves: Curves,
+    separate: dict[str, np.ndarray],
+    usable: np.ndarray,
+    unknown: np.ndarray,
+    link: float | None,
+) -> tuple[Curves, dict[str, np.ndarray]]:
+    """Refit the `usable` groups together, from their `separate` fits.
+
+    A sorting curve's L50 only scales a group's back-calculated discards, so landings cannot tell
+    it. The `unknown` curves are therefore set by the further assumption that the mean length of
+    the catch varies about that of the fleet's other periods.
+    """
+    rows = np.flatnonzero(usable)
+    sample, fleet = peak.Sample(*(np.asarray(own)[rows] for own in sample)), groups.code("fleet")[rows]
+    free, mode_mm, curve = separate["free"][rows], separate["mode_mm"][rows], curves.value[rows]
+    length, unknown = groups.edges_mm[:-1], unknown[rows]
+    code = groups.code("fleet", "period", "quarter")[rows]
+    shares = (code[:, None] == np.unique(code[unknown])) & unknown[:, None]
+
+    caught = np.asarray(_all_mean_sizes(sample, curve, mode_mm, free))[:, 1]
+    catch_size, catch_weight = np.zeros(len(rows)), np.zeros(len(rows))
+    quarter = groups.code("quarter")[rows]
+    for index in np.flatnonzero(unknown):
+        others = ~unknown & (fleet == fleet[index])
+        alike = others & (quarter == quarter[index])
+        if len(known := caught[alike if alike.any() else others]):
+            catch_size[index], catch_weight[index] = known.mean(), 1 / max(known.std(), _LEAST_CATCH_SD)
+
+    def log_mean(numbers: np.ndarray) -> np.ndarray:
+        numbers = np.nan_to_num(numbers[rows]) + 1e-300
+        return np.log(numbers @ length / numbers.sum(axis=1))
+
+    classes = (np.asarray(sample.reliable) & (np.asarray(sample.landings) > 0)).sum(axis=1)
+    given = {
+        "sample": sample,
+        "curve": curve,
+        "mode_mm": mode_mm,
+        "unknown": shares.astype(float),
+        "noise": np.sqrt(separate["squares"][rows] / np.maximum(classes - 3, 1)) + 1e-3,
+        "off_line": _off_line(fleet, log_mean(groups.landings)) / (link or np.inf),
+        "sampled": np.nansum(groups.discards[rows], axis=1) > 0,
+        "sampled_size": log_mean(groups.discards),
+        "catch_size": catch_size,
+        "catch_weight": catch_weight,
+    }
+    start = np.concatenate([free.ravel(), np.zeros(2 * shares.shape[1])])
+    size = 20.0 * len(start) * len(rows) * (len(length) + 3)
+    limits.check_memory(size, "Fitting all years together", "Pool groups, or choose one fleet.")
+    found = scipy.optimize.least_squares(
+        lambda x: np.asarray(_value(x, given)),
+        start,
+        lambda x: np.asarray(_jacobian(x, given)),
+        ftol=1e-6,
+        max_nfev=500,
+    )
+    first, value, covariance = free.size, curves.value.copy(), curves.covariance.copy()
+    inverse = np.linalg.pinv(found.jac.T @ found.jac, hermitian=True)
+    for index, members in enumerate(shares.T):
+        own, where = slice(first + 2 * index, first + 2 * index + 2), rows[members]
+        value[where] *= np.exp(found.x[own] * _CURVE_SD)
+        scale = value[where] * _CURVE_SD
+        covariance[where] = inverse[own, own] * scale[:, :, None] * scale[:, None, :]
+    together = {name: np.array(own) for name, own in separate.items()}
+    together["free"][rows] = found.x[:first].reshape(-1, 3)
+    together["converged"][rows] = found.success
+    return Curves(value, covariance), together

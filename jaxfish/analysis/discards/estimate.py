@@ -1,0 +1,92 @@
+"""What every method returns, and the model of sampling noise that they share."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import scipy.stats
+
+from jaxfish.analysis.discards.groups import Groups
+
+OK = "ok"
+NO_LANDINGS = "no landings"
+TOO_FEW = "too few length classes"
+NO_CURVE = "no discard sample or sorting curve"
+NO_SAMPLE = "no discard sample"
+NOT_CONVERGED = "not converged"
+FEWEST_CLASSES = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A method's discards for every group, the sampled ones too.
+
+    Attributes:
+        at_length: Discards by group and class.
+        class_se: Their standard errors.
+        total_se: The standard error of their sum, with the covariances between classes.
+        freedom: Degrees of freedom of `total_se`.
+        status: `OK`, or what went wrong.
+        details: The method's own figures for each group.
+        replicate: Makes one bootstrap replicate of `at_length`.
+    """
+
+    at_length: np.ndarray
+    class_se: np.ndarray
+    total_se: np.ndarray
+    freedom: np.ndarray
+    status: np.ndarray
+    details: dict[str, np.ndarray]
+    replicate: Callable[[np.random.Generator], np.ndarray]
+
+
+def first_fault(groups: Groups, *faults: tuple[np.ndarray, str]) -> np.ndarray:
+    """Each group's status: the words of the first fault that marks it."""
+    marks, words = zip((~groups.landings.any(axis=1), NO_LANDINGS), *faults, strict=True)
+    return np.select(list(marks), list(words), OK).astype(object)
+
+
+def has_estimate(status: np.ndarray) -> np.ndarray:
+    """Which groups have figures to show."""
+    return np.isin(status, (OK, NOT_CONVERGED))
+
+
+def interval(total: np.ndarray, se: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """95% limits that are symmetric on the log scale, where one sigma spans twice `se`."""
+    sigma = np.arcsinh(se / np.where(total > 0, total, 1))
+    return total * np.exp(np.outer([-1, 1], np.minimum(scipy.stats.t.ppf(0.975, freedom) * sigma, 50)))
+
+
+def knee(numbers: np.ndarray) -> np.ndarray:
+    """The class size below which noise is like a count's, and above which it is proportional."""
+    peak = numbers.max(axis=-1, keepdims=True)
+    return np.where(peak > 0, peak / 2, 1.0)
+
+
+def level(numbers: np.ndarray, knees: np.ndarray) -> np.ndarray:
+    """Numbers on the scale where noise of variance s² n (n + knee) has the constant variance s²."""
+    return 2 * np.arcsinh(np.sqrt(numbers / knees))
+
+
+def roughness(numbers: np.ndarray) -> np.ndarray:
+    """Each group's noise s on the `level` scale.
+
+    Raised numbers do not tell how many fish were measured, but their scatter from class to class
+    does. Fourth differences remove the smooth curve and multiply the variance by 70.
+    """
+    if numbers.shape[1] < 5:
+        return np.full(len(numbers), 0.2)
+    scatter = np.diff(level(numbers, knee(numbers)), 4) ** 2 / 70
+    weight = np.sqrt(numbers[:, 2:-2] / knee(numbers))
+    return np.sqrt((weight * scatter).sum(axis=1) / np.maximum(weight.sum(axis=1), 1e-300))
+
+
+def noise_sd(numbers: np.ndarray) -> np.ndarray:
+    """The standard deviation of each class of a sample, judged by its `roughness`."""
+    return roughness(numbers)[:, None] * np.sqrt(numbers * (numbers + knee(numbers)))
+
+
+def resampled(numbers: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Another sample as noisy as this one: gamma draws with its means and `noise_sd`."""
+    relative = np.maximum(noise_sd(numbers) / np.where(numbers > 0, numbers, 1), 1e-6) ** 2
+    return numbers * random.gamma(1 / relative, relative)

@@ -1,0 +1,175 @@
+"""The stock annex's curve of discards at length, and the two ways to fit it to one group."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optimistix
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from jaxfish.model.selection import ogive
+
+# The least squares have a kink wherever Lm crosses a class. They are rounded over this much of
+# a class for the solver alone.
+_ROUNDING = 0.01
+# Where no class lies below Lm the data say nothing of gamma, so its log is drawn gently to 0.
+_GAMMA_PULL, _GAMMA_SD = 0.02, 0.5
+_STARTS = (-1.2, -0.6, 0.05, 0.6, 1.2)
+
+
+class Sample(NamedTuple):
+    """One group, as the annex's methods see it.
+
+    Attributes:
+        sorted_at_mm: Where the sorting curve is read for each class.
+        reliable: The classes that pass the filters.
+        skewed: 1 to estimate gamma, 0 to keep it at 1.
+        lm_range: How far Lm may move from the mode, as a fraction of it.
+    """
+
+    landings: Float[ArrayLike, " size"]
+    length_mm: Float[ArrayLike, " size"]
+    sorted_at_mm: Float[ArrayLike, " size"]
+    reliable: Bool[ArrayLike, " size"]
+    skewed: Float[ArrayLike, ""]
+    lm_range: Float[ArrayLike, ""]
+
+
+def peak(parameters: ArrayLike, length_mm: ArrayLike, rounding: ArrayLike = 0.0) -> Array:
+    """Discards at length for (alpha, beta, Lm, gamma): two half logistics that meet at Lm."""
+    alpha, beta, lm, gamma = jnp.asarray(parameters)
+    past = length_mm - lm
+    distance = jnp.sqrt(past**2 + rounding**2 + 1e-300)
+    return alpha * ogive((distance + past + gamma * (distance - past)) / 2, 0.0, -beta)
+
+
+def back_calculated(sample: Sample, curve: Float[Array, " 2"]) -> Float[Array, " size"]:
+    """Landings times the odds of being discarded."""
+    return sample.landings * jnp.exp(jnp.minimum(curve[1] * (curve[0] - sample.sorted_at_mm), 200))
+
+
+def _trimmed(sample: Sample, curve: Array) -> Array:
+    return jnp.where(sample.reliable, back_calculated(sample, curve), 0.0)
+
+
+def _logit_line(sample: Sample, curve: Array) -> tuple[Array, dict[str, Array]]:
+    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+    mode = jnp.argmax(values)
+    alpha, filled = 2 * values[mode], values > 1e-100 * values[mode]
+    logit = jnp.log(alpha / jnp.where(filled, values, alpha / 2) - 1)
+    used = filled & (length >= length[mode])
+    x, z = (jnp.where(used, own - own.mean(where=used), 0.0) for own in (length, logit))
+    beta = x @ z / (x @ x)
+    lm = length.mean(where=used) - logit.mean(where=used) / beta
+    below = jnp.where(filled & (length < length[mode]), jnp.maximum(lm - length, 0), 0.0)
+    rising = (below @ logit > 0) & (sample.skewed > 0)
+    gamma = jnp.where(rising, below @ logit / jnp.where(rising, below @ below, 1.0) / beta, 1.0)
+    more = {"r_squared": (x @ z) ** 2 / (x @ x) / (z @ z), "classes": used.sum()}
+    return jnp.stack([alpha, beta, lm, gamma]), more
+
+
+def constrained(free: Float[Array, " 3"], sample: Sample, curve: Array, mode_mm: Array) -> Array:
+    """(alpha, beta, Lm, gamma), with Lm in its bounds and the reliable classes' sum kept."""
+    lm = mode_mm * (1 + sample.lm_range * jnp.sin(free[0]))
+    shape = jnp.stack([1.0, jnp.exp(free[1]), lm, jnp.exp(free[2] * sample.skewed)])
+    covered = peak(shape, sample.length_mm).sum(where=sample.reliable)
+    return shape.at[0].set(_trimmed(sample, curve).sum() / jnp.maximum(covered, 1e-300))
+
+
+def misfit(free: Array, given: tuple[Sample, Array, Array]) -> Array:
+    """Residuals of the reliable classes, relative to their root mean square, and gamma's pull."""
+    sample, curve, _ = given
+    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+    rounding = _ROUNDING * (length[1] - length[0])
+    shape = peak(constrained(free, *given).at[0].set(1.0), length, rounding) * sample.reliable
+    shares = values / values.sum()
+    residuals = (shape / jnp.maximum(shape.sum(), 1e-300) - shares) / jnp.linalg.norm(shares)
+    return jnp.append(residuals, _GAMMA_PULL * free[2])
+
+
+def _solve(sample: Sample, curve: Array) -> dict[str, Array]:
+    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+    mode_mm = length[jnp.argmax(values)]
+    spread = values @ jnp.abs(length - mode_mm) / values.sum() + (length[1] - length[0]) / 2
+    given, solver = (sample, curve, mode_mm), optimistix.LevenbergMarquardt(1e-6, 1e-6)
+
+    def attempt(angle: Array) -> tuple[Array, Array, Array]:
+        start = jnp.stack([angle, -jnp.log(spread), 0.0])
+        found = optimistix.least_squares(misfit, solver, start, given, max_steps=200, throw=False)
+        squares, slope = jax.value_and_grad(lambda x: jnp.sum(misfit(x, given) ** 2))(found.value)
+        done = (found.result == optimistix.RESULTS.successful) | (jnp.abs(slope).max() < 1e-3)
+        return found.value, jnp.nan_to_num(squares, nan=jnp.inf), done
+
+    free, squares, done = jax.vmap(attempt)(jnp.array(_STARTS))
+    best = jnp.argmin(squares)
+    return {"free": free[best], "mode_mm": mode_mm, "squares": squares[best], "converged": done[best]}
+
+
+def variances(
+    parameters: Array, values: Array, counted: Array, length_mm: Array, skewed: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """The annex's s² inv(J'J) over the counted classes, by the delta method.
+
+    Returns the parameters' CVs, each class's variance, and the variance of the total.
+    """
+    slopes = jax.jacfwd(peak)(parameters, length_mm) * parameters[None, :] / parameters[0]
+    slopes = slopes.at[:, 3].multiply(skewed)
+    residuals = (values - peak(parameters, length_mm)) / parameters[0]
+    scatter = jnp.sum(residuals**2, where=counted) / jnp.maximum(counted.sum() - 3 - skewed, 1)
+    information = slopes.T @ (slopes * counted[:, None])
+    # A gamma that no counted class informs keeps a finite, assumed variance.
+    uninformed = information[3, 3] <= scatter / _GAMMA_SD**2 * ~counted.all() + 1e-200
+    information = information.at[3, 3].add(uninformed * (scatter + 1e-30) / _GAMMA_SD**2)
+    covariance = scatter * jnp.linalg.inv(information)
+    slopes = slopes * parameters[0]
+    total = slopes.sum(axis=0)
+    return (
+        jnp.sqrt(jnp.diag(covariance)),
+        jnp.einsum("si,ij,sj->s", slopes, covariance, slopes),
+        total @ covariance @ total,
+    )
+
+
+def _described(
+    fit: Callable[[Array], Array], sample: Sample, curve: Array, counted: Array
+) -> dict[str, Array]:
+    length, parameters = jnp.asarray(sample.length_mm), fit(curve)
+    values = back_calculated(sample, curve)
+    cv, class_variance, variance = variances(parameters, values, counted, length, sample.skewed)
+    return {
+        "parameters": parameters,
+        "cv": cv,
+        "discards": peak(parameters, length),
+        "class_variance": class_variance,
+        "variance": variance,
+        "by_curve": jax.jacfwd(lambda own: peak(fit(own), length))(curve),
+    }
+
+
+def _by_logit(sample: Sample, curve: Array) -> dict[str, Array]:
+    everything = jnp.ones(jnp.shape(sample.length_mm), bool)
+    described = _described(lambda own: _logit_line(sample, own)[0], sample, curve, everything)
+    return described | _logit_line(sample, curve)[1]
+
+
+def _by_least_squares(sample: Sample, curve: Array, free: Array, mode_mm: Array) -> dict[str, Array]:
+    def slope(free: Array, curve: Array) -> Array:
+        return jax.grad(lambda x: jnp.sum(misfit(x, (sample, curve, mode_mm)) ** 2))(free)
+
+    # The implicit function theorem gives the optimum's derivative by the sorting curve.
+    curvature, cross = jax.jacfwd(slope, argnums=(0, 1))(free, curve)
+    follows = -jnp.linalg.solve(curvature + 1e-9 * jnp.eye(3), cross)
+
+    def fit(own: Array) -> Array:
+        return constrained(free + follows @ (own - curve), sample, own, mode_mm)
+
+    return _described(fit, sample, curve, sample.reliable & (jnp.asarray(sample.landings) > 0))
+
+
+def _batched(function: Callable[..., dict[str, Array]]) -> Callable[..., dict[str, Array]]:
+    return functools.wraps(function)(jax.jit(jax.vmap(function)))
+
+
+by_logit, solve, by_least_squares = map(_batched, (_by_logit, _solve, _by_least_squares))

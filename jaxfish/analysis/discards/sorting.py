@@ -1,0 +1,258 @@
+"""Sorting curves fitted to sampled landings and discards."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxfish import limits
+from jaxfish.analysis.discards import estimate
+from jaxfish.analysis.discards.groups import ALWAYS, Curves, Groups, Names, read_groups, records
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables
+from jaxfish.errors import InputError
+from jaxfish.model.columns import COUNT
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.selection import log_ogive, ogive
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NO_OVERLAP = "too few classes are both landed and discarded"
+_NOT_RISING = "the fraction kept does not rise through a half"
+
+
+def _fit_curve(
+    kept: Float[Array, "year size"], discarded: Float[Array, "year size"], length_mm: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The binomial fit, two sandwich covariances (by class and by year), and its convergence."""
+    caught = kept + discarded
+    overlap = jnp.minimum(kept.sum(axis=0), discarded.sum(axis=0))
+    centre = overlap @ length_mm / overlap.sum()
+    width = jnp.sqrt(overlap @ (length_mm - centre) ** 2 / overlap.sum())
+    design = jnp.stack([jnp.ones_like(length_mm), (length_mm - centre) / width], axis=1)
+
+    def misfit(line: Array, _: None) -> Array:
+        logit = design @ line
+        likelihood = kept @ log_ogive(logit, 0.0, 1.0) + discarded @ log_ogive(logit, 0.0, -1.0)
+        return -likelihood.sum() / overlap.sum()
+
+    def curve(line: Array) -> Array:
+        return jnp.stack([centre - width * line[0] / line[1], line[1] / width])
+
+    start = jnp.array([jnp.log(kept.sum() / discarded.sum()), 1.0])
+    solver = optimistix.BFGS(rtol=1e-7, atol=1e-7)
+    line = optimistix.minimise(misfit, solver, start, max_steps=500, throw=False).value
+    fraction = ogive(design @ line, 0.0, 1.0)[None, :]
+    weight, residual = caught * fraction * (1 - fraction), kept - caught * fraction
+    inverse = jnp.linalg.inv(jnp.einsum("ys,si,sj->ij", weight, design, design))
+    leverage = weight * jnp.einsum("si,ij,sj->s", design, inverse, design)[None, :]
+    influence = design @ inverse @ jax.jacfwd(curve)(line).T
+    by_class = residual**2 / jnp.maximum(1 - leverage, 1e-3)
+    by_year = residual @ influence
+    return (
+        curve(line),
+        jnp.einsum("ys,si,sj->ij", by_class, influence, influence),
+        by_year.T @ by_year,
+        jnp.abs(inverse @ design.T @ residual.sum(axis=0)).max() < 1e-3,
+    )
+
+
+_fit_curves = jax.jit(jax.vmap(_fit_curve, in_axes=(0, 0, None)))
+
+
+@dataclasses.dataclass(frozen=True)
+class FittedCurves:
+    """A stock's curves by fleet, period and quarter, and by fleet and period over all quarters.
+
+    Attributes:
+        table: A row for each curve.
+        members: Which groups each curve applies to.
+        observed: Numbers by curve, kept and discarded, and class.
+    """
+
+    table: pd.DataFrame
+    curves: Curves
+    members: np.ndarray
+    observed: np.ndarray
+
+    def for_groups(self) -> Curves:
+        """Each group's most specific curve, with the covariance of predicting one more year's."""
+        found, years = Curves.blank(self.members.shape[1]), self.table["years"].to_numpy()
+        for row in np.flatnonzero(self.curves.known)[::-1]:
+            own = self.members[row]
+            found.value[own] = self.curves.value[row]
+            found.covariance[own] = self.curves.covariance[row] * (years[row] + (years[row] > 1))
+        return found
+
+
+def fit_curves(groups: Groups) -> FittedCurves:
+    """Fit all of a stock's curves in one batch."""
+    codes = [groups.code("fleet", "period", "quarter")] if "quarter" in groups.labels else []
+    codes.append(groups.code("fleet", "period"))
+    members = np.concatenate([code[None, :] == np.unique(code)[:, None] for code in codes])
+    year = np.unique(groups.year, return_inverse=True)[1]
+    shape = (len(members), year.max() + 1, 2, groups.landings.shape[1])
+    limits.check_memory(8 * np.prod(shape, dtype=float), "The sorting curves", "Pool some groups.")
+    numbers, (curve, group) = np.zeros(shape), np.nonzero(members & groups.sampled)
+    both = np.stack([groups.landings, groups.discards], axis=1)
+    np.add.at(numbers, (curve, year[group]), both[group])
+    observed, years = numbers.sum(axis=1), numbers.any(axis=(2, 3)).sum(axis=1)
+
+    usable = ((observed > 0).all(axis=1).sum(axis=1) >= 2) & (observed.any(axis=1).sum(axis=1) > 2)
+    numbers[~usable] = 1.0
+    value, by_class, by_year, converged = to_host(
+        _fit_curves(numbers[:, :, 0], numbers[:, :, 1], groups.middles_mm)
+    )
+    by_year = by_year * (years / np.maximum(years - 1, 1))[:, None, None]
+    covariance = np.where((by_year[:, :1, :1] > by_class[:, :1, :1]), by_year, by_class)
+    faults = [years == 0, ~usable, ~(value > 0).all(axis=1), ~converged]
+    words = [estimate.NO_SAMPLE, _NO_OVERLAP, _NOT_RISING, estimate.NOT_CONVERGED]
+    status = np.select(faults, words, estimate.OK)
+    good = status == estimate.OK
+    value, covariance = np.where(good[:, None], value, np.nan), np.nan_to_num(covariance)
+    error = np.sqrt(np.where(good[:, None], np.diagonal(covariance, axis1=1, axis2=2), np.nan))
+
+    first = members.argmax(axis=1)
+    table = groups.labels.iloc[first].filter(["stock", "fleet"]).reset_index(drop=True)
+    table["from_year"] = pd.Series(groups.period[first], dtype="Int64").replace(ALWAYS, pd.NA)
+    if "quarter" in groups.labels:
+        quarter = pd.Series(groups.labels["quarter"].to_numpy()[first], dtype="Int64")
+        table["quarter"] = quarter.mask(table.index > codes[0].max())
+    table = table.assign(
+        sorting_l50_mm=value[:, 0],
+        sorting_slope_per_mm=value[:, 1],
+        l50_se_mm=error[:, 0],
+        slope_se_per_mm=error[:, 1],
+        correlation=np.clip(covariance[:, 0, 1] / np.maximum(error.prod(axis=1), 1e-300), -1, 1),
+        years=years,
+        status=status,
+    )
+    return FittedCurves(table, Curves(value, covariance), members, observed)
+
+
+class SortingFit(Result):
+    """Sorting curves, from `fit_sorting`.
+
+    Attributes:
+        fishery: The fishery, with each pair's latest curve over all quarters in its `gear` table
+            and that pair's `discard_fraction` at 0.
+        covariance: Of L50 and slope, for each row of `to_frame()`.
+    """
+
+    fishery: Fishery
+    covariance: np.ndarray
+    _curves: pd.DataFrame
+    _at_length: pd.DataFrame
+    _in_gear: Curves
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit that had enough data converged."""
+        return not (self._curves["status"] == estimate.NOT_CONVERGED).any()
+
+    def fisheries(self, count: int, *, seed: int = 0) -> Fishery:
+        """`count` copies of `fishery` for `jax.vmap`, with curves drawn from their uncertainty.
+
+        Every leaf has a leading axis of that length.
+        """
+        check_argument("count", count, whole(1, 1_000_000))
+        check_argument("seed", seed, COUNT)
+        count, random, gear = int(count), np.random.default_rng(int(seed)), self.fishery.gear
+        size = sum(np.size(leaf) for leaf in jax.tree.leaves(self.fishery))
+        limits.check_memory(count * size, f"{count:,} fisheries", "Ask for fewer.")
+        shape = gear.sorting_l50_mm.shape
+        drawn = self._in_gear.draw(random, count).reshape(count, *shape, 2)
+        fitted = self._in_gear.known.reshape(1, *shape)
+        batch = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (count, *np.shape(leaf))), self.fishery)
+        return eqx.tree_at(
+            lambda own: (own.gear.sorting_l50_mm, own.gear.sorting_slope_per_mm),
+            batch,
+            (
+                np.where(fitted, drawn[..., 0], batch.gear.sorting_l50_mm),
+                np.where(fitted, drawn[..., 1], batch.gear.sorting_slope_per_mm),
+            ),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every curve, and whether all converged."""
+        return {"curves": records(self._curves), "converged": self.converged}
+
+    def _tables(self) -> Tables:
+        return {"sorting_curves": self._curves.copy, "fraction_kept": self._at_length.copy}
+
+    def _plots(self) -> Plots:
+        def curves() -> "Figure":
+            from jaxfish.plots.discards import plot_sorting
+
+            return plot_sorting(self._at_length)
+
+        return {"sorting_curves": curves}
+
+
+@in_float64
+def fit_sorting(fishery: Fishery, *, periods: Iterable[int] = (), fleets: Names = None) -> SortingFit:
+    """Fit the fraction kept on deck, by stock, fleet, period and quarter, with sexes pooled.
+
+    The fit is a binomial likelihood at class middles. Its covariance comes from the scatter
+    between classes or between years, whichever is larger, so the unit of the numbers is free.
+
+    Args:
+        periods: The first years of new periods, besides those that the sorting table starts.
+        fleets: Fit only these.
+    """
+    fishery = to_host(fishery)
+    gear, names = fishery.gear, fishery.fleets.names
+    in_gear = Curves.blank(gear.sorting_l50_mm.size)
+    tables, covariances, at_length = [], [], []
+    for groups in read_groups(fishery, None, periods, fleets):
+        fit = fit_curves(groups)
+        whole_year = fit.table.get("quarter", pd.Series(pd.NA, fit.table.index)).isna()
+        pairs = {}
+        # Rows run from early periods to late ones, so the latest stays.
+        for row in np.flatnonzero(whole_year & fit.curves.known):
+            for fleet in [fit.table["fleet"][row]] if "fleet" in fit.table else names:
+                pairs[names.index(fleet)] = row
+        for fleet, row in pairs.items():
+            pair = fishery.stocks.names.index(fit.table["stock"][row]) * len(names) + fleet
+            in_gear.value[pair] = fit.curves.value[row]
+            in_gear.covariance[pair] = fit.curves.covariance[row]
+        tables.append(fit.table.assign(in_gear=fit.table.index.isin(pairs.values())))
+        covariances.append(np.where(fit.curves.known[:, None, None], fit.curves.covariance, np.nan))
+        at_length.append(_fraction_kept(fit, groups.middles_mm))
+    table = pd.concat(tables, ignore_index=True)
+    if not table["status"].eq(estimate.OK).any():
+        raise InputError(
+            f"No sorting curve can be fitted: {'; '.join(table['status'].unique())}. In the "
+            "lengths table, give discards beside the landings for at least one group."
+        )
+    fitted, value = in_gear.known.reshape(-1, len(names)), in_gear.value.reshape(-1, len(names), 2)
+    columns = {
+        "gear.sorting_l50_mm": np.where(fitted, value[..., 0], gear.sorting_l50_mm),
+        "gear.sorting_slope_per_mm": np.where(fitted, value[..., 1], gear.sorting_slope_per_mm),
+    }
+    if fishery.fishing_at_age is not None:
+        replaced = np.where(fitted[..., None], 0.0, fishery.fishing_at_age.discard_fraction)
+        columns["fishing_at_age.discard_fraction"] = replaced
+    kept = pd.concat(at_length, ignore_index=True)
+    return SortingFit(fishery.replace(columns), np.concatenate(covariances), table, kept, in_gear)
+
+
+def _fraction_kept(fit: FittedCurves, length_mm: np.ndarray) -> pd.DataFrame:
+    caught = fit.observed.sum(axis=1)
+    row, size = np.nonzero((caught > 0) & fit.curves.known[:, None])
+    keys = fit.table.filter(["stock", "fleet", "from_year", "quarter"]).iloc[row]
+    return keys.assign(
+        middle_mm=length_mm[size],
+        caught=caught[row, size],
+        observed=fit.observed[row, 0, size] / caught[row, size],
+        fitted=np.asarray(ogive(length_mm[size], *fit.curves.value[row].T)),
+    )
