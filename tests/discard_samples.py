@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 from scipy.stats import norm
 
-EDGES = np.arange(10.0, 60.0)
+EDGES = np.arange(10.0, 76.0)
 L50, SLOPE = 27.0, 0.5
 
 
@@ -44,4 +44,6 @@ def fladen(public, first=2000, last=2010):
     raw = pd.read_csv(public / "lfd-nephrops-fladen" / "nephup.fl.2023.csv")
     names = {"season": "quarter", "landings.n": "landings", "discards.n": "discards"}
     table = raw[raw["year"].between(first, last)].rename(columns=names)
-    return table.assign(length_mm=table["length"] - 1)[["year", "sex", "length_mm", *names.values()]]
+    return table.assign(length_mm=table["length"] - 1)[
+        ["year", "sex", "length_mm", *names.values()]
+    ]

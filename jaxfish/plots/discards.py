@@ -36,7 +36,7 @@ def _facets(
 
 
 def _finish(figure: Figure, x: str, y: str) -> Figure:
-    handles = {}
+    handles: dict[str, object] = {}
     for panel in figure.axes:
         shown, labels = panel.get_legend_handles_labels()
         handles |= dict(zip(labels, shown, strict=True))
@@ -52,7 +52,10 @@ def _series(groups: pd.DataFrame, column: str, title: str, y: str, factor: float
     for panel, own in facets:
         quarter = own["quarter"] if "quarter" in own else 0 * own["landings"]
         when = own["year"] + (quarter - 1).clip(lower=0) / 4 if timed else quarter
-        for sampled, name, colour in ((True, "Sampled", style.BLACK), (False, "Estimated", style.BLUE)):
+        for sampled, name, colour in (
+            (True, "Sampled", style.BLACK),
+            (False, "Estimated", style.BLUE),
+        ):
             if (part := own[own["sampled"] == sampled]).empty:
                 continue
             value, low, high = (factor * part[f"{column}{end}"] for end in ("", "_low", "_high"))
@@ -91,7 +94,9 @@ def plot_at_length(at_length: pd.DataFrame, method: str) -> Figure:
             panel.plot(length, sums["predicted"], "--", color=style.ORANGE, label="As predicted")
         else:
             panel.plot(length, middle, color=style.BLUE, label="Discards ± 1 SE")
-            panel.fill_between(length, (middle - error).clip(lower=0), middle + error, color=style.BLUE, alpha=0.2)
+            panel.fill_between(
+                length, (middle - error).clip(lower=0), middle + error, color=style.BLUE, alpha=0.2
+            )
         top = sums[["landings", "discards"]].max().max()
         panel.set_ylim(0, 1.3 * top if top > 0 else None)
     return _finish(figure, "Length (mm)", "Numbers")
@@ -100,7 +105,9 @@ def plot_at_length(at_length: pd.DataFrame, method: str) -> Figure:
 def _against(panel: Axes, own: pd.DataFrame) -> None:
     top = 1.15 * own[["sampled", "predicted"]].max().max()
     panel.axline((0, 0), slope=1, color=style.GREY, linewidth=1, label="1:1")
-    panel.vlines(own["sampled"], own["low"], own["high"], style.BLUE, alpha=0.35, label="95% interval")
+    panel.vlines(
+        own["sampled"], own["low"], own["high"], style.BLUE, alpha=0.35, label="95% interval"
+    )
     panel.plot(own["sampled"], own["predicted"], "o", color=style.BLUE, markersize=4)
     panel.set_xlim(0, 1.15 * own["sampled"].max() or None)
     panel.set_ylim(0, top if top > 0 else None)
@@ -141,6 +148,8 @@ def plot_ages(at_age: pd.DataFrame) -> Figure:
         sums = own.groupby("age")[["landings", "discards"]].sum()
         ages = np.asarray(sums.index)
         panel.bar(ages, sums["landings"], color=style.GREY, label="Landings")
-        panel.bar(ages, sums["discards"], bottom=sums["landings"], color=style.BLUE, label="Discards")
+        panel.bar(
+            ages, sums["discards"], bottom=sums["landings"], color=style.BLUE, label="Discards"
+        )
         style.whole_years(panel)
     return _finish(figure, "Age (the last is a plus group)", "Numbers")

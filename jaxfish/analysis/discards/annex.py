@@ -35,14 +35,18 @@ def _sorting(groups: Groups) -> tuple[Curves, np.ndarray, np.ndarray]:
     guessed = ~own.known & nearest.known
     fleet = groups.code("fleet")
     half = np.where(guessed, np.array([half[fleet == code].max() for code in fleet]), half)
-    return own.otherwise(nearest).otherwise(groups.gear), groups.edges_mm[:-1] + half[:, None], guessed
+    return (
+        own.otherwise(nearest).otherwise(groups.gear),
+        groups.edges_mm[:-1] + half[:, None],
+        guessed,
+    )
 
 
 def _reliable(groups: Groups, odds: np.ndarray, settings: Settings) -> np.ndarray:
     """Stage 2: drop the smallest classes of a year's landings, and odds above the sampled ones."""
     year = groups.code("fleet", "year")
     cumulative = ((year[:, None] == year[None, :]) @ groups.landings).cumsum(axis=1)
-    reliable = cumulative >= settings.threshold * cumulative[:, -1:]
+    reliable = cumulative >= settings.threshold * cumulative[:, -1:] * (1 - 1e-9)
     if settings.ratio_filter:
         donors = groups.nearest_donors(("fleet", "period", "quarter"), ("fleet", "period"))
         landed, discarded = donors @ groups.landings, donors @ np.nan_to_num(groups.discards)
@@ -57,7 +61,9 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     curves = curves.otherwise(Curves(np.ones((len(groups), 2)), 0 * curves.covariance))
     l50, slope = curves.value.T[:, :, None]
     reliable = _reliable(groups, np.exp(np.minimum(slope * (l50 - sorted_at), 200)), settings)
-    enough = (reliable & (groups.landings > 0)).sum(axis=1) >= estimate.FEWEST_CLASSES + settings.skewed
+    enough = (reliable & (groups.landings > 0)).sum(
+        axis=1
+    ) >= estimate.FEWEST_CLASSES + settings.skewed
     sample = peak.Sample(
         groups.landings,
         np.broadcast_to(groups.edges_mm[:-1], reliable.shape),
@@ -71,9 +77,12 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
         if not least_squares:
             return to_host(peak.by_logit(sample, curve))
         found = to_host(peak.solve(sample, curve))
-        return found | to_host(peak.by_least_squares(sample, curve, found["free"], found["mode_mm"]))
+        return found | to_host(
+            peak.by_least_squares(sample, curve, found["free"], found["mode_mm"])
+        )
 
     fit = fit_alone(sample, curves.value)
+    enough &= fit["spare"] > 0
     usable = known & enough & np.isfinite(fit["discards"]).all(axis=1)
     if least_squares and usable.any() and (settings.link or (guessed & usable).any()):
         curves, fit = couple(groups, sample, curves, fit, usable, guessed, settings.link)
@@ -81,7 +90,7 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     status = estimate.first_fault(
         groups,
         (~known, estimate.NO_CURVE),
-        (~enough | (fit.get("classes", 3) < 3), estimate.TOO_FEW),
+        (~enough, estimate.TOO_FEW),
         (~usable | ~(fit["parameters"][:, 1] > 0), _NO_PEAK),
         (~fit.get("converged", usable), estimate.NOT_CONVERGED),
     )
@@ -109,7 +118,9 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     )
 
 
-def _details(fit: dict[str, np.ndarray], curves: Curves, settings: Settings) -> dict[str, np.ndarray]:
+def _details(
+    fit: dict[str, np.ndarray], curves: Curves, settings: Settings
+) -> dict[str, np.ndarray]:
     found = {
         "sorting_l50_mm": curves.value[:, 0],
         "l50_se_mm": np.sqrt(curves.covariance[:, 0, 0]),
@@ -117,7 +128,10 @@ def _details(fit: dict[str, np.ndarray], curves: Curves, settings: Settings) -> 
     }
     names = ("alpha", "beta_per_mm", "lm_mm", "gamma")[: 3 + settings.skewed]
     for index, name in enumerate(names):
-        found[name], found[f"{name.split('_')[0]}_cv"] = fit["parameters"][:, index], fit["cv"][:, index]
+        found[name], found[f"{name.split('_')[0]}_cv"] = (
+            fit["parameters"][:, index],
+            fit["cv"][:, index],
+        )
     if "r_squared" in fit:
         return found | {"r_squared": fit["r_squared"]}
     return found | {"lm_at_bound": np.abs(np.sin(fit["free"][:, 0])) > 0.999}

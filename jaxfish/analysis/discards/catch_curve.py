@@ -52,7 +52,7 @@ def _residuals(standard: Float[Array, " parameter"], given: tuple[Any, ...]) -> 
 
 def _fit_group(*given: Array) -> dict[str, Array]:
     mean, spread, _, _, _, *grid = given
-    solution = optimistix.least_squares(
+    solution: Any = optimistix.least_squares(
         _residuals,
         optimistix.LevenbergMarquardt(rtol=1e-3, atol=3e-3),
         jnp.zeros(SIZE),

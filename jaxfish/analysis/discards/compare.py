@@ -55,7 +55,11 @@ class DiscardComparison(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Each method's scores, the best of them, and every year's prediction."""
-        return {"methods": records(self._summary()), "best": self.best, "years": records(self._years)}
+        return {
+            "methods": records(self._summary()),
+            "best": self.best,
+            "years": records(self._years),
+        }
 
     def _tables(self) -> Tables:
         return {"methods": self._summary, "years": self._years.copy, "groups": self._groups.copy}
@@ -117,7 +121,13 @@ def compare_discard_methods(
 
 def _tested(groups: Groups, hidden: np.ndarray, found: Estimate) -> pd.DataFrame:
     good, rows = estimate.has_estimate(found.status), np.flatnonzero(hidden & groups.donors)
-    predicted, se = np.where(good[:, None], found.at_length, np.nan), np.where(good, found.total_se, np.nan)
+    predicted, se = (
+        np.where(good[:, None], found.at_length, np.nan),
+        np.where(good, found.total_se, np.nan),
+    )
     bounds = estimate.interval(predicted.sum(axis=1), se, found.freedom)
-    tests = [validate(groups.discards[g], predicted[g], se[g], bounds[:, g], found.freedom[g]) for g in rows]
+    tests = [
+        validate(groups.discards[g], predicted[g], se[g], bounds[:, g], found.freedom[g])
+        for g in rows
+    ]
     return validation_frame(groups.labels.iloc[rows], tests).assign(status=found.status[rows])

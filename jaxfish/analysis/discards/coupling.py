@@ -10,11 +10,15 @@ from jaxtyping import Array
 
 from jaxfish import limits
 from jaxfish.analysis.discards import peak
-from jaxfish.analysis.discards.groups import Curves, Groups
+from jaxfish.analysis.discards.groups import Curves, Groups, root
 
 # Standard deviations of an unknown curve's log L50 and log slope about the nearest known one's.
 _CURVE_SD = np.array([0.10, 0.30])
+# More years do not make the assumptions truer, so this fraction of that doubt always remains.
+_LASTING_DOUBT = 1 / 3
 _LEAST_CATCH_SD = 0.02
+# At its bounds the angle that places Lm has no Gauss-Newton curvature, so a little is added.
+_DAMPING, _ROUNDS = 0.1, 25
 
 
 def _mean_sizes(sample: peak.Sample, curve: Array, mode_mm: Array, free: Array) -> Array:
@@ -31,11 +35,12 @@ def _residuals(values: Array, given: dict[str, Any]) -> Array:
     count = len(given["curve"])
     free, shifts = values[: 3 * count].reshape(count, 3), values[3 * count :].reshape(-1, 2)
     curve = given["curve"] * jnp.exp(given["unknown"] @ shifts * _CURVE_SD[None, :])
-    fixed = (given["sample"], curve, given["mode_mm"])
-    discarded, caught = _all_mean_sizes(*fixed, free).T
+    discarded, caught = _all_mean_sizes(given["sample"], curve, given["mode_mm"], free).T
+    fixed = (given["sample"], given["curve"], given["mode_mm"])
+    misfit = jax.vmap(peak.misfit)(free, fixed, (curve - given["curve"])[:, 1])
     return jnp.concatenate(
         [
-            (jax.vmap(peak.misfit)(free, fixed) / given["noise"][:, None]).ravel(),
+            (misfit / given["noise"][:, None]).ravel(),
             given["off_line"] @ jnp.where(given["sampled"], given["sampled_size"], discarded),
             given["catch_weight"] * (caught - given["catch_size"]),
             shifts.ravel(),
@@ -43,7 +48,34 @@ def _residuals(values: Array, given: dict[str, Any]) -> Array:
     )
 
 
-_value, _jacobian = jax.jit(_residuals), jax.jit(jax.jacfwd(_residuals))
+_jacobian = jax.jit(jax.jacfwd(_residuals))
+_deviance = jax.jit(jax.value_and_grad(lambda *inputs: jnp.sum(_residuals(*inputs) ** 2) / 2))
+
+
+def _minimise(values: np.ndarray, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The optimum, its covariance, and whether it was reached.
+
+    Each group has a long, kinked valley, in which Gauss-Newton steps stall. L-BFGS does not,
+    once the Gauss-Newton curvature has rescaled the valleys, so the two take turns.
+    """
+    given, last = jax.tree.map(jnp.asarray, given), np.inf
+
+    def rescaled(step: np.ndarray, start: np.ndarray, scale: np.ndarray) -> tuple[float, Any]:
+        value, slope = _deviance(start + scale @ step, given)
+        return float(value), np.asarray(slope) @ scale
+
+    for _ in range(_ROUNDS):
+        jacobian = np.asarray(_jacobian(values, given))
+        covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(len(values)) * _DAMPING)
+        scale = root(covariance)
+        found = scipy.optimize.minimize(
+            rescaled, 0 * values, (values, scale), "L-BFGS-B", jac=True, options={"maxiter": 200}
+        )
+        values = values + scale @ found.x
+        if last - found.fun < 0.01:
+            return values, covariance, True
+        last = found.fun
+    return values, covariance, False
 
 
 def _off_line(fleet: np.ndarray, landed_size: np.ndarray) -> np.ndarray:
@@ -69,7 +101,10 @@ def couple(
     the catch varies about that of the fleet's other periods.
     """
     rows = np.flatnonzero(usable)
-    sample, fleet = peak.Sample(*(np.asarray(own)[rows] for own in sample)), groups.code("fleet")[rows]
+    sample, fleet = (
+        peak.Sample(*(np.asarray(own)[rows] for own in sample)),
+        groups.code("fleet")[rows],
+    )
     free, mode_mm, curve = separate["free"][rows], separate["mode_mm"][rows], curves.value[rows]
     length, unknown = groups.edges_mm[:-1], unknown[rows]
     code = groups.code("fleet", "period", "quarter")[rows]
@@ -82,19 +117,21 @@ def couple(
         others = ~unknown & (fleet == fleet[index])
         alike = others & (quarter == quarter[index])
         if len(known := caught[alike if alike.any() else others]):
-            catch_size[index], catch_weight[index] = known.mean(), 1 / max(known.std(), _LEAST_CATCH_SD)
+            catch_size[index], catch_weight[index] = (
+                known.mean(),
+                1 / max(known.std(), _LEAST_CATCH_SD),
+            )
 
     def log_mean(numbers: np.ndarray) -> np.ndarray:
         numbers = np.nan_to_num(numbers[rows]) + 1e-300
         return np.log(numbers @ length / numbers.sum(axis=1))
 
-    classes = (np.asarray(sample.reliable) & (np.asarray(sample.landings) > 0)).sum(axis=1)
     given = {
         "sample": sample,
         "curve": curve,
         "mode_mm": mode_mm,
         "unknown": shares.astype(float),
-        "noise": np.sqrt(separate["squares"][rows] / np.maximum(classes - 3, 1)) + 1e-3,
+        "noise": np.sqrt(separate["squares"][rows] / separate["spare"][rows]) + 1e-3,
         "off_line": _off_line(fleet, log_mean(groups.landings)) / (link or np.inf),
         "sampled": np.nansum(groups.discards[rows], axis=1) > 0,
         "sampled_size": log_mean(groups.discards),
@@ -104,21 +141,15 @@ def couple(
     start = np.concatenate([free.ravel(), np.zeros(2 * shares.shape[1])])
     size = 20.0 * len(start) * len(rows) * (len(length) + 3)
     limits.check_memory(size, "Fitting all years together", "Pool groups, or choose one fleet.")
-    found = scipy.optimize.least_squares(
-        lambda x: np.asarray(_value(x, given)),
-        start,
-        lambda x: np.asarray(_jacobian(x, given)),
-        ftol=1e-6,
-        max_nfev=500,
-    )
+    best, inverse, converged = _minimise(start, given)
     first, value, covariance = free.size, curves.value.copy(), curves.covariance.copy()
-    inverse = np.linalg.pinv(found.jac.T @ found.jac, hermitian=True)
-    for index, members in enumerate(shares.T):
-        own, where = slice(first + 2 * index, first + 2 * index + 2), rows[members]
-        value[where] *= np.exp(found.x[own] * _CURVE_SD)
+    for unit, members in enumerate(shares.T):
+        own, where = slice(first + 2 * unit, first + 2 * unit + 2), rows[members]
+        value[where] *= np.exp(best[own] * _CURVE_SD)
         scale = value[where] * _CURVE_SD
-        covariance[where] = inverse[own, own] * scale[:, :, None] * scale[:, None, :]
+        doubt = inverse[own, own] + _LASTING_DOUBT**2 * np.eye(2)
+        covariance[where] = doubt * scale[:, :, None] * scale[:, None, :]
     together = {name: np.array(own) for name, own in separate.items()}
-    together["free"][rows] = found.x[:first].reshape(-1, 3)
-    together["converged"][rows] = found.success
+    together["free"][rows] = best[:first].reshape(-1, 3)
+    together["converged"][rows] = converged
     return Curves(value, covariance), together

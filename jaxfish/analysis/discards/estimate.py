@@ -54,7 +54,9 @@ def has_estimate(status: np.ndarray) -> np.ndarray:
 def interval(total: np.ndarray, se: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """95% limits that are symmetric on the log scale, where one sigma spans twice `se`."""
     sigma = np.arcsinh(se / np.where(total > 0, total, 1))
-    return total * np.exp(np.outer([-1, 1], np.minimum(scipy.stats.t.ppf(0.975, freedom) * sigma, 50)))
+    return total * np.exp(
+        np.outer([-1, 1], np.minimum(scipy.stats.t.ppf(0.975, freedom) * sigma, 50))
+    )
 
 
 def knee(numbers: np.ndarray) -> np.ndarray:

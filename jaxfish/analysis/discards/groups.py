@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxfish import limits
 from jaxfish.analysis.needs import check_argument, position
 from jaxfish.errors import InputError, InputWarning, choices
 from jaxfish.model.columns import WHOLE
@@ -157,12 +158,16 @@ def read_groups(
     breaks = list(periods) if isinstance(periods, Iterable) else [periods]
     for key in pool:
         if key not in (possible := [own for own in POOLABLE if own in keys]):
-            raise InputError(f"The lengths table cannot be pooled by {key!r}. {choices(key, possible)}")
+            raise InputError(
+                f"The lengths table cannot be pooled by {key!r}. {choices(key, possible)}"
+            )
     for year in breaks:
         check_argument("The first year of a period", year, WHOLE)
     for needed, key in ((breaks, "year"), (fleets, "fleet")):
         if needed and key not in keys:
             raise InputError(f"The lengths table has no column {key}. Add it, or choose no {key}.")
+    if breaks and not any(np.isfinite(own.discards).any() for own in samples):
+        raise InputError("Periods divide the sampled discards, but the lengths table has none.")
     tables = [pd.DataFrame(list(own.groups), columns=list(own.keys)) for own in samples]
     everything = pd.concat(tables)
     for name in fleets:
@@ -184,8 +189,13 @@ def read_groups(
 
 
 def _of_stock(
-    fishery: Fishery, own: LengthSamples, labels: pd.DataFrame, chosen: np.ndarray, breaks: list[int]
+    fishery: Fishery,
+    own: LengthSamples,
+    labels: pd.DataFrame,
+    chosen: np.ndarray,
+    breaks: list[int],
 ) -> Groups:
+    limits.check_memory(8 * len(labels) ** 2, f"{len(labels):,} groups", "Choose fewer fleets.")
     edges = np.asarray(own.edges_mm, float)
     landings, discards = (np.asarray(x, float)[chosen] for x in (own.landings, own.discards))
     if np.isnan(discards).all() and np.asarray(own.landings)[:, 0].any():

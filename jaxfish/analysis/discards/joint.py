@@ -32,7 +32,12 @@ def joint(groups: Groups) -> Estimate:
     covariance, reference = sd[:, :, None] ** 2 * np.eye(SIZE), _discard_length(groups, curves)
     sampled = mean.copy()
     if groups.donors.any():
-        sampled = curves.fit(mean, np.sqrt(covariance), reference, groups.donors)["parameters"]
+        sampled[:] = curves.fit(mean, np.sqrt(covariance), reference, groups.donors)["parameters"]
+        # A sample with no discards has odds beyond any bound, which would swamp the others.
+        odds, fleet = sampled[:, SORTING.start], groups.code("fleet")
+        for code in np.unique(fleet[groups.donors]):
+            own = groups.donors & (fleet == code)
+            odds[own] = np.minimum(odds[own], np.median(odds[own]) + 2)
 
     usual = np.median(sd[curves.usable | ~curves.usable.any()][:, SHAPE], axis=0) ** 2 / 4
     shape = krige(groups, groups.code("fleet"), sampled[:, SHAPE], usual)
@@ -46,6 +51,10 @@ def joint(groups: Groups) -> Estimate:
     reference[known], mean[known, SORTING] = sorting.value[known, 0], sorting.value[known, 1:]
     covariance[known, SORTING, SORTING] = sorting.covariance[known]
 
+    # Without samples, only the bell's shape could move a given curve, and it is no evidence. So
+    # most of the curve's yearly change is kept out of the fit, and added to its error.
+    withheld = np.where(known & ~learnt, 0.97 * _YEARLY_SD[0], 0.0)
+    covariance[:, SORTING.start, SORTING.start] -= withheld**2
     spread = root(covariance)
     fit = curves.fit(mean, spread, reference)
     status = estimate.first_fault(
@@ -55,18 +64,21 @@ def joint(groups: Groups) -> Estimate:
         (~fit["converged"], estimate.NOT_CONVERGED),
     )
     modelled = np.maximum(fit["discards"].sum(axis=1), 1e-300)
-    rate, weight, widening, years = _calibrated(groups, status, modelled, fit["total_se"] / modelled)
+    relative_se = np.hypot(fit["total_se"] / modelled, withheld)
+    rate, weight, widening, years = _calibrated(groups, status, modelled, relative_se)
     scale = rate / modelled * groups.landings.sum(axis=1)
 
     def replicate(random: np.random.Generator) -> np.ndarray:
         drawn = curves.fit(mean, spread, reference, random=random)["discards"]
+        drawn = drawn * random.lognormal(0, withheld)[:, None]
         change = np.maximum(drawn.sum(axis=1), 1e-300) / modelled
         return drawn * (scale * change ** (widening - 1))[:, None]
 
     return Estimate(
         fit["discards"] * scale[:, None],
-        fit["class_se"] * (scale * widening)[:, None],
-        modelled * scale * np.sinh(np.minimum(fit["total_se"] / modelled * widening, 20)),
+        np.hypot(fit["class_se"], withheld[:, None] * fit["discards"])
+        * (scale * widening)[:, None],
+        modelled * scale * np.sinh(np.minimum(relative_se * widening, 20)),
         np.where(years > 0, years + _PRIOR_YEARS, np.inf),
         status,
         {"model_weight": weight},
@@ -78,7 +90,9 @@ def _discard_length(groups: Groups, curves: CatchCurves) -> np.ndarray:
     """The mean length of each fleet's sampled discards, or failing that of its landings."""
     fleet = groups.code("fleet")
     shares = curves.shares[:, 1] * groups.donors[:, None] + 1e-9 * curves.shares[:, 0]
-    return (np.bincount(fleet, shares @ curves.length_mm) / np.bincount(fleet, shares.sum(1)))[fleet]
+    return (np.bincount(fleet, shares @ curves.length_mm) / np.bincount(fleet, shares.sum(1)))[
+        fleet
+    ]
 
 
 def _sorting_priors(groups: Groups, sampled: np.ndarray, reference: np.ndarray) -> Curves:
@@ -133,9 +147,11 @@ def _calibrated(
         centred = []
         for rate in (modelled, plain):
             by_year = np.bincount(year, observed[seen]) / np.bincount(year, (rate * landed)[seen])
-            centred.append(np.log(rate * max(np.median(by_year), 0.01) ** (1 if years > 2 else trust)))
+            centred.append(
+                np.log(rate * max(np.median(by_year), 0.01) ** (1 if years > 2 else trust))
+            )
         model, usual = centred
-        truth = np.log(np.maximum(observed[seen] / landed[seen], np.exp(usual[seen]) / 20))
+        truth = np.log(np.maximum(observed[seen] / landed[seen], np.exp(usual[seen]) / 7))
         error = trust * np.mean((truth - model[seen]) ** 2)
         departure = model - usual
         earned = _significant_slope(departure[seen], truth - usual[seen], years)

@@ -1,8 +1,7 @@
 """The stock annex's curve of discards at length, and the two ways to fit it to one group."""
 
-import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +46,9 @@ def peak(parameters: ArrayLike, length_mm: ArrayLike, rounding: ArrayLike = 0.0)
 
 def back_calculated(sample: Sample, curve: Float[Array, " 2"]) -> Float[Array, " size"]:
     """Landings times the odds of being discarded."""
-    return sample.landings * jnp.exp(jnp.minimum(curve[1] * (curve[0] - sample.sorted_at_mm), 200))
+    return jnp.asarray(sample.landings) * jnp.exp(
+        jnp.minimum(curve[1] * (curve[0] - sample.sorted_at_mm), 200)
+    )
 
 
 def _trimmed(sample: Sample, curve: Array) -> Array:
@@ -64,26 +65,38 @@ def _logit_line(sample: Sample, curve: Array) -> tuple[Array, dict[str, Array]]:
     beta = x @ z / (x @ x)
     lm = length.mean(where=used) - logit.mean(where=used) / beta
     below = jnp.where(filled & (length < length[mode]), jnp.maximum(lm - length, 0), 0.0)
-    rising = (below @ logit > 0) & (sample.skewed > 0)
+    rising = (below @ logit > 0) & jnp.greater(sample.skewed, 0)
     gamma = jnp.where(rising, below @ logit / jnp.where(rising, below @ below, 1.0) / beta, 1.0)
-    more = {"r_squared": (x @ z) ** 2 / (x @ x) / (z @ z), "classes": used.sum()}
+    more = {"r_squared": (x @ z) ** 2 / (x @ x) / (z @ z), "spare": used.sum() - 2}
     return jnp.stack([alpha, beta, lm, gamma]), more
 
 
+def _fitted_classes(sample: Sample, mode_mm: Array) -> Array:
+    """The reliable classes of the descending limb, and for a skewed curve those below it too."""
+    return ((mode_mm <= sample.length_mm) | jnp.greater(sample.skewed, 0)) & sample.reliable
+
+
 def constrained(free: Float[Array, " 3"], sample: Sample, curve: Array, mode_mm: Array) -> Array:
-    """(alpha, beta, Lm, gamma), with Lm in its bounds and the reliable classes' sum kept."""
+    """(alpha, beta, Lm, gamma), with Lm in its bounds and the fitted classes' sum kept."""
     lm = mode_mm * (1 + sample.lm_range * jnp.sin(free[0]))
     shape = jnp.stack([1.0, jnp.exp(free[1]), lm, jnp.exp(free[2] * sample.skewed)])
-    covered = peak(shape, sample.length_mm).sum(where=sample.reliable)
-    return shape.at[0].set(_trimmed(sample, curve).sum() / jnp.maximum(covered, 1e-300))
+    fitted = _fitted_classes(sample, mode_mm)
+    covered = jnp.maximum(peak(shape, sample.length_mm).sum(where=fitted), 1e-300)
+    return shape.at[0].set(back_calculated(sample, curve).sum(where=fitted) / covered)
 
 
-def misfit(free: Array, given: tuple[Sample, Array, Array]) -> Array:
-    """Residuals of the reliable classes, relative to their root mean square, and gamma's pull."""
-    sample, curve, _ = given
-    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+def misfit(free: Array, given: tuple[Sample, Array, Array], steeper: ArrayLike = 0.0) -> Array:
+    """Residuals of the fitted classes, relative to the size of their data, and gamma's pull.
+
+    A sorting slope that is `steeper` than the given one acts on the curve, not on the data, so
+    that it cannot improve the fit by shrinking their noise.
+    """
+    sample, curve, mode_mm = given
+    fitted, length = _fitted_classes(sample, mode_mm), jnp.asarray(sample.length_mm)
+    values = jnp.where(fitted, back_calculated(sample, curve), 0.0)
     rounding = _ROUNDING * (length[1] - length[0])
-    shape = peak(constrained(free, *given).at[0].set(1.0), length, rounding) * sample.reliable
+    shape = peak(constrained(free, *given).at[0].set(1.0), length, rounding) * fitted
+    shape = shape * jnp.exp(jnp.clip(steeper * (length - mode_mm), -100, 100))
     shares = values / values.sum()
     residuals = (shape / jnp.maximum(shape.sum(), 1e-300) - shares) / jnp.linalg.norm(shares)
     return jnp.append(residuals, _GAMMA_PULL * free[2])
@@ -93,18 +106,26 @@ def _solve(sample: Sample, curve: Array) -> dict[str, Array]:
     values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
     mode_mm = length[jnp.argmax(values)]
     spread = values @ jnp.abs(length - mode_mm) / values.sum() + (length[1] - length[0]) / 2
-    given, solver = (sample, curve, mode_mm), optimistix.LevenbergMarquardt(1e-6, 1e-6)
+    given = (sample, curve, mode_mm)
+    solver: Any = optimistix.LevenbergMarquardt(1e-6, 1e-6)
 
     def attempt(angle: Array) -> tuple[Array, Array, Array]:
         start = jnp.stack([angle, -jnp.log(spread), 0.0])
-        found = optimistix.least_squares(misfit, solver, start, given, max_steps=200, throw=False)
+        found: Any = optimistix.least_squares(
+            misfit, solver, start, given, max_steps=200, throw=False
+        )
         squares, slope = jax.value_and_grad(lambda x: jnp.sum(misfit(x, given) ** 2))(found.value)
         done = (found.result == optimistix.RESULTS.successful) | (jnp.abs(slope).max() < 1e-3)
         return found.value, jnp.nan_to_num(squares, nan=jnp.inf), done
 
     free, squares, done = jax.vmap(attempt)(jnp.array(_STARTS))
     best = jnp.argmin(squares)
-    return {"free": free[best], "mode_mm": mode_mm, "squares": squares[best], "converged": done[best]}
+    return {
+        "free": free[best],
+        "mode_mm": mode_mm,
+        "squares": squares[best],
+        "converged": done[best],
+    }
 
 
 def variances(
@@ -154,7 +175,9 @@ def _by_logit(sample: Sample, curve: Array) -> dict[str, Array]:
     return described | _logit_line(sample, curve)[1]
 
 
-def _by_least_squares(sample: Sample, curve: Array, free: Array, mode_mm: Array) -> dict[str, Array]:
+def _by_least_squares(
+    sample: Sample, curve: Array, free: Array, mode_mm: Array
+) -> dict[str, Array]:
     def slope(free: Array, curve: Array) -> Array:
         return jax.grad(lambda x: jnp.sum(misfit(x, (sample, curve, mode_mm)) ** 2))(free)
 
@@ -165,11 +188,10 @@ def _by_least_squares(sample: Sample, curve: Array, free: Array, mode_mm: Array)
     def fit(own: Array) -> Array:
         return constrained(free + follows @ (own - curve), sample, own, mode_mm)
 
-    return _described(fit, sample, curve, sample.reliable & (jnp.asarray(sample.landings) > 0))
+    counted = _fitted_classes(sample, mode_mm) & (jnp.asarray(sample.landings) > 0)
+    return _described(fit, sample, curve, counted) | {"spare": counted.sum() - 3}
 
 
-def _batched(function: Callable[..., dict[str, Array]]) -> Callable[..., dict[str, Array]]:
-    return functools.wraps(function)(jax.jit(jax.vmap(function)))
-
-
-by_logit, solve, by_least_squares = map(_batched, (_by_logit, _solve, _by_least_squares))
+by_logit = jax.jit(jax.vmap(_by_logit))
+solve = jax.jit(jax.vmap(_solve))
+by_least_squares = jax.jit(jax.vmap(_by_least_squares))

@@ -53,7 +53,9 @@ def estimators(
         if name in _RANGES:
             check_argument(name, value, _RANGES[name])
     if "ratio_filter" in given and not any(groups.donors.any() for groups in stocks):
-        raise InputError("ratio_filter compares with sampled discards, but the lengths table has none.")
+        raise InputError(
+            "ratio_filter compares with sampled discards, but the lengths table has none."
+        )
     if "link" in given and all(np.bincount(own.code("fleet")).max() < 3 for own in stocks):
         raise InputError("link fits a line through a fleet's groups, so it needs at least three.")
     settings = Settings(**given)
@@ -86,7 +88,11 @@ class Discards(Result):
     def to_dict(self) -> dict[str, Any]:
         """The groups, their sums by year, the method's parameters, and the tests."""
         lists = {name: records(own) for name, own in self._frames.items() if name != "at_length"}
-        return {"method": self.method, "variance": self.variance, "converged": self.converged} | lists
+        return {
+            "method": self.method,
+            "variance": self.variance,
+            "converged": self.converged,
+        } | lists
 
     def _tables(self) -> Tables:
         order = ("groups", "at_length", "years", "parameters", "validation")
@@ -150,7 +156,9 @@ def discards(
     if variance not in VARIANCES:
         raise InputError(f"There is no variance {variance!r}. {choices(variance, VARIANCES)}")
     if variance != "bootstrap" and (replicates is not None or seed is not None):
-        raise InputError("replicates and seed act only on variance bootstrap. Choose it, or omit them.")
+        raise InputError(
+            "replicates and seed act only on variance bootstrap. Choose it, or omit them."
+        )
     replicates, seed = 200 if replicates is None else replicates, 0 if seed is None else seed
     check_argument("replicates", replicates, whole(20, 100_000))
     check_argument("seed", seed, COUNT)
@@ -164,7 +172,9 @@ def discards(
         if variance == "independent":
             found = dataclasses.replace(found, total_se=np.linalg.norm(found.class_se, axis=1))
         elif variance == "bootstrap":
-            limits.check_memory(4 * count * groups.landings.size, "The bootstrap", "Use fewer replicates.")
+            limits.check_memory(
+                4 * count * groups.landings.size, "The bootstrap", "Use fewer replicates."
+            )
             draws = []
             for done in range(count):
                 draws.append(found.replicate(random))
@@ -178,12 +188,16 @@ def discards(
 
 
 def _bootstrapped(found: Estimate, draws: np.ndarray) -> tuple[Estimate, np.ndarray]:
-    """Percentile limits. A standard error is half the central 68%, which wild refits cannot sway."""
+    """Percentile limits. An error is half the central 68%, which wild refits cannot sway."""
 
     def quantiles(values: np.ndarray, *levels: float) -> np.ndarray:
-        return np.quantile(np.where(np.isfinite(values), values, np.nan), levels, axis=0)
+        # A refit that fails has run away, so it counts as very large rather than being dropped.
+        found = np.quantile(np.where(np.isfinite(values), values, 1e300), levels, axis=0)
+        return np.where(found < 1e200, found, np.nan)
 
-    class_se, total_se = (np.ptp(quantiles(x, 0.1587, 0.8413), axis=0) / 2 for x in (draws, draws.sum(2)))
+    class_se, total_se = (
+        np.ptp(quantiles(x, 0.1587, 0.8413), axis=0) / 2 for x in (draws, draws.sum(2))
+    )
     changed = dataclasses.replace(found, class_se=class_se, total_se=total_se)
     return changed, quantiles(draws.sum(axis=2), 0.025, 0.975)
 
@@ -195,7 +209,9 @@ def _frames(groups: Groups, found: Estimate, bounds: np.ndarray | None) -> dict[
         bounds = estimate.interval(predicted.sum(axis=1), found.total_se, found.freedom)
     noise = estimate.noise_sd(np.nan_to_num(groups.discards))
     own_se = np.linalg.norm(noise, axis=1)
-    own_bounds = estimate.interval(groups.discards.sum(axis=1), own_se, np.full(len(groups), np.inf))
+    own_bounds = estimate.interval(
+        groups.discards.sum(axis=1), own_se, np.full(len(groups), np.inf)
+    )
 
     def chosen(if_sampled: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         return np.where(sampled, if_sampled.T, np.where(good, otherwise.T, np.nan)).T
@@ -222,11 +238,15 @@ def _frames(groups: Groups, found: Estimate, bounds: np.ndarray | None) -> dict[
     )
     tested = np.flatnonzero(sampled & good)
     tests = [
-        validate(groups.discards[g], predicted[g], found.total_se[g], bounds[:, g], found.freedom[g])
+        validate(
+            groups.discards[g], predicted[g], found.total_se[g], bounds[:, g], found.freedom[g]
+        )
         for g in tested
     ]
     return {
-        "groups": totals.assign(sampled=sampled, status=np.where(sampled, estimate.OK, found.status)),
+        "groups": totals.assign(
+            sampled=sampled, status=np.where(sampled, estimate.OK, found.status)
+        ),
         "at_length": by_class,
         "parameters": labels.assign(**found.details)[good],
         "validation": validation_frame(labels.iloc[tested], tests),
@@ -250,7 +270,7 @@ def _with_rates(totals: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_year(groups: pd.DataFrame) -> pd.DataFrame:
-    """Sums over quarters and sexes. Errors add in full, since a year's groups share most of them."""
+    """Sums over quarters and sexes. Errors add in full, since a year's groups share them."""
     keys = [key for key in KEYS[:3] if key in groups]
     figures = ["landings", "discards", "discards_se", "discards_low", "discards_high"]
     fished = groups[figures].mask((groups["landings"] == 0) & ~groups["sampled"], 0.0, axis=0)

@@ -67,18 +67,18 @@ def slice_ages(
     by_growth = [key for key in ("stock", "sex") if key in keys]
     at_age, lengths = [], []
     for label, own in table.groupby(by_growth, sort=False):
-        stock, sex = (*label, None)[:2]
+        stock, sex = label[0], label[1] if len(label) > 1 else None
         last = plus_age or _last_age(fishery, stock)
         ages, lower = np.arange(int(last) + 1), np.unique(own["length_mm"])
         starts = _birthday_lengths(fishery, stock, sex, ages)
         limits_mm = np.concatenate([[-np.inf], starts[1:], [np.inf]])
         shares = np.diff(np.clip((limits_mm - lower[:, None]) / (lower[1] - lower[0]), 0, 1))
-        if any(samples.plus_group for samples in fishery.table("lengths") if samples.stock == stock):
-            if starts[-1] > lower[-1]:
-                raise InputError(
-                    f"The plus group of {stock!r} starts at {lower[-1]:g} mm and hides where age "
-                    f"{last} begins. Give a plus_age of {(starts <= lower[-1]).sum() - 1} or less."
-                )
+        open_ended = {samples.stock for samples in fishery.table("lengths") if samples.plus_group}
+        if stock in open_ended and starts[-1] > lower[-1]:
+            raise InputError(
+                f"The plus group of {stock!r} starts at {lower[-1]:g} mm and hides where age "
+                f"{last} begins. Give a plus_age of {(starts <= lower[-1]).sum() - 1} or less."
+            )
         labels = own[keys].iloc[:: len(lower)]
         sliced = {
             name: (own[name].to_numpy().reshape(-1, len(lower)) @ shares).ravel()
@@ -86,7 +86,9 @@ def slice_ages(
         }
         rows = labels.loc[labels.index.repeat(len(ages))].assign(age=np.tile(ages, len(labels)))
         at_age.append(rows.assign(plus_group=rows["age"] == last, **sliced))
-        lengths.append(pd.DataFrame(dict(zip(by_growth, label, strict=True), age=ages, length_mm=starts)))
+        lengths.append(
+            pd.DataFrame(dict(zip(by_growth, label, strict=True), age=ages, length_mm=starts))
+        )
     ordered = pd.concat(at_age).sort_index(kind="stable").reset_index(drop=True)
     return AgeSlices(ordered, pd.concat(lengths, ignore_index=True))
 
@@ -111,7 +113,9 @@ def _last_age(fishery: Fishery, stock: str) -> int:
     return max(fishery.stock_at_age.ages[fishery.stocks.names.index(stock)][-1], 1)
 
 
-def _birthday_lengths(fishery: Fishery, stock: str, sex: str | None, ages: np.ndarray) -> np.ndarray:
+def _birthday_lengths(
+    fishery: Fishery, stock: str, sex: str | None, ages: np.ndarray
+) -> np.ndarray:
     """Length at each whole age, on the mature curve once past the length at maturity."""
     growth, stocks = fishery.growth, fishery.stocks
     for label in ((stock, sex), (None, sex), (stock, None), (None, None)):
@@ -127,7 +131,9 @@ def _birthday_lengths(fishery: Fishery, stock: str, sex: str | None, ages: np.nd
                 f"The growth table has no curve for {whose}. Add a row with linf_mm and "
                 "k_per_year; one whose sex is blank serves for any sex."
             )
-        return np.asarray(length_at_age(ages, stocks.linf_mm[row], stocks.k_per_year[row], stocks.t0_years[row]))
+        return np.asarray(
+            length_at_age(ages, stocks.linf_mm[row], stocks.k_per_year[row], stocks.t0_years[row])
+        )
     curve = (growth.linf_mm[row], growth.k_per_year[row], growth.t0_years[row])
     young, change = np.asarray(length_at_age(ages, *curve)), growth.maturity_length_mm[row]
     if np.isnan(change):

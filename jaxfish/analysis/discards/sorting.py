@@ -49,7 +49,7 @@ def _fit_curve(
         return jnp.stack([centre - width * line[0] / line[1], line[1] / width])
 
     start = jnp.array([jnp.log(kept.sum() / discarded.sum()), 1.0])
-    solver = optimistix.BFGS(rtol=1e-7, atol=1e-7)
+    solver: Any = optimistix.BFGS(rtol=1e-7, atol=1e-7)
     line = optimistix.minimise(misfit, solver, start, max_steps=500, throw=False).value
     fraction = ogive(design @ line, 0.0, 1.0)[None, :]
     weight, residual = caught * fraction * (1 - fraction), kept - caught * fraction
@@ -172,7 +172,9 @@ class SortingFit(Result):
         shape = gear.sorting_l50_mm.shape
         drawn = self._in_gear.draw(random, count).reshape(count, *shape, 2)
         fitted = self._in_gear.known.reshape(1, *shape)
-        batch = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (count, *np.shape(leaf))), self.fishery)
+        batch = jax.tree.map(
+            lambda leaf: np.broadcast_to(leaf, (count, *np.shape(leaf))), self.fishery
+        )
         return eqx.tree_at(
             lambda own: (own.gear.sorting_l50_mm, own.gear.sorting_slope_per_mm),
             batch,
@@ -199,7 +201,9 @@ class SortingFit(Result):
 
 
 @in_float64
-def fit_sorting(fishery: Fishery, *, periods: Iterable[int] = (), fleets: Names = None) -> SortingFit:
+def fit_sorting(
+    fishery: Fishery, *, periods: Iterable[int] = (), fleets: Names = None
+) -> SortingFit:
     """Fit the fraction kept on deck, by stock, fleet, period and quarter, with sexes pooled.
 
     The fit is a binomial likelihood at class middles. Its covariance comes from the scatter

@@ -35,14 +35,17 @@ def _flag(panel: str | None, text: str, *names: str, metavar: str | None = None)
 def discards(
     source: options.FisheryName,
     method: Annotated[
-        str | None, _flag(None, "joint (the default), ratio, logit or least-squares.", metavar="NAME")
+        str | None,
+        _flag(None, "joint (the default), ratio, logit or least-squares.", metavar="NAME"),
     ] = None,
     variance: Annotated[
         str | None, _flag(None, "delta (the default), independent or bootstrap.", metavar="KIND")
     ] = None,
     replicates: Annotated[int | None, _flag(None, "Of the bootstrap; 200 by default.")] = None,
     seed: Annotated[int | None, _flag(None, "Of the bootstrap; 0 by default.")] = None,
-    pool: Annotated[list[str] | None, options.repeatable("KEY", "Add up fleet, quarter or sex.")] = None,
+    pool: Annotated[
+        list[str] | None, options.repeatable("KEY", "Add up fleet, quarter or sex.")
+    ] = None,
     period: Annotated[
         list[int] | None, options.repeatable("YEAR", "Sorting changed from this year on.")
     ] = None,
@@ -67,14 +70,21 @@ def discards(
         Path | None,
         _flag(_OTHER, "Fit them, and write a fishery with them in its gear table.", metavar="DIR"),
     ] = None,
-    ages: Annotated[bool, _flag(_OTHER, "Slice landings and discards into ages.", "--ages")] = False,
+    ages: Annotated[
+        bool, _flag(_OTHER, "Slice landings and discards into ages.", "--ages")
+    ] = False,
     plus_age: Annotated[int | None, _flag(_OTHER, "The last age of --ages.")] = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Reconstruct discards at length for the periods that were not sampled."""
-    where = {"periods": period or (), "fleets": fleet}
-    how = {"pool": pool, "threshold": threshold, "ratio_filter": ratio_filter, "skewed": skewed}
+    where: dict[str, Any] = {"periods": period or (), "fleets": fleet}
+    how: dict[str, Any] = {
+        "pool": pool,
+        "threshold": threshold,
+        "ratio_filter": ratio_filter,
+        "skewed": skewed,
+    }
     how |= {"lm_cv": lm_cv, "link": link}
     errors = {"variance": variance, "replicates": replicates, "seed": seed}
     if plus_age is not None and not ages:
@@ -107,11 +117,15 @@ def discards(
         converged = getattr(result, "converged", True)
         if ages:
             result, show = jaxfish.slice_ages(fishery, result, plus_age=plus_age), _show_ages
-        deliver(fishery, result, lambda: show(result), as_json=as_json, out=out, converged=converged)
+        deliver(
+            fishery, result, lambda: show(result), as_json=as_json, out=out, converged=converged
+        )
 
 
 def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None and value is not False}
+    return {
+        name: value for name, value in flags.items() if value is not None and value is not False
+    }
 
 
 def _refuse(mode: str, flags: Mapping[str, Any]) -> None:
@@ -157,6 +171,8 @@ def _show_discards(result: "jaxfish.Discards") -> None:
         f"Method {result.method}, variance {result.variance}. "
         f"Discards were sampled in {groups['sampled'].sum()} of {len(groups)} groups."
     )
+    if groups["sampled"].all():
+        paragraph("To have a group reconstructed, leave its discards blank, not 0.")
     columns: dict[str, Callable[[Any], str]] = {
         "Landings": lambda row: _number(row.landings),
         "Discards": lambda row: _number(row.discards),
@@ -175,6 +191,8 @@ def _show_discards(result: "jaxfish.Discards") -> None:
         names = ["/".join(map(str, key)) for key in own.filter(_KEYS).head(5).to_numpy()]
         more = f" and {len(own) - 5} more" if len(own) > 5 else ""
         paragraph(f"{status.capitalize()}: {', '.join(names)}{more}.")
+    if (groups["discards"].notna() & groups["discards_se"].isna()).any():
+        paragraph("Where the SE is missing, too few years or classes were sampled to tell it.")
     parameters = result.to_frame("parameters")
     if "lm_at_bound" in parameters and (bound := parameters["lm_at_bound"].sum()):
         paragraph(f"Lm is at a bound in {bound} of {len(parameters)} groups: see --lm-cv.")
@@ -183,7 +201,7 @@ def _show_discards(result: "jaxfish.Discards") -> None:
     if len(tests := result.to_frame("validation")):
         failed = (tests[["p_total", "p_slope", "p_ks"]] < 0.05).sum()
         paragraph(
-            f"Of {len(tests)} sampled groups, {failed['p_total']} differ from their prediction in "
+            f"Of {len(tests)} groups tested, {failed['p_total']} differ from their prediction in "
             f"total, {failed['p_slope']} in slope and {failed['p_ks']} in length distribution "
             "(p < 0.05). --compare tests every method."
         )
