@@ -1,9 +1,11 @@
 """`jaxfish check` finds every problem in one run."""
 
+import pandas as pd
 import pytest
 
 import jaxfish
 from jaxfish.examples import example_folders
+from jaxfish.io.supported import REQUIREMENTS
 from tests.fisheries import example_tables, random_tables, write_tables
 
 
@@ -36,6 +38,7 @@ def test_every_problem_at_once_and_no_echoes(cli, tmp_path):
     ("table", "column", "times", "words"),
     [
         ("stock_at_age", "weight_kg", 1000, "grams"),
+        ("stock_at_age", "landings_weight_kg", 0.001, "Give both in kg"),
         ("stock_at_age", "numbers_thousands", 1000, "thousands"),
         ("stock_at_age", "natural_mortality", 100, "percentage"),
         ("stocks", "bpa_t", 1000, "tonnes"),
@@ -46,7 +49,7 @@ def test_every_problem_at_once_and_no_echoes(cli, tmp_path):
     ],
 )
 def test_unit_mistakes(table, column, times, words):
-    tables = random_tables(0)
+    tables = random_tables(0, extras=True)
     tables[table][column] *= times
     found = jaxfish.check_fishery(tables)
     assert found.ok
@@ -68,6 +71,20 @@ def test_says_what_each_analysis_lacks(cli, tmp_path):
     lack = run.json["unsupported"]["optimise"]
     assert "stock_at_age.csv, row 5, column numbers_thousands: no value" in lack
     assert lack in cli("viability", tmp_path).err
+
+
+def test_discards_need_samples_or_a_curve():
+    lengths = pd.DataFrame({"length_mm": [20, 22], "landings": [1, 2]})
+    assert (
+        "column discards"
+        in dict(jaxfish.check_fishery({"lengths": lengths}).unsupported)["discards"]
+    )
+    assert jaxfish.check_fishery({"lengths": lengths.assign(discards=1)}).supported == ("discards",)
+
+
+def test_every_requirement_is_of_a_command(cli):
+    for name in REQUIREMENTS:
+        assert cli(*name.partition(" (")[0].split(), "--help").code == 0, name
 
 
 def test_a_fishery_in_memory(biscay):

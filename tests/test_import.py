@@ -275,6 +275,20 @@ def test_catches_by_age_and_a_stock_without_any(tmp_path, two_stocks):
     assert_allclose(first, [0.75, 3 / 8, 3 / 8, 0])
 
 
+def test_intercatch_overview_as_catches(cli, tmp_path, cod):
+    (tmp_path / "StockOverview.txt").write_text(
+        "Season\tSeason type\tYear\tStock\tFleets\tCatch. kg\tCatch Cat.\n"
+        "1\tQuarter\t2006\t=cod\tOTB\t30.00\tLandings\n2\tQuarter\t2006\t=cod\tGNS\t10.00\tLandings"
+    )
+    run = cli(
+        "import", cod, tmp_path / "StockOverview.txt", "--name", "=cod", "--out", tmp_path / "o"
+    )
+    assert run.code == 0, run.err
+    fishery = jaxfish.read_fishery(tmp_path / "o")
+    assert (fishery.stocks.names, fishery.fleets.names) == (("=cod",), ("OTB", "GNS"))
+    assert_allclose(fishery.fishing_at_age.fishing_mortality[0, 0] / total_f(fishery), 0.75)
+
+
 def test_choosing_and_leaving_out_stocks(tmp_path, two_stocks):
     assert jaxfish.import_fishery(two_stocks, stocks="HAKE").stocks.names == ("hake",)
     empty = write_r(tmp_path / "e.rds", fl_stock({}, name="ling"))

@@ -79,7 +79,7 @@ def text_grid(path: Path, known: Callable[[str], object], separators: str = "\t;
     limits.check_cells(ends, place)
     top = list(itertools.islice(filter(str.strip, _lines(data, encoding, place)), 1_000))
 
-    def merit(separator: str) -> tuple[int, float]:
+    def merit(separator: str) -> tuple[float, float]:
         head: list[list[str]] = []
         with contextlib.suppress(InputError):
             head.extend(
@@ -88,7 +88,7 @@ def text_grid(path: Path, known: Callable[[str], object], separators: str = "\t;
         names = max((sum(bool(known(cell)) for cell in row[:500]) for row in head), default=0)
         divided = sum(len(row) > 1 for row in head)
         # Titles and names have spaces in them, so those divide only where nothing else does.
-        return names, min(divided, 0.5) if separator == " " else divided
+        return (min(names, 1.5), min(divided, 0.5)) if separator == " " else (names, divided)
 
     separator = max(separators, key=merit)
     limits.check_cells(ends + data.count(separator.encode()), place)

@@ -57,7 +57,12 @@ def _far(values: pd.Series, expected: pd.Series, times: float) -> pd.Series:
 
 def _doubt_weights(biology: Sheet) -> None:
     for column in ("landings_weight_kg", "discards_weight_kg"):
-        odd = _far(biology.numbers(column), biology.numbers("weight_kg"), 200)
+        # The youngest are caught long after they are weighed in the stock, so judge the heaviest.
+        pair = pd.DataFrame(
+            {name: biology.numbers(name) for name in (column, "weight_kg")}
+        ).dropna()
+        heaviest = pair.groupby(biology.cells["stock"]).transform("max")
+        odd = _far(heaviest[column], heaviest["weight_kg"], 200)
         biology.doubt(odd, column, "hundreds of times off weight_kg. Give both in kg.")
 
 

@@ -9,7 +9,7 @@ from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
 from jaxfish.analysis.needs import require_prices, require_projection
 from jaxfish.analysis.targets.setting import require_equilibrium, require_per_recruit
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 
 # Each function raises an `InputError` that says what is lacking, and runs no analysis.
@@ -42,6 +42,13 @@ def _mesh_to_ages(fishery: Fishery) -> None:
     require_weights(_cohorts(fishery, range(len(fishery.stocks.names))))
 
 
+def _discards(fishery: Fishery) -> None:
+    sampled = any(np.isfinite(own.discards).any() for own in fishery.table("lengths"))
+    if not (sampled or fishery.sorting or np.isfinite(fishery.gear.sorting_l50_mm).any()):
+        remedy = "Give the discards of the groups that were sampled, or a sorting curve."
+        raise MissingInputError("lengths", "discards", {}, remedy)
+
+
 REQUIREMENTS: dict[str, Requirement] = {
     "viability (biological risk)": require_projection,
     "viability (profit)": _all(require_projection, require_prices),
@@ -51,4 +58,5 @@ REQUIREMENTS: dict[str, Requirement] = {
     "mesh fit": _mesh_fit,
     "mesh forecast": _mesh_forecast,
     "mesh to-ages": _mesh_to_ages,
+    "discards": _discards,
 }

@@ -127,7 +127,7 @@ def _by_stock(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
         name, _, value = text.rpartition("=")
         if (name.strip() or "*") in found:
             raise InputError(f"{flag} is given twice for the same stock. Give it once.")
-        found[name.strip() or "*"] = value
+        found[name.strip() or "*"] = value if name else text
     return found
 
 
