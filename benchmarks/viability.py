@@ -21,7 +21,8 @@ from threadpoolctl import threadpool_limits
 
 import jaxfish
 from jaxfish.analysis.parallel import in_parallel
-from jaxfish.analysis.sampling import Trial, tally
+from jaxfish.analysis.sampling import tally
+from jaxfish.analysis.trial import Trial
 from jaxfish.examples import example_folders
 from jaxfish.model.projection import block_size
 

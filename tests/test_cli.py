@@ -84,7 +84,7 @@ def test_names_stay_text_everywhere(cli, tmp_path):
     assert "\x1b" not in run.out
     assert "'=SUM(A1) [bold]" in set(pd.read_csv(out / "risk.csv")["name"])
     assert {path.name for path in out.iterdir()} == {
-        *(f"{name}.csv" for name in ("summary", "risk", "fan", "controls", "paths")),
+        *(f"{name}.csv" for name in ("summary", "risk", "fan", "controls", "paths", "yearly_risk")),
         *(f"{name}.png" for name in ("risk", "ssb", "profit")),
     }
 

@@ -95,14 +95,17 @@ def test_optimum_with_a_floor_beats_a_grid(fishery, floored):
 
 def test_the_optimum_moves_as_implicit_differentiation_says(fishery, floored):
     search = floored[0]
-    result = search(fishery).sensitivities()
+    best = search(fishery)
+    result = best.sensitivities()
     table = result.to_frame().set_index(["input", "stock", "fleet"])
+
+    nonzero = best.to_frame("search")["value"] != 0
 
     def outputs(name, factor):
         values = fishery.column(name).copy()
         values[0] *= factor
         moved = search(fishery.replace({name: values}))
-        return np.array([moved.net_revenue, *moved.to_frame("search").query("value > 0")["value"]])
+        return np.array([moved.net_revenue, *moved.to_frame("search")["value"][nonzero]])
 
     for key in [
         ("stocks.price_per_kg", "stock0", ""),

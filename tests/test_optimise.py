@@ -8,8 +8,9 @@ from scipy.special import expit
 
 import jaxfish
 from jaxfish import Free
-from jaxfish.analysis.sampling import Trial, sample
+from jaxfish.analysis.sampling import sample
 from jaxfish.analysis.strategies import scores
+from jaxfish.analysis.trial import Trial
 from tests import reference
 from tests.fisheries import random_tables, write_tables
 
@@ -118,8 +119,8 @@ def test_figures_come_from_fresh_draws_and_settings_do_not_recompile(fishery):
     jaxfish.optimise(fishery, confidence=0.6, **TERMS)
     compiled = []
 
-    def listen(event, *_, **__):
-        compiled.extend([event] * ("trace_duration" in event))
+    def listen(event, *_, **names):
+        compiled.extend([names] * ("to_mlir" in event))
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     free = Free(0.2, 1.5, fleets=["fleet0", "fleet2"])
@@ -137,7 +138,8 @@ def test_figures_come_from_fresh_draws_and_settings_do_not_recompile(fishery):
 
 def test_frontier_and_room(fishery):
     best = jaxfish.optimise(fishery, objective="least-change", confidence=0.7, **TERMS)
-    points = best.frontier([0, 0.5, 0.8]).to_frame()
+    impatient = jaxfish.optimise(fishery, discount=1, **TERMS)
+    points = impatient.frontier([0, 0.5, 0.8]).to_frame()
     assert points["converged"].all()
     assert (points["npv"].diff()[1:] < 0).all()
     assert (points["p_coviable"] > points["confidence"] - 0.01).all()

@@ -49,7 +49,7 @@ def test_a_long_projection_at_fmsy_gives_msy_and_its_neighbours_less(fishery):
 
 def test_points_that_do_not_exist_say_why(fishery, tables, cli, tmp_path):
     flat = fishery.replace(
-        {"stock_at_age.natural_mortality": 9 * fishery.biology.natural_mortality}
+        {"stock_at_age.natural_mortality": 30 * fishery.biology.natural_mortality}
     )
     points = jaxfish.reference_points(flat, at_mesh(80.0)).to_frame().set_index(["point", "stock"])
     assert np.isnan(points["fbar"]["fmax", "stock0"])

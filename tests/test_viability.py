@@ -10,11 +10,12 @@ from scipy import stats
 
 import jaxfish
 from jaxfish.analysis import sampling
+from jaxfish.analysis.trial import Trial
 from tests.fisheries import example_tables, random_tables
 
 
 def test_block_size_and_chunking_change_nothing(biscay, monkeypatch):
-    trial = sampling.Trial.of(biscay, 20, None, 0.04)
+    trial = Trial.of(biscay, 20, None, 0.04)
     counts, *npv = sampling.sample(trial, jaxfish.Controls(), 3001, 4)
     monkeypatch.setattr(sampling, "_WORK_PER_CALL", 1)
     seen = []
@@ -56,7 +57,9 @@ def test_a_fleet_at_zero_effort_fails(biscay):
 
 def test_nan_is_never_a_success(biscay):
     nan = np.full((1, 1), np.nan)
-    outcomes = jaxfish.Outcomes(nan, nan, *np.zeros((2, 1, 1), int), nan[0], np.ones((1, 1), bool))
+    outcomes = jaxfish.Outcomes(
+        nan[None], nan, nan, *np.zeros((2, 1, 1), int), nan[0], np.ones((1, 1), bool)
+    )
     assert not outcomes.safe(np.zeros(1)).any()
     assert not outcomes.solvent().any()
     broken = biscay.replace({"stocks.recruitment_cv": [np.nan, 0.1, 0.1]})

@@ -3,11 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.needs import managed_position, position, require_lengths
+from jaxfish.analysis.needs import (
+    batch_size,
+    check_argument,
+    managed_position,
+    position,
+    require_lengths,
+)
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
@@ -90,6 +97,8 @@ def make_controls(
     >>> make_controls(biscay, effort={"*": 0.8, "nephrops_trawl_09_12": 0.5}).effort[:3].tolist()
     [0.5, 0.8, 0.8]
     """
+    if batch_size(fishery):
+        fishery = jax.tree.map(lambda values: values[0], fishery)
     given = (effort, mesh_mm, sorting_l50_mm, sorting_slope_per_mm)
     arrays = {name: _array(fishery, name, one) for name, one in zip(AXES, given, strict=True)}
     return checked(fishery, Controls(**arrays))  # type: ignore[arg-type]
@@ -102,6 +111,23 @@ def by_name(choice: Choice) -> list[tuple[Any, Any]]:
     else:
         pairs = [] if choice is None else [(EVERY, choice)]
     return sorted(pairs, key=lambda pair: (pair[0] != EVERY, isinstance(pair[0], tuple)))
+
+
+def by_stock(fishery: Fishery, name: str, choice: Any, default: Any) -> np.ndarray:
+    """`default` with the stocks that `choice` names set to a number, or to "bpa" or "blim"."""
+    values, stocks = np.array(default, float), fishery.stocks
+    for key, value in by_name(choice):
+        at = slice(None) if key == EVERY else position(key, stocks.names, "stock")
+        if isinstance(value, str) and value in ("bpa", "blim"):
+            values[at] = getattr(stocks, f"{value}_t")[at]
+            if not np.any(values[at]):
+                raise InputError(
+                    f"{name} is {value}, but {value}_t is 0. Give it, or a weight in tonnes."
+                )
+        else:
+            check_argument(name, value, NON_NEGATIVE)
+            values[at] = value
+    return values
 
 
 def _array(fishery: Fishery, control: str, choice: Choice) -> np.ndarray | None:

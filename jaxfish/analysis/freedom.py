@@ -70,8 +70,10 @@ class Space(eqx.Module):
     def pull(self, gradient: Any) -> np.ndarray:
         """A gradient with respect to the controls, as one with respect to x."""
         total = np.zeros(len(self.variables))
-        for index, slope in zip(*map(jax.tree.leaves, (self.index, gradient)), strict=True):
-            total += np.bincount(index[index >= 0], np.asarray(slope)[index >= 0], len(total))
+        slopes = dict(jax.tree.leaves_with_path(gradient))
+        for path, index in jax.tree.leaves_with_path(self.index):
+            if (free := index >= 0).any():
+                total += np.bincount(index[free], np.asarray(slopes[path])[free], len(total))
         return total * self["unit"]
 
     def squared_distance(self, x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -122,7 +124,13 @@ class Space(eqx.Module):
 def place(base: Any, index: Any, values: Any) -> Any:
     """`base` with entry `index` of `values` wherever `index` is not -1."""
     where = np.where if isinstance(values, np.ndarray) else jax.numpy.where
-    return jax.tree.map(lambda fixed, at: where(at >= 0, values[at], fixed), base, index)
+    return jax.tree.map(
+        lambda fixed, at: (
+            where(at >= 0, values[at], fixed) if eqx.is_inexact_array(fixed) else fixed
+        ),
+        base,
+        index,
+    )
 
 
 def variable(
@@ -188,7 +196,7 @@ def _free_one(
     values = np.array(now if given is None else given)
     by_year = free.by_year or free.max_change is not None
     if by_year and years is None:
-        raise InputError(f"An equilibrium has no years, so {control} cannot be a path.")
+        raise InputError(f"{control} cannot be a path here. Leave out by_year and max_change.")
     if free.max_change is not None:
         check_argument(f"max_change of {control}", free.max_change, NON_NEGATIVE)
     path = values.reshape(-1, *now.shape)

@@ -104,8 +104,20 @@ def require_lengths(fishery: Fishery, stocks: Any) -> None:
     )
 
 
+def batch_size(fishery: Fishery) -> int:
+    """How many fisheries are stacked in this one, or 0 if it is no batch."""
+    if not isinstance(fishery, Fishery):
+        raise InputError(f"fishery is a {type(fishery).__name__}. Load it with read_fishery.")
+    return len(fishery.stocks.blim_t) if np.ndim(fishery.stocks.blim_t) > 1 else 0
+
+
 def require_fishing(fishery: Fishery) -> None:
     """What every age-structured analysis needs."""
+    if batch_size(fishery):
+        raise InputError(
+            "This analysis takes one fishery, not a batch. Use jax.vmap on its differentiable "
+            "core, such as steady_state or reference_f."
+        )
     fishery.table("stock_at_age")
     fishery.table("fishing_at_age")
     require_lengths(fishery, np.isfinite(fishery.gear.sorting_l50_mm).any(axis=1))
@@ -130,6 +142,8 @@ def fbar_ages(fishery: Fishery) -> list[tuple[int, int]]:
 
 def require_recruitment(fishery: Fishery) -> None:
     """Each hockey-stick stock needs a mean, or a history to take it from."""
+    if fishery.recruitment_curve is not None:
+        return
     needed = np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
     if fishery.recruitment is not None:
         needed &= np.array([not years for years in fishery.recruitment.years])

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import jax
+
 from jaxfish.analysis.precision import in_float64
 
 T = TypeVar("T")
@@ -28,7 +30,12 @@ def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[Iterato
     Compiled JAX code releases the interpreter lock. Only a few pieces are under way at once, so
     memory stays flat and leaving the block, on Ctrl-C too, waits for no more than those.
     """
-    pool, work = ThreadPoolExecutor(cores()), in_float64(work)
+    work = in_float64(work)
+    if jax.device_count() > 1:
+        # Devices wait for one another, so all must be given their work in the same order.
+        yield map(work, pieces)
+        return
+    pool = ThreadPoolExecutor(cores())
 
     def results() -> Iterator[R]:
         pending: collections.deque[Future[R]] = collections.deque()

@@ -12,11 +12,12 @@ import pandas as pd
 
 from jaxfish.analysis.choose import checked, controls_frame, today
 from jaxfish.analysis.inputs import over_ages, ranked, relative_slopes
-from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.needs import check_argument, require_fishing, whole
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sampling import SEED, Trial
+from jaxfish.analysis.sampling import SEED
 from jaxfish.analysis.strategies import scores
+from jaxfish.analysis.trial import Trial
 from jaxfish.model.columns import POSITIVE
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
@@ -96,6 +97,7 @@ def sensitivities(
     of `viability`.
     """
     trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    require_fishing(fishery)
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
     check_argument("width", width, POSITIVE)

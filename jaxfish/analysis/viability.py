@@ -1,5 +1,7 @@
 """The chance that every stock stays safe and every fleet profitable (Gourguet et al. 2013)."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.choose import checked, controls_dict, controls_frame
+from jaxfish.analysis import management
+from jaxfish.analysis.choose import controls_dict, controls_frame
 from jaxfish.analysis.needs import check_argument, whole
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.analysis.sampling import SEED, Z95, Tally, Trial, sample, wilson
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.sampling import SEED, Z95, Tally, sample, wilson, worst_year
+from jaxfish.analysis.strategies import scores
+from jaxfish.analysis.trial import Trial
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import draw
+from jaxfish.model.draws import stream
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.simulation import project
+from jaxfish.model.simulation import Management
 from jaxfish.model.step import Year
 
 if TYPE_CHECKING:
@@ -29,11 +34,30 @@ _FAN_TRAJECTORIES = 2000
 _FAN_NUMBERS = 4e7
 
 
+_paths = jax.jit(functools.partial(scores.gathered, scores.history), static_argnums=3)
+
+
+@functools.partial(jax.jit, static_argnums=(3, 4))
+def _paths_of_batch(controls: Any, trial: Trial, seed: int, count: int, size: int) -> Year:
+    """As `sample` deals them out: block after block, each to the next fishery."""
+
+    def block(index: Any) -> Year:
+        plan = trial.member(index[0] // size % trial.member_count).plan(controls)
+        return scores.history((plan, trial), plan.noise(stream(jax.random.key(seed)), index))
+
+    index = jax.numpy.arange(-(-count // size) * size, dtype="uint32").reshape(-1, size)
+    stacked = jax.lax.map(block, index)
+    return jax.tree.map(
+        lambda values: values.reshape(index.size, *values.shape[2:])[:count], stacked
+    )
+
+
 class Viability(Result):
     """The answer of `viability`. Economic figures are `None` for a fishery without prices.
 
-    Tables: "summary", "risk" (by stock and fleet), "fan" (quantiles by year) and "controls".
-    Plots: "risk", "ssb" and "profit". Intervals are 95%, and cover sampling error only.
+    Tables: "summary", "risk" (by stock and fleet), "yearly_risk" (of SSB below Blim), "fan"
+    (quantiles by year), "controls" if fixed, and under catch limits "quotas" and "chokes".
+    Plots: "risk", "ssb", "profit" and "yearly_risk". Intervals are 95%, and cover sampling error only.
 
     Attributes:
         p_biological: Chance that every stock's SSB is at or above Bpa in every year.
@@ -41,6 +65,7 @@ class Viability(Result):
         p_coviable: Chance of both.
         npv: Expected discounted profit of all managed fleets.
         npv_sd: Its standard deviation between trajectories.
+        controls: The `Controls`, or the `Feedback` that holds the policy.
     """
 
     p_biological: float
@@ -48,7 +73,7 @@ class Viability(Result):
     p_coviable: float | None
     npv: float | None
     npv_sd: float | None
-    controls: Controls
+    controls: Any
     trajectories: int
     seed: int
     _tally: Tally
@@ -58,6 +83,11 @@ class Viability(Result):
     def p_viable(self) -> float:
         """`p_coviable`, or for a fishery without prices `p_biological`."""
         return self.p_biological if self.p_coviable is None else self.p_coviable
+
+    @property
+    def max_yearly_risk(self) -> float:
+        """ICES's risk: the highest chance of SSB below Blim, over years and counted stocks."""
+        return worst_year(self._trial, self._tally) / self.trajectories
 
     def figures(self) -> dict[str, float]:
         """The summary as one row: each figure, followed by its `_low` and `_high`."""
@@ -87,10 +117,12 @@ class Viability(Result):
         limits.check_memory(
             3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
         )
-        trial = self._trial
-        key = jax.random.key(self.seed)
-        draws = draw(trial.fishery, key, trajectories=int(count), years=trial.years)
-        return to_host(project(trial.fishery, self.controls, draws, fuel=trial.fuel))
+        trial, size = self._trial, self._trial.block_size(self.trajectories)
+        if trial.members is None:
+            return to_host(
+                _paths(self.controls, dataclasses.replace(trial, devices=()), self.seed, int(count))
+            )
+        return to_host(_paths_of_batch(self.controls, trial, self.seed, int(count), size))
 
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
@@ -102,9 +134,14 @@ class Viability(Result):
         }
         if self._trial.economic:
             series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
+        if not isinstance(self.controls, Controls):
+            today = np.asarray(fishery.fleets.vessels)[list(fishery.managed)]
+            series["effort"] = paths.vessels / today
         frames = []
         for quantity, values in series.items():
-            names = fishery.managed_names if quantity == "profit" else fishery.stocks.names
+            names = (
+                fishery.managed_names if quantity in ("profit", "effort") else fishery.stocks.names
+            )
             index = pd.MultiIndex.from_product(
                 [range(len(values)), range(1, self._trial.years + 1), names],
                 names=["trajectory", "year", "name"],
@@ -130,15 +167,26 @@ class Viability(Result):
             **{f"{name}_interval": interval for name, interval in intervals.items()},
             "npv_sd": self.npv_sd,
             "stocks": {
-                name: entry("below_bpa", name) | entry("below_blim", name) | {"counted": counted}
-                for name, counted in zip(fishery.stocks.names, trial.stocks.tolist(), strict=True)
+                name: entry("below_bpa", name)
+                | entry("below_blim", name)
+                | {"yearly_risk": yearly.tolist(), "counted": bool(counted)}
+                for name, counted, yearly in zip(
+                    fishery.stocks.names,
+                    trial.stocks,
+                    self._tally.below_blim_by_year.T / self.trajectories,
+                    strict=True,
+                )
             },
             "fleets": {
                 name: entry("unprofitable", name) | {"counted": counted}
                 for name, counted in zip(fishery.managed_names, trial.fleets.tolist(), strict=True)
                 if trial.economic
             },
-            **controls_dict(fishery, self.controls),
+            "max_yearly_risk": self.max_yearly_risk,
+            **(
+                controls_dict(fishery, self.controls) if isinstance(self.controls, Controls) else {}
+            ),
+            **({} if self._tally.quota is None else self._quota_figures()),
             "years": trial.years,
             "trajectories": self.trajectories,
             "seed": self.seed,
@@ -147,19 +195,65 @@ class Viability(Result):
             "safe_from": trial.safe_from,
         }
 
-    def _tables(self) -> Tables:
+    def _quota_figures(self) -> dict[str, Any]:
+        means = jax.tree.map(lambda total: total / self.trajectories, self._tally.quota)
+        wasted = (means["uncaught_t"] + means["over_quota_t"]).sum()
         return {
-            "summary": self._summary,
-            "risk": self._risk,
-            "fan": self._fan,
-            "controls": lambda: controls_frame(self._trial.fishery, self.controls),
+            "quotas": records(self._quotas()),
+            "chokes": records(self._chokes()),
+            "quota_wasted": float(wasted / max(means["quota_t"].sum(), 1e-9)),
+            "years_with_tied_chokes": float(means["tied"].mean()) if len(means["tied"]) else 0.0,
+            "years_unsolved": float(means["unsolved"]),
         }
+
+    def _quotas(self) -> pd.DataFrame:
+        names = ("quota_t", "uncaught_t", "over_quota_t")
+        means = {name: self._tally.quota[name] / self.trajectories for name in names}
+        return pd.DataFrame({"stock": self._trial.fishery.stocks.names, **means})
+
+    def _chokes(self) -> pd.DataFrame:
+        fishery = self._trial.fishery
+        index = pd.MultiIndex.from_product(
+            [fishery.managed_names, fishery.stocks.names], names=["fleet", "stock"]
+        )
+        often = pd.DataFrame(
+            {"frequency": self._tally.quota["choke"].T.ravel() / self.trajectories}, index
+        )
+        return often.query("frequency > 0").reset_index()
+
+    def _yearly_risk(self) -> pd.DataFrame:
+        counts, years = self._tally.below_blim_by_year.T.ravel(), range(1, self._trial.years + 1)
+        index = pd.MultiIndex.from_product(
+            [self._trial.fishery.stocks.names, years], names=["stock", "year"]
+        )
+        low, high = wilson(counts, self.trajectories)
+        return pd.DataFrame(
+            {"risk": counts / self.trajectories, "low": low, "high": high}, index
+        ).reset_index()
+
+    def _tables(self) -> Tables:
+        tables = {"summary": self._summary, "risk": self._risk, "yearly_risk": self._yearly_risk}
+        tables["fan"] = self._fan
+        if isinstance(self.controls, Controls):
+            tables["controls"] = lambda: controls_frame(self._trial.fishery, self.controls)
+        if self._tally.quota is not None:
+            tables |= {"quotas": self._quotas, "chokes": self._chokes}
+        return tables
 
     def _plots(self) -> Plots:
         plots = {"risk": self._plot_risk, "ssb": lambda: self._plot_fan("ssb_t")}
         if self._trial.economic and self._trial.fishery.managed:
             plots["profit"] = lambda: self._plot_fan("profit")
+        if self._tally.below_blim_by_year.any():
+            plots["yearly_risk"] = self._plot_yearly_risk
+        if not isinstance(self.controls, Controls) and self._trial.fishery.managed:
+            plots["effort"] = lambda: self._plot_fan("effort")
         return plots
+
+    def _plot_yearly_risk(self) -> "Figure":
+        from jaxfish.plots.viability import yearly_risk_plot
+
+        return yearly_risk_plot(self._yearly_risk())
 
     def _summary(self) -> pd.DataFrame:
         rows = [
@@ -210,12 +304,20 @@ class Viability(Result):
 
 @in_float64
 def evaluate(
-    trial: Trial, controls: Controls, trajectories: int, seed: int, progress: Progress | None = None
+    trial: Trial,
+    controls: Management,
+    trajectories: int,
+    seed: int,
+    progress: Progress | None = None,
 ) -> Viability:
     """`viability`, given its trial."""
     check_argument("trajectories", trajectories, whole(1, limits.TRAJECTORIES))
     check_argument("seed", seed, SEED)
-    trajectories, seed, controls = int(trajectories), int(seed), checked(trial.fishery, controls)
+    trajectories, seed, controls = (
+        int(trajectories),
+        int(seed),
+        management.checked(trial.fishery, controls),
+    )
     counts, npv, npv_sd = sample(trial, controls, trajectories, seed, progress)
 
     def if_priced(value: Any) -> float | None:
@@ -237,7 +339,7 @@ def evaluate(
 
 def viability(
     fishery: Fishery,
-    controls: Controls | None = None,
+    controls: Management = None,
     *,
     years: int = 20,
     trajectories: int = 1000,
@@ -254,8 +356,8 @@ def viability(
     It runs on every core, in float64 and in flat memory. For gradients, use `simulate`.
 
     Args:
-        fishery: From `read_fishery`.
-        controls: From `make_controls`; today's if left out.
+        fishery: From `read_fishery`. For a batch of fisheries, trajectories take turns among them.
+        controls: From `make_controls`, or `Quotas`, or a policy; today's if left out.
         years: The horizon.
         trajectories: How many futures to sample.
         seed: Trajectory i of a seed is always the same future, whatever else changes.
@@ -272,6 +374,4 @@ def viability(
     (0.99, 0.14, 700.0)
     """
     trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
-    return evaluate(
-        trial, Controls() if controls is None else controls, trajectories, seed, progress
-    )
+    return evaluate(trial, controls, trajectories, seed, progress)

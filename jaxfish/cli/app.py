@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxfish
-from jaxfish.cli import commands
+from jaxfish.cli import commands, machines
 from jaxfish.cli.terminal import say
 from jaxfish.errors import InputError, InputWarning
 
@@ -31,13 +31,23 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _machines(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Several machines")
+
+
 @app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    coordinator: Annotated[str | None, _machines("HOST:PORT", "Address of process 0.")] = None,
+    processes: Annotated[int | None, _machines("N", "How many run this same command.")] = None,
+    process_id: Annotated[int | None, _machines("I", "Which this is, from 0.")] = None,
+    bind_address: Annotated[
+        str | None, _machines("HOST:PORT", "Where process 0 listens; by default --coordinator.")
+    ] = None,
 ) -> None:
-    pass
+    machines.join(coordinator, processes, process_id, bind_address)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -54,3 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
         except InputError as error:
             say(f"Error: {error}")
             raise SystemExit(BAD_INPUT) from None
+        except Exception as error:
+            if machines.is_distributed():
+                machines.abandon(error)
+            raise

@@ -1,7 +1,7 @@
 """The flags that say what a search may move, shared by `optimise` and `equilibrium`."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from jaxfish.cli.options import assignments, by_pair, repeatable
 from jaxfish.cli.terminal import table
@@ -15,6 +15,19 @@ if TYPE_CHECKING:
 
 CONTROLS = {"effort": "effort", "mesh": "mesh_mm", "sorting": "sorting_l50_mm"}
 Texts = Sequence[str] | None
+
+
+class Flags(NamedTuple):
+    """For each control, the flags that set it and that bound it from below and from above."""
+
+    effort: tuple[Texts, Texts, Texts]
+    mesh: tuple[Texts, Texts, Texts]
+    sorting: tuple[Texts, Texts, Texts]
+
+    @property
+    def bounded(self) -> bool:
+        """Whether any bound is given."""
+        return any(low or high for _, low, high in self)
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -62,8 +75,7 @@ def freedoms(
     fishery: "Fishery",
     free: Texts,
     tie: Texts,
-    bounds: Mapping[str, tuple[Texts, Texts]],
-    fixed: Mapping[str, Texts],
+    flags: Flags,
     by_year: Texts = None,
     preset: Mapping[str, bool] | None = None,
 ) -> dict[str, "Free | None"]:
@@ -79,9 +91,10 @@ def freedoms(
         raise InputError("--policy already says what is free and tied. Drop --free and --tie.")
     result: dict[str, Free | None] = dict.fromkeys(CONTROLS.values())
     for word, control in CONTROLS.items():
+        fixed, *bounds = getattr(flags, word)
         low, high = (
             by_pair(fishery, assignments(f"--{side}-{word}", texts)) or None
-            for side, texts in zip(("min", "max"), bounds[word], strict=True)
+            for side, texts in zip(("min", "max"), bounds, strict=True)
         )
         shaped = bool(low or high or word in ties or word in paths)
         listed = control in preset if preset else word in named
@@ -89,7 +102,7 @@ def freedoms(
             raise InputError(
                 f"{word} has a bound, tie or path, but is not free. Free it, or drop them."
             )
-        pinned = by_pair(fishery, assignments(f"--{word}", fixed[word]))
+        pinned = by_pair(fishery, assignments(f"--{word}", fixed))
         implied = not (preset or named) and word == "effort" and "*" not in pinned
         if not (listed or shaped or implied):
             continue

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from jaxfish.cli.machines import is_leader
 from jaxfish.cli.terminal import paragraph, say
 from jaxfish.io.output import check_destination, staged, write_csv
 
@@ -70,6 +71,8 @@ def deliver(
     Each of the `extras` goes under its own JSON key, and its name starts those of its files.
     """
     extras = extras or {}
+    if not is_leader():
+        raise typer.Exit(0 if converged else NOT_CONVERGED)
     if out is not None:
         _write({"": result, **extras}, out, more_tables or {})
     if as_json:

@@ -73,6 +73,8 @@ def _for_all_fleets(fishery: Fishery, today: Array, managed: Array | None) -> Ar
     if managed is None:
         return today
     chosen = filled(managed, fishery.of_managed(today))
+    if fishery.managed == tuple(range(len(fishery.managed))):
+        return jnp.concatenate([chosen, today[..., len(fishery.managed) :]], axis=-1)
     return jnp.asarray(today).at[..., jnp.array(fishery.managed, dtype=int)].set(chosen)
 
 

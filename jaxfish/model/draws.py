@@ -11,7 +11,7 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Complex, Float, PRNGKeyArray, UInt32
+from jaxtyping import Complex, Float, Int, PRNGKeyArray, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
@@ -21,11 +21,14 @@ class Draws(eqx.Module):
     """Independent standard normal numbers that drive recruitment and prices.
 
     `step` takes one year's, of shape (stock,); `project` takes (year, stock) for one
-    trajectory or (trajectory, year, stock) for many.
+    trajectory or (trajectory, year, stock) for many. Only a policy needs the last two fields,
+    whose last axis is as long as the stocks or the managed fleets, whichever are more.
     """
 
     recruitment: Float[Array, "*shape"]
     price: Float[Array, "*shape"]
+    assessment: Float[Array, "*errors"] | None = None
+    implementation: Float[Array, "*errors"] | None = None
 
 
 def stream(key: PRNGKeyArray) -> UInt32[Array, " 2"]:
@@ -79,12 +82,13 @@ def normal_pairs(
     index: UInt32[Array, " trajectory"],
     years: int,
     slots: tuple[int, ...],
+    first_year: Int[Array, ""] | int = 0,
 ) -> Complex[Array, "year stock trajectory"]:
     """The draws of the trajectories `index`. A longer horizon extends them and changes none.
 
     They are single precision whatever JAX's mode, so one seed gives the same futures in both.
     """
-    year = jnp.arange(years, dtype=jnp.uint32)[:, None, None]
+    year = (first_year + jnp.arange(years)).astype(jnp.uint32)[:, None, None]
     cell = year * len(slots) + jnp.array(slots, jnp.uint32)[None, :, None]
     return box_muller(*threefry(seed, index[None, None, :], cell))
 
@@ -94,14 +98,37 @@ def unpack(noise: Complex[Array, "..."] | Draws) -> Draws:
     return noise if isinstance(noise, Draws) else Draws(noise.real, noise.imag)
 
 
+def block_draws(
+    fishery: Fishery,
+    seed: UInt32[Array, " 2"],
+    index: UInt32[Array, " block"],
+    years: int,
+    errors: bool,
+    first_year: Int[Array, ""] | int = 0,
+) -> Draws:
+    """`normal_pairs` as `Draws`. Errors have a stream of their own, so they change no future."""
+    slots = stock_slots(fishery)
+    nature = normal_pairs(seed, index, years, slots, first_year)
+    if not errors:
+        return unpack(nature)
+    wider = (*slots, *range(len(slots), len(fishery.managed)))
+    management = normal_pairs(~seed, index, years, wider, first_year)
+    return Draws(nature.real, nature.imag, management.real, management.imag)
+
+
 @eqx.filter_jit
 def draw(
-    fishery: Fishery, key: PRNGKeyArray, *, trajectories: int = 1000, years: int = 20
+    fishery: Fishery,
+    key: PRNGKeyArray,
+    *,
+    trajectories: int = 1000,
+    years: int = 20,
+    errors: bool = False,
 ) -> Draws:
     """The draws that `simulate` makes from `key`, with the axes (trajectory, year, stock).
 
-    `viability(seed=s)` uses those of `jax.random.key(s)`.
+    `errors` adds those that a policy needs. `viability(seed=s)` uses `jax.random.key(s)`.
     """
     index = jnp.arange(trajectories, dtype=jnp.uint32)
-    pairs = normal_pairs(stream(key), index, years, stock_slots(fishery))
-    return unpack(jnp.moveaxis(pairs, -1, 0))
+    draws = block_draws(fishery, stream(key), index, years, errors)
+    return jax.tree.map(lambda normal: jnp.moveaxis(normal, -1, 0), draws)

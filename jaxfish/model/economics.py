@@ -8,7 +8,8 @@ from jaxfish.errors import InputError, choices
 from jaxfish.model.arrays import Array, filled, spread
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import PerFish, per_fish, tonnes
+from jaxfish.model.functions import Held
+from jaxfish.model.mortality import PerFish, per_fish
 
 KG_PER_TONNE = 1000.0
 # A flexible price would be infinite at zero landings, so it stops rising at 1% of the reference.
@@ -22,17 +23,18 @@ class Market(eqx.Module):
     sd: Float[Array, " stock"]
     flexibility: Float[Array, " stock"] | None
     reference_t: Float[Array, " stock"] | None
+    curve: Held | None
 
     def __init__(self, fishery: Fishery) -> None:
         stocks = fishery.stocks
         unpriced = stocks.price_per_kg is None
         self.mean = jnp.zeros(len(stocks.names)) if unpriced else jnp.asarray(stocks.price_per_kg)
         self.sd, self.flexibility = stocks.price_sd_per_kg, stocks.price_flexibility
-        self.reference_t = None
+        self.reference_t, self.curve = None, fishery.price_curve
         if self.flexibility is not None:
             today = per_fish(fishery, Controls())
             numbers = filled(fishery.at_age("numbers_thousands"), 0.0)
-            landed = tonnes(today.landed_kg, today.effort, numbers).sum(axis=1)
+            landed = today.landings(numbers).sum(axis=1)
             self.reference_t = filled(stocks.reference_landings_t, landed)
 
     def price(
@@ -42,7 +44,8 @@ class Market(eqx.Module):
     ) -> Float[Array, "stock *block"]:
         """Price per kg, before the age coefficient, given all fleets' landings."""
         draw = jnp.zeros_like(landings_t) if draw is None else draw
-        price = spread(self.mean, draw) + spread(self.sd, draw) * draw
+        mean = spread(self.mean, draw) if self.curve is None else self.curve.by_stock(landings_t)
+        price = mean + spread(self.sd, draw) * draw
         if self.flexibility is None or self.reference_t is None:
             return price
         reference = spread(self.reference_t, draw)
@@ -51,8 +54,8 @@ class Market(eqx.Module):
 
 
 def sales_per_fish(fishery: Fishery, fish: PerFish) -> Float[Array, "stock fleet age"]:
-    """Income per unit of effort, from a thousand fish at a price of 1 per kg."""
-    return KG_PER_TONNE * fish.landed_kg * fishery.biology.price_coefficient[:, None, :]
+    """Income per unit of effort and exposure, from a thousand fish at a price of 1 per kg."""
+    return KG_PER_TONNE * fish.landing_kg * fishery.biology.price_coefficient[:, None, :]
 
 
 def owner_share(fishery: Fishery) -> Float[Array, " managed"]:

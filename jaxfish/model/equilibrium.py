@@ -4,11 +4,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
+from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import balance_per_vessel, fuel_price, fuel_scenario, sales_per_fish
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import PerFish, per_fish, tonnes
+from jaxfish.model.mortality import PerFish, per_fish
 from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.step import Nature, Rates, State, Year, full_year
 
@@ -70,7 +71,7 @@ class SteadyState(eqx.Module):
     gross_revenue: Float[Array, ""]
 
     @property
-    def net_revenue(self) -> Float[Array, ""]:
+    def net_revenue(self) -> Float[Array, "..."]:
         """Profit of the managed fleets, from all stocks."""
         return self.year.total_profit
 
@@ -83,6 +84,8 @@ def settle(
     `recruitment` is "constant", "rule", or "above_blim": the rule without the hockey stick's
     cliff, for searches that keep SSB above Blim by a constraint.
     """
+    if fishery.recruitment_curve is not None and recruitment != "constant":
+        raise InputError("Your own recruitment curve has no closed-form equilibrium. Use project.")
     nature, survivors = Nature(fishery), per_recruit(fishery, fish)
     rules, spawning = nature.recruitment, jnp.sum(survivors * fish.spawning_kg, axis=1)
     recruits = rules.mean_above_blim
@@ -94,7 +97,7 @@ def settle(
     state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning))
     balance = balance_per_vessel(fishery, last_fuel_price(fishery, scenario))
     _, year = full_year(nature, Rates(fishery, fish), balance, state, None)
-    sales = tonnes(sales_per_fish(fishery, fish), fish.effort, numbers)
+    sales = fish.total(sales_per_fish(fishery, fish), numbers)
     revenue = year.price_per_kg[:, None] * sales
     resident = jnp.array(fishery.stocks.resident)[:, None]
     gross = jnp.sum(jnp.where(resident, fishery.of_managed(revenue), 0.0))

@@ -1,7 +1,7 @@
 """The description of a fishery that every analysis starts from."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -12,10 +12,12 @@ from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.columns import Table
 from jaxfish.model.discard_tables import GrowthBySex, SortingCurves
+from jaxfish.model.functions import Held
 from jaxfish.model.gear import Gear
 from jaxfish.model.growth import length_at_age
 from jaxfish.model.lengths import LengthSamples
 from jaxfish.model.mesh_tables import CatchAtAge, MortalityAtLength
+from jaxfish.model.quota_tables import MetierCatches, Metiers, PastF, QuotaShares, Targets
 from jaxfish.model.sector_tables import Codend, Landings
 from jaxfish.model.tables import (
     FishingAtAge,
@@ -61,6 +63,13 @@ class Fishery(eqx.Module):
     codend: Codend | None = None
     sorting: SortingCurves | None = None
     growth: GrowthBySex | None = None
+    targets: Targets | None = None
+    quota_shares: QuotaShares | None = None
+    metiers: Metiers | None = None
+    metier_catches: MetierCatches | None = None
+    past_f: PastF | None = None
+    recruitment_curve: Held | None = None
+    price_curve: Held | None = None
     about: About = eqx.field(static=True, default=About())
 
     @property
@@ -122,8 +131,49 @@ class Fishery(eqx.Module):
             fishery = dataclasses.replace(fishery, **{table_name: table})
         return fishery
 
+    def with_curves(
+        self,
+        *,
+        recruitment: Callable[[Array], Array] | None = None,
+        price: Callable[[Array], Array] | None = None,
+    ) -> "Fishery":
+        """A copy in which your own functions or Equinox modules replace the built-in curves.
+
+        Their arrays become leaves of the fishery, so they can be fitted by gradient.
+
+        Args:
+            recruitment: From SSB in tonnes to mean recruits in thousands, both by stock.
+            price: From landings in tonnes to the mean price per kg, both by stock.
+        """
+        own = {"recruitment_curve": recruitment, "price_curve": price}
+        held: dict[str, Any] = {
+            name: Held(curve) for name, curve in own.items() if curve is not None
+        }
+        return dataclasses.replace(self, **held)
+
+    def on_axes(self, name: str) -> Float[Array, "..."]:
+        """A column of a table of rows keyed by stock, or stock and fleet, with an axis for each.
+
+        Absent rows are NaN. Without the table, so is every stock.
+        """
+        table = getattr(self, name.partition(".")[0])
+        if table is None:
+            return jnp.full(len(self.stocks.names), jnp.nan)
+        axes = [{"stock": self.stocks, "fleet": self.fleets}[key].names for key in table.keys]
+        index = [
+            [names.index(own) for own in table.key(key)]
+            for key, names in zip(table.keys, axes, strict=True)
+        ]
+        return (
+            jnp.full([len(names) for names in axes], jnp.nan)
+            .at[tuple(map(jnp.array, index))]
+            .set(self.column(name))
+        )
+
     def of_managed(self, by_fleet: Float[Array, "*other fleet"]) -> Float[Array, "*other managed"]:
         """The managed fleets' entries along the last axis."""
+        if self.managed == tuple(range(len(self.managed))):
+            return jnp.asarray(by_fleet)[..., : len(self.managed)]
         return jnp.asarray(by_fleet)[..., jnp.array(self.managed, dtype=int)]
 
     def at_age(self, column: str) -> Float[Array, "stock age"]:

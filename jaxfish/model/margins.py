@@ -17,8 +17,8 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.blocks import Blocks, average
 from jaxfish.model.economics import cost_per_vessel, fuel_price
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection import Outcomes, Plan
-from jaxfish.model.response import LONGEST_HORIZON, Response
+from jaxfish.model.projection import Outcomes
+from jaxfish.model.response import Response, applies
 
 # The margin of a test that does not count or cannot fail.
 _AMPLE = 1e3
@@ -55,11 +55,11 @@ class Criteria(eqx.Module):
 
 
 def smoothed_probability(
-    plan: Plan, criteria: Criteria, blocks: Blocks, width: Float[Array, ""] | float
+    plan: Any, criteria: Criteria, blocks: Blocks, width: Float[Array, ""] | float
 ) -> Float[Array, ""]:
     """Mean of sigmoid(margin / width), which tends to the probability as the width shrinks."""
     inputs = (plan, criteria, jnp.asarray(width, float))
-    if plan.years > LONGEST_HORIZON:
+    if not applies(plan):
         return average(_stepped, inputs, blocks)
     response = Response(plan, 0.0)
     rates = plan.rates.earnings_per_vessel
@@ -68,14 +68,14 @@ def smoothed_probability(
     pulses = jnp.concatenate(
         [
             own_stock * response.ssb_t.swapaxes(0, 1)[:, None],
-            jnp.einsum("y" * plan.by_year + "msa,ysap->ymsp", by_age, response.numbers),
+            jnp.einsum("y" * plan.by_year + "msa,ysap->ymsp", by_age, response.exposed),
         ],
         axis=1,
     )
     return average(_at_worst_year, (*inputs, response, pulses), blocks)
 
 
-def _stepped(inputs: tuple[Plan, Criteria, Array], noise: Any) -> Float[Array, " block"]:
+def _stepped(inputs: tuple[Any, Criteria, Array], noise: Any) -> Float[Array, " block"]:
     plan, criteria, width = inputs
     margins = criteria.margins(plan.outcomes(noise, 0.0, criteria.exempt))
     return jax.nn.sigmoid(margins.min(axis=1) / width)

@@ -25,7 +25,7 @@ def mean_survival(total_mortality: Float[Array, "*shape"]) -> Float[Array, "*sha
     for power in range(8, 0, -1):
         series = 1 / math.factorial(power) - near_zero * series
     away = jnp.where(small, 1.0, total_mortality)
-    return jnp.where(small, series, -jnp.expm1(-away) / away)
+    return jnp.where(small, series, (1 - jnp.exp(-total_mortality)) / away)
 
 
 def lethal_fraction(
@@ -65,57 +65,69 @@ def capture(fishery: Fishery, controls: Controls) -> Capture:
 class PerFish(eqx.Module):
     """The fate over one year of a fish alive at its start.
 
-    Catches are per unit of the fleet's own effort, so they stay informative at zero effort.
+    Baranov's catch is effort x rate x exposure, and is held as those factors: the rates do not
+    depend on effort, so they are shared by trajectories and stay informative at zero effort.
     Weights are in kg, which times numbers in thousands gives tonnes.
 
     Attributes:
         effort: The effort of every fleet.
         fishing_mortality: Deaths by fishing, per year, summed over fleets.
         survival: Fraction alive at the end of the year.
+        exposure: Mean fraction alive during it.
         spawning_kg: Contribution to spawning biomass.
-        landed_kg: Weight landed.
-        discarded_kg: Weight discarded, dead or alive.
+        landing_kg: Weight landed per unit of effort and exposure.
+        discarding_kg: The same for discards, dead or alive.
     """
 
     effort: Float[Array, " fleet"]
     fishing_mortality: Float[Array, "stock age"]
     survival: Float[Array, "stock age"]
+    exposure: Float[Array, "stock age"]
     spawning_kg: Float[Array, "stock age"]
-    landed_kg: Float[Array, "stock fleet age"]
-    discarded_kg: Float[Array, "stock fleet age"]
+    landing_kg: Float[Array, "stock fleet age"]
+    discarding_kg: Float[Array, "stock fleet age"]
+
+    def total(
+        self,
+        rate: Float[Array, "stock fleet age"],
+        numbers: Float[Array, "stock age"],
+        per_effort: bool = False,
+    ) -> Float[Array, "stock fleet"]:
+        """The year's sum of something that accrues at `rate` per unit of effort and exposure."""
+        summed = jnp.einsum("sfa,sa->sf", rate, self.exposure * numbers)
+        return summed if per_effort else summed * self.effort[None, :]
+
+    def landings(self, numbers: Float[Array, "stock age"]) -> Float[Array, "stock fleet"]:
+        """Tonnes landed from `numbers` in thousands."""
+        return self.total(self.landing_kg, numbers)
+
+    def discards(self, numbers: Float[Array, "stock age"]) -> Float[Array, "stock fleet"]:
+        """Tonnes discarded."""
+        return self.total(self.discarding_kg, numbers)
 
 
 def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> PerFish:
     """Survival, spawning and Baranov catch when all fleets fish together at `effort`."""
     biology = fishery.biology
     natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
-    fishing = jnp.sum(effort[None, :, None] * caught.rate * caught.lethal, axis=1)
-    on_deck = caught.rate * mean_survival(natural + fishing)[:, None, :]
+    fishing = jnp.einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
     before_spawning = biology.m_before_spawning * natural + biology.f_before_spawning * fishing
     landed_weight = filled(biology.landings_weight_kg, weight)[:, None, :]
     discarded_weight = filled(biology.discards_weight_kg, weight)[:, None, :]
     return PerFish(
         effort=effort,
         fishing_mortality=fishing,
-        survival=jnp.exp(-natural - fishing),
+        survival=jnp.exp(-(natural + fishing)),
+        exposure=mean_survival(natural + fishing),
         spawning_kg=filled(biology.maturity, 0.0) * weight * jnp.exp(-before_spawning),
-        landed_kg=on_deck * caught.kept * landed_weight,
-        discarded_kg=on_deck * (1 - caught.kept) * discarded_weight,
+        landing_kg=caught.rate * caught.kept * landed_weight,
+        discarding_kg=caught.rate * (1 - caught.kept) * discarded_weight,
     )
 
 
 def per_fish(fishery: Fishery, controls: Controls) -> PerFish:
     """The fate of one fish under constant controls."""
     return fate(fishery, capture(fishery, controls), fleet_effort(fishery, controls))
-
-
-def tonnes(
-    kg_per_effort: Float[Array, "stock fleet age"],
-    effort: Float[Array, " fleet"],
-    numbers_thousands: Float[Array, "stock age"],
-) -> Float[Array, "stock fleet"]:
-    """Landings or discards of a population, from the matching field of `PerFish`."""
-    return jnp.einsum("sfa,sa->sf", kg_per_effort, numbers_thousands) * effort[None, :]
 
 
 def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array, "stock ..."]:

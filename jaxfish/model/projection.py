@@ -5,7 +5,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Bool, Complex, Float, Int, Integer, UInt32
+from jaxtyping import ArrayLike, Bool, Complex, Float, Int, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
@@ -20,20 +20,25 @@ class Outcomes(eqx.Module):
     """What decides the viability and the value of each trajectory.
 
     Attributes:
+        ssb_t: Spawning biomass in every year.
         lowest_ssb_t: Each stock's lowest spawning biomass in any year.
         lowest_profit_per_vessel: Each managed fleet's lowest yearly profit.
         lowest_ssb_year: When that SSB occurs, counted from 0.
         lowest_profit_year: When that profit occurs.
         npv: Discounted profit of all managed fleets.
         active: Whether each managed fleet has effort in every year.
+        quota: Under catch limits, yearly means of "quota_t", "uncaught_t" and "over_quota_t" by
+            stock, and of how often a quota is a fleet's "choke", is "tied" or is "unsolved".
     """
 
+    ssb_t: Float[Array, "trajectory year stock"]
     lowest_ssb_t: Float[Array, "trajectory stock"]
     lowest_profit_per_vessel: Float[Array, "trajectory managed"]
     lowest_ssb_year: Int[Array, "trajectory stock"]
     lowest_profit_year: Int[Array, "trajectory managed"]
     npv: Float[Array, " trajectory"]
     active: Bool[Array, "trajectory managed"]
+    quota: dict[str, Array] | None = None
 
     def safe(self, threshold_t: Float[Array, " stock"]) -> Bool[Array, "trajectory stock"]:
         """Whether SSB never falls below the threshold. NaN is not safe."""
@@ -58,7 +63,6 @@ class Plan(eqx.Module):
     rates: Rates
     balance: Float[Array, "year managed"]
     by_year: bool = eqx.field(static=True)
-    block_size: int = eqx.field(static=True)
     slots: tuple[int, ...] = eqx.field(static=True)
 
     def __init__(
@@ -78,7 +82,7 @@ class Plan(eqx.Module):
             return balance_per_vessel(fishery, fuel_price(fishery, scenario, year))
 
         self.nature, self.start = Nature(fishery), initial_state(fishery)
-        self.by_year, self.block_size = bool(chosen.paths()), block_size(fishery)
+        self.by_year = bool(chosen.paths())
         self.slots = stock_slots(fishery)
         self.rates = jax.vmap(rates)(jnp.arange(years)) if self.by_year else rates(0)
         self.balance = jax.vmap(balance)(jnp.arange(years))
@@ -88,11 +92,10 @@ class Plan(eqx.Module):
         """The horizon."""
         return len(self.balance)
 
-    def pairs(
-        self, seed: UInt32[Array, " 2"], first: Integer[Array, ""] | int, size: int
+    def noise(
+        self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]
     ) -> Complex[Array, "year stock block"]:
-        """The draws of `size` trajectories from index `first`."""
-        index = jnp.asarray(first, jnp.uint32) + jnp.arange(size, dtype=jnp.uint32)
+        """The draws of the trajectories `index`."""
         return normal_pairs(seed, index, self.years, self.slots)
 
     def history(self, draws: Draws | None) -> Year:
@@ -115,7 +118,7 @@ class Plan(eqx.Module):
         _, stocks, size = jax.tree.leaves(draws)[0].shape
         managed, dtype = self.balance.shape[1], self.balance.dtype
 
-        def one_year(carry: tuple[Any, ...], inputs: Any) -> tuple[tuple[Any, ...], None]:
+        def one_year(carry: tuple[Any, ...], inputs: Any) -> tuple[tuple[Any, ...], Array]:
             (state, ssb, profit, npv), (rates, balance, noise, factor, skip) = carry, inputs
             # Unpacked only here: outside the loop XLA would generate each half separately.
             after, year = advance(self.nature, rates or self.rates, balance, state, unpack(noise))
@@ -125,7 +128,7 @@ class Plan(eqx.Module):
                 _lower(ssb, counted, state.year),
                 _lower(profit, year.profit_per_vessel, state.year),
                 npv + factor * year.total_profit,
-            ), None
+            ), year.ssb_t
 
         def unseen(rows: int) -> tuple[Array, Array]:
             return jnp.full((rows, size), jnp.inf, dtype), jnp.zeros((rows, size), int)
@@ -135,9 +138,10 @@ class Plan(eqx.Module):
         start = (first, unseen(stocks), unseen(managed), jnp.zeros(size, dtype))
         factors = discount_factors(discount, self.years).astype(dtype)
         inputs = (self.rates if self.by_year else None, self.balance, draws, factors, exempt)
-        (_, ssb, profit, npv), _ = jax.lax.scan(one_year, start, inputs)
+        (_, ssb, profit, npv), by_year = jax.lax.scan(one_year, start, inputs)
         active = jnp.all(jnp.atleast_2d(self.rates.vessels) > 0, axis=0)
         return Outcomes(
+            ssb_t=jnp.moveaxis(by_year, -1, 0),
             lowest_ssb_t=ssb[0].T,
             lowest_profit_per_vessel=profit[0].T,
             lowest_ssb_year=ssb[1].T,

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 from jaxfish.model.arrays import Array, filled, spread
 from jaxfish.model.draws import stock_slots
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.functions import Held
 from jaxfish.model.tables import Stocks
 
 
@@ -26,6 +27,7 @@ class Recruitment(eqx.Module):
     mean: Float[Array, " stock"]
     mean_above_blim: Float[Array, " stock"]
     log_sd: Float[Array, " stock"]
+    curve: Held | None
     history_years: tuple[int, ...] = eqx.field(static=True)
     sorted_history: Float[Array, "stock history"] | None
     mixing: Float[Array, "2 stock stock"] | None
@@ -33,8 +35,7 @@ class Recruitment(eqx.Module):
     def __init__(self, fishery: Fishery) -> None:
         stocks, history = fishery.stocks, fishery.recruitment
         self.stocks = stocks
-        variance = jnp.log1p(stocks.recruitment_cv**2)
-        self.log_sd = _safe_sqrt(variance)
+        self.log_sd, self.curve = _log_sd(stocks.recruitment_cv), fishery.recruitment_curve
         self.mixing = _mixing(fishery)
         if history is None:
             self.history_years, self.sorted_history = (), None
@@ -84,13 +85,12 @@ class Recruitment(eqx.Module):
 
     def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
         """Recruits relative to their expectation."""
-        log_sd = spread(self.log_sd, deviation)
-        lognormal = jnp.exp(log_sd * deviation - log_sd**2 / 2)
+        noise = _mean_one(spread(self.log_sd, deviation), deviation)
         if self.sorted_history is None:
-            return lognormal
+            return noise
         count = spread(jnp.array(self.history_years), deviation)
         rank = jnp.clip((ndtr(deviation) * count).astype(int), 0, jnp.maximum(count - 1, 0))
-        return jnp.where(count > 0, jax.vmap(jnp.take)(self.sorted_history, rank), lognormal)
+        return jnp.where(count > 0, jax.vmap(jnp.take)(self.sorted_history, rank), noise)
 
     def recruits(
         self,
@@ -98,6 +98,8 @@ class Recruitment(eqx.Module):
         multiplier: Float[Array, "stock *block"] | float = 1.0,
     ) -> Float[Array, "stock *block"]:
         """Next year's first age class, in thousands. The default multiplier gives its mean."""
+        if self.curve is not None:
+            return self.curve.by_stock(ssb_t) * multiplier
         each = functools.partial(spread, over=ssb_t)
         blim, rules = self.stocks.blim_t, self.stocks.recruitment_rule
         # Below Blim the hockey stick has no noise, as in Gourguet et al. (2013), equation 5.
@@ -125,6 +127,19 @@ class Recruitment(eqx.Module):
         """Ricker's a and b. Harmless where blank."""
         stocks = self.stocks
         return filled(stocks.ricker_a_thousands_per_t, 1.0), filled(stocks.ricker_b_per_t, 1.0)
+
+
+def lognormal(cv: Float[Array, "*shape"], normal: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Lognormal noise with mean 1 and this coefficient of variation."""
+    return _mean_one(_log_sd(cv), normal)
+
+
+def _log_sd(cv: Array) -> Array:
+    return _safe_sqrt(jnp.log1p(cv**2))
+
+
+def _mean_one(log_sd: Array, normal: Array) -> Array:
+    return jnp.exp(log_sd * normal - log_sd**2 / 2)
 
 
 def _safe_sqrt(value: Array, floor: float = 0.0) -> Array:

@@ -25,7 +25,7 @@ from jaxfish.model.equilibrium import (
     sustained_recruits,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import Capture, capture, fate, fbar, per_fish, tonnes
+from jaxfish.model.mortality import Capture, capture, fate, fbar, per_fish
 from jaxfish.model.step import Nature, Rates
 
 POINTS = ("fmax", "f01", "fspr", "fmsy", "fcrash", "fmey")
@@ -75,18 +75,19 @@ class Pattern(eqx.Module):
         caught = dataclasses.replace(self.caught, rate=self.caught.rate * level[:, None, None])
         fish = fate(fishery, caught, self.effort)
         survivors = per_recruit(fishery, fish)
-        landed = tonnes(fish.landed_kg, self.effort, survivors).sum(axis=1)
-        discarded = tonnes(fish.discarded_kg, self.effort, survivors).sum(axis=1)
+        landed = fish.landings(survivors).sum(axis=1)
+        discarded = fish.discards(survivors).sum(axis=1)
         spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
         recruits = sustained_recruits(nature.recruitment, spawning)
-        earnings = jnp.sum(Rates(fishery, fish).earnings.reshape(survivors.shape) * survivors, 1)
+        per_exposure = Rates(fishery, fish).earnings.reshape(survivors.shape)
+        earnings = jnp.sum(per_exposure * fish.exposure * survivors, axis=1)
         profit = nature.market.price(landed * recruits) * earnings * recruits - self.cost * level
         return Curves(
             landed, discarded, spawning, recruits, replacement(nature.recruitment, spawning), profit
         )
 
 
-def _bisect(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def bisect(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Where each element of `falling` crosses zero. Elements must not depend on one another."""
 
     def solve(function: Callable[[Array], Array], _: Array) -> Array:
@@ -144,7 +145,7 @@ def solve_points(pattern: Pattern, spr: ArrayLike) -> Float[Array, "point stock"
     def own_criterion(levels: Array) -> Array:
         return jnp.einsum("pps->ps", jax.vmap(criteria)(levels)[0])
 
-    found = jnp.where(exists, _bisect(own_criterion, grid[cell], grid[cell + 1]), jnp.inf)
+    found = jnp.where(exists, bisect(own_criterion, grid[cell], grid[cell + 1]), jnp.inf)
     # The hockey stick gives its most just before the cliff at Blim, if the peak lies beyond it.
     rising = falling[0] > 0
     capped = jnp.array([point in ("fmsy", "fmey") for point in POINTS])[:, None] & rising

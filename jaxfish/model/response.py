@@ -21,12 +21,15 @@ from jaxfish.model.projection import Plan
 from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.step import Nature, grow_older
 
-# The cost of a trajectory grows with the square of the horizon; past this, step through the ages.
-LONGEST_HORIZON = 100
-
 Series = Float[Array, "stock year block"]
 # By year: what each year's recruits contribute, then in one more column the initial numbers.
 Pulses = Float[Array, "stock year pulse"]
+
+
+def applies(plan: Any) -> bool:
+    """Whether to take this route. Its cost grows with the square of the horizon, and its gradient
+    takes each stock's recruits to depend on that stock alone."""
+    return isinstance(plan, Plan) and plan.years <= 100 and plan.nature.recruitment.curve is None
 
 
 def _weigh(pulses: Pulses, recruits: Series) -> Series:
@@ -37,7 +40,7 @@ class Response(eqx.Module):
     """SSB, landings and discounted earnings at a price of 1, as linear maps of recruitment."""
 
     nature: Nature
-    numbers: Float[Array, "year stock age pulse"]
+    exposed: Float[Array, "year stock age pulse"]
     ssb_t: Pulses
     landings_t: Pulses
     earnings: Pulses
@@ -55,13 +58,14 @@ class Response(eqx.Module):
         inputs = (plan.rates if plan.by_year else None, pulses[:-1])
         _, numbers = jax.lax.scan(one_year, start[..., None] * pulses[None, None, -1], inputs)
 
-        def total(per_fish: Array) -> Pulses:
-            return jnp.sum(per_fish.reshape(-1, *start.shape, 1) * numbers, axis=2).swapaxes(0, 1)
+        def total(per_fish: Array, fish: Array = numbers) -> Pulses:
+            return jnp.sum(per_fish.reshape(-1, *start.shape, 1) * fish, axis=2).swapaxes(0, 1)
 
         rates, factors = plan.rates, discount_factors(discount, plan.years).astype(start.dtype)
-        self.nature, self.numbers = plan.nature, numbers
+        self.nature = plan.nature
+        self.exposed = rates.fish.exposure.reshape(-1, *start.shape, 1) * numbers
         self.ssb_t, self.landings_t = total(rates.fish.spawning_kg), total(rates.landed_kg)
-        self.earnings = total(rates.earnings) * factors[None, :, None]
+        self.earnings = total(rates.earnings, self.exposed) * factors[None, :, None]
         self.balance = factors @ jnp.sum(jnp.atleast_2d(rates.vessels) * plan.balance, axis=1)
 
     def futures(self, noise: Any) -> tuple[Series, Series]:

@@ -1,5 +1,6 @@
 """The differentiable entry points: full trajectories, their outcomes, and expected NPV."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -11,12 +12,25 @@ from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.blocks import Blocks, average
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, stock_slots, stream
+from jaxfish.model.draws import Draws, stream
 from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.feedback import Feedback, Loop, Policy, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection import Outcomes, Plan, block_size
-from jaxfish.model.response import LONGEST_HORIZON, Response
+from jaxfish.model.quotas import Quotas
+from jaxfish.model.response import Response, applies
 from jaxfish.model.step import Year
+
+# Controls fixed in advance, catch limits, or a policy. `None` is today's controls.
+Management = Controls | Quotas | Feedback | Policy | None
+
+
+def plan_of(fishery: Fishery, controls: Management, years: int, scenario: Any) -> Plan | Loop:
+    """The projection that suits `controls`. Only a policy pays for rates that vary by trajectory."""
+    management = as_management(controls)
+    if isinstance(management, Feedback):
+        return Loop(fishery, management, years, scenario)
+    return Plan(fishery, management, years, scenario)
 
 
 def _size(name: str, asked: int | None, drawn: int | None, default: int) -> int:
@@ -38,7 +52,11 @@ def _check_draws(fishery: Fishery, draws: Draws, ranks: tuple[int, ...]) -> None
 
 
 def blocks_of(
-    fishery: Fishery, noise: Draws | PRNGKeyArray, trajectories: int | None, years: int | None
+    fishery: Fishery,
+    noise: Draws | PRNGKeyArray,
+    trajectories: int | None,
+    years: int | None,
+    devices: Sequence[Any] | None = None,
 ) -> Blocks:
     """The trajectories that a key or ready-made draws stand for."""
     drawn: tuple[int | None, ...] = (None, None)
@@ -49,15 +67,15 @@ def blocks_of(
         jax.lax.stop_gradient(noise) if isinstance(noise, Draws) else stream(noise),
         _size("trajectories", trajectories, drawn[0], 1000),
         _size("years", years, drawn[1], 20),
-        stock_slots(fishery),
         block_size(fishery),
+        tuple(devices or ()),
     )
 
 
 @eqx.filter_jit
 def project(
     fishery: Fishery,
-    controls: Controls | None = None,
+    controls: Management = None,
     draws: Draws | None = None,
     *,
     years: int | None = None,
@@ -67,7 +85,7 @@ def project(
 
     Args:
         fishery: The fishery.
-        controls: Today's if left out.
+        controls: `Controls`, `Quotas` or a policy; today's if left out.
         draws: From `draw`. Without them there is one trajectory, at mean recruitment and prices.
         years: The horizon: that of the draws, or 20.
         fuel: Name of a fuel scenario; the first if left out.
@@ -82,7 +100,7 @@ def project(
     if draws is not None:
         _check_draws(fishery, draws, (2, 3))
     years = _size("years", years, None if draws is None else draws.price.shape[-2], 20)
-    plan = Plan(fishery, controls, years, fuel_scenario(fishery, fuel))
+    plan = plan_of(fishery, controls, years, fuel_scenario(fishery, fuel))
     many = draws is not None and draws.price.ndim == 3
     return (jax.vmap(plan.history) if many else plan.history)(draws)
 
@@ -90,60 +108,63 @@ def project(
 @eqx.filter_jit
 def simulate(
     fishery: Fishery,
-    controls: Controls | None,
+    controls: Management,
     noise: Draws | PRNGKeyArray,
     *,
     trajectories: int | None = None,
     years: int | None = None,
     fuel: str | None = None,
     discount: ArrayLike = 0.04,
+    devices: Sequence[Any] | None = None,
 ) -> Outcomes:
     """NPV and worst years of each trajectory: the kernel of `viability`, differentiable.
 
     Args:
         fishery: The fishery.
-        controls: `None` for today's.
+        controls: `Controls`, `Quotas` or a policy; `None` for today's.
         noise: A JAX random key, or draws with the axes (trajectory, year, stock), held fixed.
         trajectories: How many: those of the draws, or 1,000.
         years: The horizon: that of the draws, or 20.
         fuel: Name of a fuel scenario; the first if left out.
         discount: Yearly discount rate.
+        devices: JAX devices to share the trajectories between, such as `jax.devices()`.
 
     >>> import jax, jaxfish
     >>> biscay = jaxfish.read_fishery("bay-of-biscay")
     >>> jaxfish.simulate(biscay, None, jax.random.key(0)).lowest_ssb_t.shape
     (1000, 3)
     """
-    blocks = blocks_of(fishery, noise, trajectories, years)
-    plan = Plan(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
-    # Running a block again on the way back is faster than fetching all its years from memory.
-    return blocks.gather(
-        jax.checkpoint(lambda own: plan.outcomes(own, discount), prevent_cse=False)
-    )
+    blocks = blocks_of(fishery, noise, trajectories, years, devices)
+    plan = plan_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    return blocks.gather(_outcomes, (plan, jnp.asarray(discount, float)))
 
 
-def mean_npv(plan: Plan, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
-    """`expected_npv`, given its plan."""
-    if plan.years <= LONGEST_HORIZON:
-        return average(Response.npv, Response(plan, discount), blocks)
-    return average(_stepped_npv, (plan, jnp.asarray(discount, float)), blocks)
-
-
-def _stepped_npv(inputs: tuple[Plan, Array], noise: Any) -> Float[Array, " block"]:
+def _outcomes(inputs: tuple[Any, Array], noise: Any) -> Outcomes:
     plan, discount = inputs
-    return plan.outcomes(noise, discount).npv
+    return plan.outcomes(noise, discount)
+
+
+def mean_npv(plan: Plan | Loop, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
+    """`expected_npv`, given its plan."""
+    if isinstance(plan, Plan) and applies(plan):
+        return average(
+            lambda own, noise: own[1].npv(noise), (plan, Response(plan, discount)), blocks
+        )
+    inputs = (plan, jnp.asarray(discount, float))
+    return average(lambda own, noise: _outcomes(own, noise).npv, inputs, blocks)
 
 
 @eqx.filter_jit
 def expected_npv(
     fishery: Fishery,
-    controls: Controls | None,
+    controls: Management,
     noise: Draws | PRNGKeyArray,
     *,
     trajectories: int | None = None,
     years: int | None = None,
     fuel: str | None = None,
     discount: ArrayLike = 0.04,
+    devices: Sequence[Any] | None = None,
 ) -> Float[Array, ""]:
     """`simulate(...).npv.mean()`, with a much cheaper gradient. The arguments are the same.
 
@@ -154,6 +175,6 @@ def expected_npv(
     >>> jax.grad(npv)(jax.numpy.ones(16)).shape
     (16,)
     """
-    blocks = blocks_of(fishery, noise, trajectories, years)
-    plan = Plan(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    blocks = blocks_of(fishery, noise, trajectories, years, devices)
+    plan = plan_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
     return mean_npv(plan, blocks, discount)

@@ -1,5 +1,7 @@
 """One year of the fishery. Every projection, fast or full, runs `advance`."""
 
+import dataclasses
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -17,7 +19,8 @@ from jaxfish.model.economics import (
     sales_per_fish,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import PerFish, per_fish, tonnes
+from jaxfish.model.mortality import PerFish, capture, per_fish
+from jaxfish.model.quotas import Quotas, QuotaUse, fish_under
 from jaxfish.model.recruitment import Recruitment
 
 
@@ -47,6 +50,7 @@ class Year(eqx.Module):
         vessels: Vessels fishing: today's number times effort.
         profit_per_vessel: Defined at zero effort too, as what a first vessel would make.
         total_profit: Profit of all managed fleets together.
+        quota: In a year under `Quotas`, how they were used.
     """
 
     numbers_thousands: Float[Array, "*when stock age"]
@@ -57,6 +61,7 @@ class Year(eqx.Module):
     vessels: Float[Array, "*when managed"]
     profit_per_vessel: Float[Array, "*when managed"]
     total_profit: Float[Array, "*when"]
+    quota: QuotaUse | None = None
 
     @property
     def profit(self) -> Float[Array, "*when managed"]:
@@ -77,6 +82,7 @@ class Rates(eqx.Module):
     """All that a year needs and that does not depend on the state or the draws.
 
     Under constant controls it is computed once, and a year is then one small matrix product.
+    Earnings are per unit of exposure, at a price of 1.
     """
 
     fish: PerFish
@@ -92,7 +98,7 @@ class Rates(eqx.Module):
         self.fish = fish
         self.ageing = jnp.where(biology.exists & ~biology.is_plus_group, fish.survival, 0.0)
         self.staying = jnp.where(biology.is_plus_group, fish.survival, 0.0)
-        self.landed_kg = jnp.einsum("sfa,f->sa", fish.landed_kg, fish.effort)
+        self.landed_kg = jnp.einsum("sfa,f->sa", fish.landing_kg, fish.effort) * fish.exposure
         today = fishery.of_managed(fishery.fleets.vessels)
         self.vessels = today * fishery.of_managed(fish.effort)
         sales = fishery.of_managed(jnp.swapaxes(sales_per_fish(fishery, fish), 1, 2))
@@ -122,7 +128,7 @@ def initial_state(fishery: Fishery) -> State:
 def step(
     fishery: Fishery,
     state: State,
-    controls: Controls | None = None,
+    controls: Controls | Quotas | None = None,
     draws: Draws | None = None,
     *,
     fuel: str | None = None,
@@ -132,7 +138,7 @@ def step(
     Args:
         fishery: The fishery.
         state: From `initial_state`, or from the previous step.
-        controls: Today's if left out. Paths are read at `state.year`.
+        controls: Today's if left out, or catch limits. Paths are read at `state.year`.
         draws: This year's draws. Without them, recruitment and prices are at their means.
         fuel: Name of a fuel scenario; the first if left out.
 
@@ -142,11 +148,30 @@ def step(
     >>> year.ssb_t.round().tolist()
     [13500.0, 94561.0, 13863.0]
     """
-    controls = Controls() if controls is None else controls
-    controls.check_shapes(fishery)
-    rates = Rates(fishery, per_fish(fishery, controls.in_year(state.year)))
     price = fuel_price(fishery, fuel_scenario(fishery, fuel), state.year)
-    return full_year(Nature(fishery), rates, balance_per_vessel(fishery, price), state, draws)
+    return act(fishery, Nature(fishery), balance_per_vessel(fishery, price), state, controls, draws)
+
+
+def act(
+    fishery: Fishery,
+    nature: Nature,
+    balance: Float[Array, " managed"],
+    state: State,
+    action: Controls | Quotas | None,
+    draws: Draws | None,
+    likely_effort: Float[Array, " managed"] | None = None,
+) -> tuple[State, Year]:
+    """`step`, given what the controls do not change."""
+    controls = (action.controls if isinstance(action, Quotas) else action) or Controls()
+    controls.check_shapes(fishery)
+    controls, use = controls.in_year(state.year), None
+    if isinstance(action, Quotas):
+        caught, numbers = capture(fishery, controls), state.numbers_thousands
+        fish, use = fish_under(fishery, caught, numbers, action, controls, likely_effort)
+    else:
+        fish = per_fish(fishery, controls)
+    following, year = full_year(nature, Rates(fishery, fish), balance, state, draws)
+    return following, dataclasses.replace(year, quota=use)
 
 
 def full_year(
@@ -162,8 +187,8 @@ def full_year(
     return following, Year(
         numbers_thousands=numbers,
         ssb_t=accounts.ssb_t,
-        landings_t=tonnes(fish.landed_kg, fish.effort, numbers),
-        discards_t=tonnes(fish.discarded_kg, fish.effort, numbers),
+        landings_t=fish.landings(numbers),
+        discards_t=fish.discards(numbers),
         price_per_kg=accounts.price_per_kg,
         vessels=rates.vessels,
         profit_per_vessel=accounts.profit_per_vessel,
@@ -190,7 +215,8 @@ def advance(
         recruits = nature.recruitment.recruits(ssb, nature.recruitment.multiplier(deviation))
         price = nature.market.price(landed, noise.price)
 
-    priced = (price[:, None] * numbers).reshape(-1, *numbers.shape[2:])
+    exposed = spread(rates.fish.exposure, numbers) * numbers
+    priced = (price[:, None] * exposed).reshape(-1, *numbers.shape[2:])
     accounts = Accounts(
         ssb_t=ssb,
         price_per_kg=price,

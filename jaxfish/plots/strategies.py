@@ -14,6 +14,8 @@ UNITS = {
     "effort": "Effort (today = 1)",
     "mesh_mm": "Mesh (mm)",
     "sorting_l50_mm": "Sorting length (mm)",
+    "target_f": "Target F",
+    "btrigger_t": "Btrigger (t)",
     "probability": "smoothed probability",
     "npv": "NPV",
 }
@@ -178,4 +180,18 @@ def elasticity_plot(frame: pd.DataFrame, outputs: list[str]) -> Figure:
         rows = style.name_rows(panel, [": ".join(filter(None, pair)) for pair in names])
         panel.barh(rows, top[output], color=np.where(top[output] > 0, style.BLUE, style.ORANGE))
         panel.set_xlabel(f"% change in {UNITS.get(output, style.plain(output))} for +1%")
+    return figure
+
+
+def training_plot(history: pd.DataFrame, confidence: float | None, currency: str) -> Figure:
+    """NPV and co-viability on each step's own draws."""
+    figure, (left, right) = style.panels(2, "Training, on each step's own draws", (5, 3.2))
+    divisor, unit = style.scaled(history["npv"], currency)
+    left.plot(history["step"], history["npv"] / divisor, linewidth=0.8)
+    right.plot(history["step"], history["p_coviable"], linewidth=0.8)
+    if confidence is not None:
+        style.legend(figure, {"confidence": right.axhline(confidence, color=style.RED, ls="--")})
+    left.set(xlabel="Step", ylabel=f"NPV ({unit})")
+    right.set(xlabel="Step", ylabel="Co-viable", ylim=(-0.02, 1.02))
+    right.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

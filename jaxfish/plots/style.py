@@ -46,6 +46,17 @@ def panels(
     return figure, axes
 
 
+def panel_each(frame: Any, by: str, title: str) -> tuple[Figure, list[tuple[Axes, str, Any]]]:
+    """A titled panel for each group of a table's rows, with the group's name and rows."""
+    groups = list(frame.groupby(by, sort=False))
+    cut = f" (the first {MOST_PANELS} of {len(groups)})" * (len(groups) > MOST_PANELS)
+    figure, axes = panels(max(min(len(groups), MOST_PANELS), 1), title + cut, (3.6, 2.8))
+    parts = [(panel, name, own) for panel, (name, own) in zip(axes, groups, strict=False)]
+    for panel, name, _ in parts:
+        panel.set_title(plain(name), fontsize=10)
+    return figure, parts
+
+
 def legend(figure: Figure, handles: dict[str, Any], columns: int = 6) -> None:
     """One legend under the whole figure."""
     columns = min(columns, max(1, int(figure.get_figwidth() / 1.6)))

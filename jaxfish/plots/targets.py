@@ -13,20 +13,6 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_LINES = len(style.COLOURS) * len(_DASHES)
 
 
-def _stock_panels(
-    frame: pd.DataFrame, title: str
-) -> tuple[Figure, list[tuple[Any, str, pd.DataFrame]]]:
-    groups = list(frame.groupby("stock", sort=False))
-    cut = f" (the first {style.MOST_PANELS} of {len(groups)})" * (len(groups) > style.MOST_PANELS)
-    figure, axes = style.panels(
-        max(min(len(groups), style.MOST_PANELS), 1), title + cut, (3.6, 2.8)
-    )
-    parts = [(panel, name, own) for panel, (name, own) in zip(axes, groups, strict=False)]
-    for panel, name, _ in parts:
-        panel.set_title(style.plain(name), fontsize=10)
-    return figure, parts
-
-
 def _lines(panel: Any, frame: pd.DataFrame, by: str, x: str, y: str) -> None:
     """One labelled line for each group, with a legend under the panel."""
     groups, lines = list(frame.groupby(by, sort=False)), []
@@ -59,7 +45,9 @@ def landings_plot(stocks: pd.DataFrame) -> Figure:
 
 def isopleth_plot(surface: pd.DataFrame, eumetric: pd.DataFrame, today_mm: float) -> Figure:
     """Contours of each stock's landings, with its two eumetric curves."""
-    figure, parts = _stock_panels(surface, "Long-term landings of all fleets, in tonnes")
+    figure, parts = style.panel_each(
+        surface, "stock", "Long-term landings of all fleets, in tonnes"
+    )
     for panel, name, own in parts:
         grid = own.pivot(index="mesh_mm", columns="effort", values="landings_t")
         figure.colorbar(panel.contourf(grid.columns, grid.index, grid, 10, cmap="Blues"), ax=panel)
@@ -132,7 +120,7 @@ def reference_plot(
             "ssb_t",
         )
         marks = {"fmsy": "Fmsy", "fmey": "Fmey", "fcrash": "Fcrash"}
-    figure, parts = _stock_panels(curves.dropna(subset=landings), title)
+    figure, parts = style.panel_each(curves.dropna(subset=landings), "stock", title)
     handles, colours = {}, (style.BLACK, style.RED, style.GREEN, style.PINK)
     for panel, name, own in parts:
         handles["landings"] = panel.plot(own["fbar"], own[landings])[0]

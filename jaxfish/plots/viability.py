@@ -48,23 +48,46 @@ def risk_bars(risk: pd.DataFrame, years: int) -> Figure:
     return figure
 
 
+def yearly_risk_plot(yearly: pd.DataFrame) -> Figure:
+    """The chance of SSB below Blim in each year, against ICES's 5%."""
+    worst = yearly.groupby("stock", sort=False)["risk"].max().reset_index()
+    shown, cut = _worst(worst, style.MOST_PANELS)
+    figure, axes = style.panels(len(shown), f"Chance of SSB below Blim{cut}")
+    for panel, name in zip(axes, shown["stock"], strict=True):
+        own = yearly[yearly["stock"] == name]
+        handles = {
+            "risk": panel.plot(own["year"], own["risk"], marker=".")[0],
+            "95% interval": panel.fill_between(own["year"], own["low"], own["high"], alpha=0.25),
+            "5%": panel.axhline(0.05, color=style.RED, linestyle="--"),
+        }
+        panel.set(xlabel="Year", title=style.plain(name), ylim=(0, None))
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        style.whole_years(panel)
+    style.legend(figure, handles)
+    return figure
+
+
 def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: str) -> Figure:
-    """One panel for each stock's SSB ("ssb_t") or each fleet's "profit"."""
-    is_ssb = quantity == "ssb_t"
-    tests = ["below_bpa", "below_blim"] if is_ssb else ["unprofitable"]
-    shown, cut = _worst(risk[risk["test"] == tests[0]], style.MOST_PANELS)
+    """One panel for each stock's SSB ("ssb_t"), or each fleet's "profit" or "effort"."""
+    title, own_unit, tests = {
+        "ssb_t": ("Spawning stock biomass", "t", ["below_bpa", "below_blim"]),
+        "profit": ("Yearly profit", currency, ["unprofitable"]),
+        "effort": ("Effort", "today = 1", []),
+    }[quantity]
     fan, thresholds = (
         fan[fan["quantity"] == quantity],
         risk.set_index(["test", "name"])["threshold"],
     )
-    title = "Spawning stock biomass" if is_ssb else "Yearly profit"
+    panels = pd.DataFrame({"name": fan["name"].unique(), "risk": 0.0})
+    shown, cut = _worst(risk[risk["test"] == tests[0]] if tests else panels, style.MOST_PANELS)
+    cut = cut if tests else cut.replace("most at risk", "first")
     figure, axes = style.panels(
         len(shown), f"{title} in {fan['trajectories'].iloc[0]:,} trajectories{cut}"
     )
     handles: dict[str, Any] = {}
     for panel, name, chance in zip(axes, shown["name"], shown["risk"], strict=True):
         own = fan[fan["name"] == name].set_index("year").select_dtypes(float)
-        divisor, unit = style.scaled(own, "t" if is_ssb else currency)
+        divisor, unit = style.scaled(own, own_unit)
         own = own / divisor
         if len(own) == 1:
             own = own.iloc[[0, 0]].set_axis([0.6, 1.4])
@@ -79,12 +102,12 @@ def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: s
         handles["median"] = panel.plot(own["median"], color=style.BLUE)[0]
         for test in tests:
             label, colour, dashes = _LINES[test]
-            if thresholds[test, name] > 0 or not is_ssb:
+            if thresholds[test, name] > 0 or quantity == "profit":
                 level = thresholds[test, name] / divisor
                 handles[label] = panel.axhline(level, color=colour, linestyle=dashes)
-        if is_ssb:
+        if quantity != "profit":
             panel.set_ylim(bottom=0)
-        panel.set_title(f"{style.plain(name)}\nrisk {chance:.1%}", fontsize=10)
+        panel.set_title(style.plain(name) + f"\nrisk {chance:.1%}" * bool(tests), fontsize=10)
         panel.set(xlabel="Year", ylabel=unit)
         style.whole_years(panel)
     style.legend(figure, handles)

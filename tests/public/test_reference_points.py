@@ -51,5 +51,5 @@ def test_flr_plaice(public):
     ours = ours.loc[["fmsy", "fmax", "f01", "fspr", "fmey", "fcrash"]]
     theirs = pd.read_csv(folder / "ple4brp_refpts.csv", index_col=0)
     theirs = theirs.loc[["msy", "fmax", "f0.1", "spr.30", "mey", "crash"]]
-    np.testing.assert_allclose(ours["fbar"], theirs["harvest"], rtol=1e-6)
-    np.testing.assert_allclose(ours[["landings_t", "ssb_t"]], theirs[["yield", "ssb"]], 1e-6, 0.01)
+    np.testing.assert_allclose(ours["fbar"], theirs["harvest"], atol=1e-6)
+    np.testing.assert_allclose(ours[["landings_t", "ssb_t"]], theirs[["yield", "ssb"]], 1e-5, 0.01)

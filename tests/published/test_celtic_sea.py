@@ -1,4 +1,4 @@
-"""Marchal & Horwood (1996), against an independent NumPy and SciPy run of the same reconstruction."""
+"""Marchal & Horwood (1996), against an independent SciPy run of the same reconstruction."""
 
 import numpy as np
 import pytest

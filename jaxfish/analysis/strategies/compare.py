@@ -10,6 +10,7 @@ from jaxfish.analysis.viability import viability
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.simulation import Management
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +45,7 @@ class Comparison(Result):
 
 def compare(
     fishery: Fishery,
-    strategies: Mapping[str, Controls | Mapping[str, Controls] | None],
+    strategies: Mapping[str, Management | Mapping[str, Management]],
     *,
     years: int = 20,
     trajectories: int = 50_000,
@@ -56,7 +57,7 @@ def compare(
 ) -> Comparison:
     """Evaluate named strategies under every fuel scenario. Options are those of `viability`.
 
-    A strategy is its controls, `None` for today's, or a dictionary of controls by fuel scenario.
+    A strategy is its controls or policy, `None` for today's, or a dictionary of controls by fuel scenario.
     The default seed is the one that `optimise` keeps fresh.
     """
     if not strategies:
@@ -73,7 +74,13 @@ def compare(
             result = viability(fishery, own, fuel=fuel, **terms)
             labels = {"strategy": name, "fuel": fuel or ""}
             figures.append(labels | result.figures())
-            controls.append(result.to_frame("controls").assign(**labels))
+            fixed = isinstance(result.controls, Controls)
+            table = (
+                result.to_frame("controls")
+                if fixed
+                else pd.DataFrame(columns=["control", "fleet", "value"])
+            )
+            controls.append(table.assign(**labels))
     return Comparison(
         pd.DataFrame(figures), pd.concat(controls, ignore_index=True), fishery.about.currency
     )

@@ -9,25 +9,29 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis import management
 from jaxfish.analysis.freedom import Free, Space, control_space
 from jaxfish.analysis.needs import check_argument, require_prices, whole
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sampling import SEED, Trial
+from jaxfish.analysis.sampling import SEED
 from jaxfish.analysis.solver import SLACK, Smooth
 from jaxfish.analysis.strategies.scores import Measure
 from jaxfish.analysis.strategies.search import Found, Search
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
+from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability
 from jaxfish.errors import InputError, choices
 from jaxfish.model.columns import FRACTION
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.simulation import Management
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OBJECTIVES = ("npv", "coviability", "least-change")
+OBJECTIVES = ("npv", "coviability", "least-change", "least-waste")
+_ON_SAFETY = ("coviability", "least-change")
 _ANY_EFFORT = Free()
 # A fleet at zero effort fails, which the margin per vessel cannot see.
 _LEAST_EFFORT = 1e-3
@@ -40,7 +44,7 @@ class Strategy(Result):
     Plots: "controls", and those of `Viability`.
 
     Attributes:
-        controls: The strategy, for `viability` and the model functions.
+        controls: The strategy, as `Controls` or a `Feedback`, for `viability` and the model functions.
         viability: Its probabilities, intervals, risks and NPV.
         converged: Whether the solver converged and every constraint is met.
         status: "converged", "not_converged" or "infeasible".
@@ -48,7 +52,7 @@ class Strategy(Result):
         distance: Euclidean distance from today, in relative changes of the free controls.
     """
 
-    controls: Controls
+    controls: Any
     viability: Viability
     converged: bool
     status: str
@@ -92,6 +96,12 @@ class Strategy(Result):
             **self.viability.to_dict(),
             **{name: getattr(self, name) for name in ("converged", "status", "message")},
             **{name: getattr(self, name) for name in ("objective", "confidence", "distance")},
+            **(
+                {"risk": round(1 - (self.confidence or 0), 12), "confidence": None}
+                if self._search.yearly
+                else {}
+            ),
+            **management.rule_figures(self._search.trial.fishery, self.controls),
             "limiting": _limiting(self.viability) if self.status == "infeasible" else [],
             "active_bounds": records(search[search["active"] != ""]),
             "seed": self._search.seed,
@@ -151,7 +161,7 @@ def _keeping_fleets(search: Search) -> Search:
 
 def _to_minimise(search: Search, objective: str | Measure) -> Smooth:
     if isinstance(objective, str):
-        return search.scaled(search.npv, -1)
+        return search.scaled(search.npv, -1) if objective == "npv" else search.scaled(search.waste)
 
     def own(x: np.ndarray) -> tuple[float, np.ndarray]:
         values, jacobian = search.measure(objective, x)
@@ -166,7 +176,7 @@ def _find(
     search: Search, objective: str | Measure, confidence: float | None, tolerance: float
 ) -> tuple[Found, bool]:
     """The best strategy, and whether it reaches the confidence."""
-    if objective not in OBJECTIVES[1:] and confidence is None:
+    if objective not in _ON_SAFETY and confidence is None:
         return search.unconstrained(_to_minimise(search, objective)), True
     safest = search.safest
     if safest.probability < (confidence or 0) or (safest.probability == 0 and confidence != 0):
@@ -182,11 +192,20 @@ def _find(
     return search.constrained(_to_minimise(search, objective), aim, safest, starts), True
 
 
-def _verdict(found: Found, reached: bool, result: Viability, confidence: Any) -> tuple[str, str]:
+def _verdict(
+    found: Found, reached: bool, result: Viability, confidence: Any, yearly: bool
+) -> tuple[str, str]:
     if found.solution.violation > SLACK:
         return "infeasible", "No strategy was found that meets the constraints. Loosen them."
     if not reached:
         asked = f"A confidence of {confidence:g}" if confidence else "Viability"
+        if yearly:
+            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._trial.safe_from}")
+            worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
+            return "infeasible", (
+                f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. The lowest "
+                f"found is {result.max_yearly_risk:.3f}, for {worst['stock']} in year {worst['year']}."
+            )
         limiting = ", ".join(f"{row['name']} (risk {row['risk']:.1%})" for row in _limiting(result))
         message = (
             f"{asked} cannot be reached within the bounds. The highest probability found is "
@@ -212,7 +231,7 @@ def solve(
     """`optimise`, given its search."""
     found, reached = _find(search, objective, confidence, tolerance)
     result = fresh(search, found.solution.x)
-    status, message = _verdict(found, reached, result, confidence)
+    status, message = _verdict(found, reached, result, confidence, search.yearly)
     return Strategy(
         controls=result.controls,
         viability=result,
@@ -230,13 +249,16 @@ def solve(
 @in_float64
 def optimise(
     fishery: Fishery,
-    controls: Controls | None = None,
+    controls: Management = None,
     *,
     objective: str | Measure = "npv",
     confidence: float | None = None,
+    risk: float | None = None,
     effort: Free | None = _ANY_EFFORT,
     mesh_mm: Free | None = None,
     sorting_l50_mm: Free | None = None,
+    target_f: Free | None = None,
+    btrigger_t: Free | None = None,
     constraints: Sequence[Measure] = (),
     years: int = 20,
     trajectories: int = 1000,
@@ -248,26 +270,31 @@ def optimise(
     safe_from: int = 1,
     starts: int = 4,
     tolerance: float = 0.002,
-    check_trajectories: int = 50_000,
+    check_trajectories: int | None = None,
 ) -> Strategy:
     """Search for a strategy by gradient. Arguments not listed here are those of `viability`.
 
     Args:
         controls: The values of whatever is not free, and the first start; today's if left out.
+            Or a `harvest_rule`, whose parameters are then searched instead of effort.
         objective: "npv"; "coviability", the highest probability and then the least change;
-            "least-change"; or a JAX function `(paths, controls)` to maximise, where `paths` is
+            "least-change"; "least-waste" of quota; or a JAX function `(paths, controls)` to maximise, where `paths` is
             as from `project`.
         confidence: The probability of staying viable that the strategy has to reach.
+        risk: Instead of that, the most that any year's chance of SSB below Blim may be.
         effort: What the search may do with it, or `None` to fix it. The default bounds are 0 to
             2, or 0.05 to 2 if viability counts.
         mesh_mm: Likewise; by default from today's to twice that.
         sorting_l50_mm: Likewise; by default from half of today's to twice it.
+        target_f: For a harvest rule; free if nothing else is. By default within the ranges of the
+            `targets` table, or from half of the target to 1.5 times it. `fleets` lists stocks.
+        btrigger_t: For a harvest rule; by default from half of it to twice it.
         constraints: Functions like a custom objective, all of whose values must be 0 or more.
         trajectories: The fixed draws that gradients are taken on.
         starts: How many points to search from.
         tolerance: For "coviability", the difference in probability that counts as equally good.
         check_trajectories: The draws that settle the confidence, and as many again, from
-            `seed + 1`, on which the result is reported.
+            `seed + 1`, on which the result is reported. By default 50,000, or 5,000 for a rule.
 
     >>> import jaxfish
     >>> best = optimise(jaxfish.read_fishery("bay-of-biscay"), objective="npv")
@@ -276,6 +303,11 @@ def optimise(
     """
     if not callable(objective) and objective not in OBJECTIVES:
         raise InputError(f"There is no objective {objective!r}. {choices(objective, OBJECTIVES)}")
+    if risk is not None:
+        check_argument("risk", risk, FRACTION)
+        if confidence is not None or objective == "coviability":
+            raise InputError("risk replaces the test of co-viability. Give one of the two.")
+        confidence = 1 - risk
     if objective == "least-change" and confidence is None:
         raise InputError("least-change needs a confidence to reach, such as 0.9.")
     if confidence is not None:
@@ -284,19 +316,31 @@ def optimise(
     check_argument("seed", seed, SEED)
     check_argument("starts", starts, whole(1, 1000))
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
-    check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
     if objective == "npv":
         require_prices(trial.fishery)
 
-    cautious = confidence is not None or objective in OBJECTIVES[1:]
+    cautious = confidence is not None or objective in _ON_SAFETY
     freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
     bounds = {"effort": (0.05 * cautious, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
-    space = control_space(trial.fishery, controls, freedoms, bounds, trial.years)
+    controls = management.checked(trial.fishery, controls)
+    if isinstance(controls, Controls):
+        if target_f or btrigger_t or objective == "least-waste":
+            raise InputError(
+                "Target Fs, Btrigger and wasted quota belong to a harvest rule. Give one."
+            )
+        space = control_space(trial.fishery, controls, freedoms, bounds, trial.years)
+    elif effort not in (None, _ANY_EFFORT) or mesh_mm or sorting_l50_mm:
+        raise InputError("Under a harvest rule, only target_f and btrigger_t can be free.")
+    else:
+        space = management.rule_space(trial.fishery, controls, target_f, btrigger_t)
+    if check_trajectories is None:
+        check_trajectories = 50_000 if isinstance(controls, Controls) else 5000
+    check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     measures = (constraints,) if callable(constraints) else tuple(constraints)
     _check_memory(trial, space, trajectories * bool(measures or callable(objective)))
     counts = int(seed), int(trajectories), int(check_trajectories), int(starts)
-    search = Search(trial, space, *counts, measures)
+    search = Search(trial, space, *counts, measures, risk is not None)
     return solve(_keeping_fleets(search) if cautious else search, objective, confidence, tolerance)
 
 

@@ -1,4 +1,7 @@
-"""The compiled functions that a search climbs. Seeds, widths and bounds are data to them."""
+"""The compiled functions that a search climbs. Seeds, widths and bounds are data to them.
+
+Each takes controls or a policy, a trial, a seed and a number of trajectories.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,52 +11,108 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxfish.analysis.sampling import Trial
+from jaxfish.analysis.trial import Trial
 from jaxfish.model.arrays import Array
 from jaxfish.model.blocks import Blocks
-from jaxfish.model.controls import Controls
-from jaxfish.model.draws import draw
-from jaxfish.model.margins import Criteria, smoothed_probability
-from jaxfish.model.simulation import blocks_of, mean_npv
+from jaxfish.model.draws import unpack
+from jaxfish.model.margins import smoothed_probability
+from jaxfish.model.projection import Outcomes
+from jaxfish.model.simulation import mean_npv
 from jaxfish.model.step import Year
 
 # A user's objective or constraint: all years of all trajectories, and the controls behind them.
-Measure = Callable[[Year, Controls], Any]
+Measure = Callable[[Year, Any], Any]
 
 
-def _blocks(trial: Trial, seed: Any, trajectories: int, used: Any) -> Blocks:
-    blocks = blocks_of(trial.fishery, jax.random.key(seed), trajectories, trial.years)
-    return dataclasses.replace(blocks, used=used)
+def npv(controls: Any, trial: Trial, seed: Any, trajectories: int) -> Array:
+    """Expected NPV."""
 
+    def one(own: Trial, blocks: Blocks) -> Array:
+        return mean_npv(own.plan(controls), blocks, own.discount)
 
-def npv(controls: Controls, trial: Trial, seed: Any, trajectories: int) -> Array:
-    """Expected NPV on the draws of `seed`."""
-    return mean_npv(trial.plan(controls), _blocks(trial, seed, trajectories, None), trial.discount)
+    return trial.each(one, seed, trajectories).mean()
 
 
 def probability(
-    controls: Controls, trial: Trial, seed: Any, trajectories: int, width: Any, used: Any = None
+    controls: Any, trial: Trial, seed: Any, trajectories: int, width: Any, used: Any = None
 ) -> Array:
     """The smoothed probability of passing the trial, on all blocks or the first `used`."""
-    criteria = Criteria(trial.fishery, trial.scenario, trial.stocks, trial.fleets, trial.exempt)
-    blocks = _blocks(trial, seed, trajectories, used)
-    return smoothed_probability(trial.plan(controls), criteria, blocks, width)
+
+    def one(own: Trial, blocks: Blocks) -> Array:
+        some = dataclasses.replace(blocks, used=used)
+        return smoothed_probability(own.plan(controls), own.criteria(), some, width)
+
+    return trial.each(one, seed, trajectories).mean()
 
 
-npv_and_gradient = jax.jit(jax.value_and_grad(npv), static_argnums=3)
-probability_and_gradient = jax.jit(jax.value_and_grad(probability), static_argnums=3)
+def gathered(
+    function: Callable[[Any, Any], Any], controls: Any, trial: Trial, seed: Any, trajectories: int
+) -> Any:
+    """`function((plan, trial), noise)` for every trajectory."""
+
+    def one(own: Trial, blocks: Blocks) -> Any:
+        return blocks.gather(function, (own.plan(controls), own))
+
+    return jax.tree.map(
+        lambda a: a.reshape(len(a) * a.shape[1], *a.shape[2:]), trial.each(one, seed, trajectories)
+    )
+
+
+def _outcomes(inputs: tuple[Any, Trial], noise: Any) -> Outcomes:
+    plan, trial = inputs
+    return plan.outcomes(noise, trial.discount)
+
+
+def history(inputs: tuple[Any, Trial], noise: Any) -> Year:
+    """Every year of a block, for `gathered`."""
+    return jax.vmap(inputs[0].history, in_axes=-1)(unpack(noise))
+
+
+def yearly_safety(
+    controls: Any, trial: Trial, seed: Any, trajectories: int, width: Any, used: Any = None
+) -> Array:
+    """One minus a smooth stand-in for ICES's risk: the worst year's chance of SSB below Blim."""
+    del used
+    ssb, blim = (
+        gathered(_outcomes, controls, trial, seed, trajectories).ssb_t,
+        trial.fishery.stocks.blim_t,
+    )
+    margins = ssb / jnp.where(blim > 0, blim, 1.0)[None, None] - 1
+    risks = jax.nn.sigmoid(-margins / width).mean(axis=0)
+    counted = ~trial.exempt & (trial.stocks & (blim > 0))[None]
+    worst = jnp.where(counted, risks, 0.0).max(axis=0)
+    # Several stocks can bind at once, and a hard maximum over them would stall the solver.
+    odds = jnp.clip(worst, 1e-12, 1 - 1e-12) / jnp.clip(1 - worst, 1e-12)
+    return jax.nn.sigmoid(-jax.nn.logsumexp(4 * jnp.log(odds)) / 4)
+
+
+def waste(controls: Any, trial: Trial, seed: Any, trajectories: int) -> Array:
+    """Tonnes of quota left uncaught or overshot, as a fraction of all quota."""
+    use = gathered(_outcomes, controls, trial, seed, trajectories).quota
+    return (use["uncaught_t"] + use["over_quota_t"]).sum() / jnp.maximum(use["quota_t"].sum(), 1e-9)
+
+
+def _with_gradient(score: Callable[..., Array]) -> Any:
+    return jax.jit(jax.value_and_grad(score, allow_int=True), static_argnums=3)
+
+
+npv_and_gradient = _with_gradient(npv)
+waste_and_gradient = _with_gradient(waste)
+probability_and_gradient = _with_gradient(probability)
+yearly_safety_and_gradient = _with_gradient(yearly_safety)
 
 
 @eqx.filter_jit
 def measure_and_jacobian(
-    measure: Measure, controls: Controls, trial: Trial, seed: Array, trajectories: int
-) -> tuple[Array, Controls]:
+    measure: Measure, controls: Any, trial: Trial, seed: Array, trajectories: int
+) -> tuple[Array, Any]:
     """A user's function as a vector, and its derivatives with that axis first."""
-    draws = draw(trial.fishery, jax.random.key(seed), trajectories=trajectories, years=trial.years)
+    varied, fixed = eqx.partition(controls, eqx.is_inexact_array)
 
-    def values(own: Controls) -> tuple[Array, Array]:
-        measured = jnp.ravel(measure(jax.vmap(trial.plan(own).history)(draws), own))
+    def values(part: Any) -> tuple[Array, Array]:
+        own = eqx.combine(part, fixed)
+        measured = jnp.ravel(measure(gathered(history, own, trial, seed, trajectories), own))
         return measured, measured
 
-    jacobian, measured = jax.jacrev(values, has_aux=True)(controls)
+    jacobian, measured = jax.jacrev(values, has_aux=True)(varied)
     return measured, jacobian

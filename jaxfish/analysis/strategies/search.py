@@ -12,9 +12,10 @@ from scipy.special import logit
 
 from jaxfish.analysis.freedom import Space
 from jaxfish.analysis.parallel import in_parallel
-from jaxfish.analysis.sampling import Trial, sample
+from jaxfish.analysis.sampling import sample, worst_year
 from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise
 from jaxfish.analysis.strategies import scores
+from jaxfish.analysis.trial import Trial
 from jaxfish.errors import InputError
 
 # Widths of the sigmoid, in units of the margin: wide to find the way, then narrow to be exact.
@@ -42,6 +43,8 @@ class Search:
     check_trajectories: int
     start_count: int
     constraints: tuple[scores.Measure, ...] = ()
+    # Judge by ICES's yearly risk of SSB below Blim, instead of by viability.
+    yearly: bool = False
 
     @functools.cached_property
     def starts(self) -> np.ndarray:
@@ -50,11 +53,16 @@ class Search:
 
     @functools.cached_property
     def _inputs(self) -> tuple[Any, ...]:
-        return *jax.device_put((self.trial, np.int64(self.seed))), self.trajectories
+        return *self.trial.placed((self.trial, np.int64(self.seed))), self.trajectories
 
     def npv(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Expected NPV on the search's draws."""
         value, gradient = scores.npv_and_gradient(self.space.build(x), *self._inputs)
+        return float(value), self.space.pull(gradient)
+
+    def waste(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The fraction of quota left uncaught or overshot."""
+        value, gradient = scores.waste_and_gradient(self.space.build(x), *self._inputs)
         return float(value), self.space.pull(gradient)
 
     def log_odds(self, x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
@@ -62,7 +70,10 @@ class Search:
         # A wide sigmoid only has to find the way, for which one block in a thousand draws will do.
         blocks = self.trajectories if width == NARROW else -(-self.trajectories // 1000)
         controls = self.space.build(x)
-        value, gradient = scores.probability_and_gradient(controls, *self._inputs, width, blocks)
+        score = (
+            scores.yearly_safety_and_gradient if self.yearly else scores.probability_and_gradient
+        )
+        value, gradient = score(controls, *self._inputs, width, blocks)
         chance = min(max(float(value), 1e-300), 1 - 1e-13)
         slope = self.space.pull(gradient) / (chance * (1 - chance))
         return float(logit(chance)), slope * (chance == value)
@@ -78,6 +89,8 @@ class Search:
     def count(self, x: np.ndarray) -> float:
         """The hard probability, on many more draws than the search itself uses."""
         counts = sample(self.trial, self.space.build(x), self.check_trajectories, self.seed)[0]
+        if self.yearly:
+            return 1 - worst_year(self.trial, counts) / self.check_trajectories
         passed = counts.coviable if self.trial.economic else counts.biological
         return float(passed / self.check_trajectories)
 

@@ -27,6 +27,11 @@ def fresh(search: Search, x: np.ndarray) -> Viability:
     return evaluate(search.trial, search.space.build(x), search.check_trajectories, seed)
 
 
+def _require_viability(search: Search) -> None:
+    if search.yearly:
+        raise InputError("Frontiers and room are in terms of a confidence. Search without a risk.")
+
+
 class Frontier(Result):
     """The highest NPV at each confidence. Tables "frontier" and "controls"; plot "frontier".
 
@@ -56,6 +61,7 @@ class Frontier(Result):
 
 def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
     """Walk from the safest strategy to the richest, each point starting from the last."""
+    _require_viability(search)
     objective, safest = search.scaled(search.npv, -1), search.safest
     if isinstance(confidences, int):
         check_argument("The number of confidences", confidences, whole(2, 100))
@@ -110,6 +116,7 @@ class Room(Result):
 
 def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
     """Minimise and maximise each free value in turn, subject to the confidence."""
+    _require_viability(search)
     space, here = search.space, Found(strategy, search.count(strategy.x))
     if space.variables["year"].notna().any():
         raise InputError("The room to negotiate is for constant controls. Search without a path.")

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis.choose import EVERY, adjustable, by_name, today
+from jaxfish.analysis.choose import adjustable, by_stock, today
 from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import check_argument, position, require, require_prices
+from jaxfish.analysis.needs import require, require_prices
 from jaxfish.analysis.targets.curves import largest_landings
 from jaxfish.analysis.targets.setting import Goal, Setting
 from jaxfish.errors import InputError, choices
-from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 
@@ -63,22 +62,6 @@ def under_policy(
     return freedoms
 
 
-def _by_stock(fishery: Fishery, name: str, choice: Any, default: np.ndarray) -> np.ndarray:
-    values, stocks = np.array(default, float), fishery.stocks
-    for key, value in by_name(choice):
-        at = slice(None) if key == EVERY else position(key, stocks.names, "stock")
-        if isinstance(value, str) and value in ("bpa", "blim"):
-            values[at] = getattr(stocks, f"{value}_t")[at]
-            if not np.any(values[at]):
-                raise InputError(
-                    f"{name} is {value}, but {value}_t is 0. Give it, or a weight in tonnes."
-                )
-        else:
-            check_argument(name, value, NON_NEGATIVE)
-            values[at] = value
-    return values
-
-
 def goal_of(
     setting: Setting, maximise: str, ssb_floor_t: Any, max_landings_t: Mapping[str, float] | None
 ) -> Goal:
@@ -88,13 +71,13 @@ def goal_of(
         raise InputError(f"There is no objective {maximise!r}. {choices(maximise, OBJECTIVES)}")
     none = np.zeros(len(fishery.stocks.names))
     if maximise == "yield":
-        largest = _by_stock(fishery, "max_landings_t", max_landings_t, largest_landings(setting))
+        largest = by_stock(fishery, "max_landings_t", max_landings_t, largest_landings(setting))
     elif max_landings_t is None:
         require_prices(fishery)
         largest = none
     else:
         raise InputError("max_landings_t only scales the yield objective. Leave it out.")
-    floors = _by_stock(fishery, "ssb_floor_t", ssb_floor_t, none)
+    floors = by_stock(fishery, "ssb_floor_t", ssb_floor_t, none)
     require(fishery, "stock_at_age.maturity", "A floor on SSB needs it.", (floors > 0)[:, None])
     if setting.recruitment == "rule":
         # Just above Blim, so that the solver's tolerance cannot tip a stock over the cliff.

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 
@@ -143,7 +144,8 @@ def sweep(goal: Goal, space: Space, meshes_mm: Values | None, starts: int, seed:
     setting, fishery = goal.setting, goal.setting.fishery
     sizes = _grid("meshes", meshes_mm, _usual_mesh(fishery) * np.linspace(1, 1.875, 15), POSITIVE)
     before = np.asarray(setting.state(Controls()).year.landings_t).sum(axis=1)
-    index = dataclasses.replace(space.index, mesh_mm=np.full(len(fishery.managed), -1))
+    fixed = np.full(len(fishery.managed), -1)
+    index = eqx.tree_at(lambda own: own.mesh_mm, space.index, fixed, is_leaf=lambda x: x is None)
     totals, efforts, landings = [], [], []
     for size, mesh in zip(sizes, _common_mesh(fishery, sizes), strict=True):
         own = Space(dataclasses.replace(space.base, mesh_mm=mesh), index, space.variables)

@@ -65,17 +65,19 @@ def equilibrium(
     out: options.Out = None,
 ) -> None:
     """Long-term landings and revenue, or the effort and mesh that maximise them."""
-    bounds = {"effort": (min_effort, max_effort), "mesh": (min_mesh, max_mesh)}
-    bounds["sorting"] = (min_sorting, max_sorting)
-    fixed = {"effort": effort, "mesh": mesh, "sorting": sorting}
+    flags = freedom.Flags(
+        (effort, min_effort, max_effort),
+        (mesh, min_mesh, max_mesh),
+        (sorting, min_sorting, max_sorting),
+    )
     with analysing(source, out) as fishery:
         from jaxfish.analysis.targets.aims import policy_terms
 
         freedoms: dict[str, Any] = {}
-        if maximise or free or tie or any(any(pair) for pair in bounds.values()):
+        if maximise or free or tie or flags.bounded:
             terms = policy_terms(policy) if policy else {}
             preset = {control: common for control, (loose, common) in terms.items() if loose}
-            freedoms = freedom.freedoms(fishery, free, tie, bounds, fixed, preset=preset)
+            freedoms = freedom.freedoms(fishery, free, tie, flags, preset=preset)
         result = jaxfish.equilibrium(
             fishery,
             options.controls(fishery, effort, mesh, sorting),

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxfish
-from jaxfish.cli import freedom, options
+from jaxfish.cli import feedback, freedom, options
 from jaxfish.cli.commands.viability import show_viability
+from jaxfish.cli.machines import is_leader
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import money, paragraph, percent, progress_bar, say, table
+from jaxfish.errors import InputError
 
 if TYPE_CHECKING:
     from jaxfish.analysis.result import Result
@@ -26,10 +28,14 @@ def register(app: typer.Typer) -> None:
 def optimise(
     source: options.FisheryName,
     objective: Annotated[
-        str, typer.Option(metavar="npv|coviability|least-change", help="What to seek.")
+        str, typer.Option(metavar="npv|coviability|least-change|least-waste", help="What to seek.")
     ] = "npv",
     confidence: Annotated[
         float | None, typer.Option(metavar="P", help="Probability of viability to reach.")
+    ] = None,
+    risk: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Instead, the most yearly risk of SSB below Blim."),
     ] = None,
     free: freedom.Frees = None,
     tie: freedom.Ties = None,
@@ -46,8 +52,8 @@ def optimise(
     years: options.Years = 20,
     trajectories: Annotated[int, typer.Option(help="Futures that the search runs on.")] = 1000,
     check_trajectories: Annotated[
-        int, typer.Option(help="Fresh futures that the result is reported on.")
-    ] = 50_000,
+        int | None, typer.Option(help="Fresh futures to report on: 50,000, or 5,000 for a rule.")
+    ] = None,
     seed: options.Seed = 0,
     fuel: options.Fuel = None,
     discount: options.Discount = 0.04,
@@ -70,21 +76,62 @@ def optimise(
     sensitivity: Annotated[
         bool, options.extra("--sensitivity", "Elasticities to every input.")
     ] = False,
+    harvest_rule: feedback.Rule = False,
+    target_f: feedback.TargetF = None,
+    tac: feedback.Tac = None,
+    btrigger: feedback.Btrigger = None,
+    below_blim: feedback.BelowBlim = None,
+    max_tac_change: feedback.TacChange = None,
+    over_quota: feedback.OverQuota = None,
+    assessment_cv: feedback.AssessmentCv = None,
+    implementation_cv: feedback.ImplementationCv = None,
+    lag: feedback.Lag = None,
+    min_target_f: feedback.TargetRange = None,
+    max_target_f: feedback.TargetRange = None,
+    save: feedback.Save = None,
+    force: feedback.Force = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Find the effort, mesh and sorting with the best value, safety or least change."""
-    bounds = {"effort": (min_effort, max_effort), "mesh": (min_mesh, max_mesh)}
-    bounds["sorting"] = (min_sorting, max_sorting)
-    fixed = {"effort": effort, "mesh": mesh, "sorting": sorting}
+    flags = freedom.Flags(
+        (effort, min_effort, max_effort),
+        (mesh, min_mesh, max_mesh),
+        (sorting, min_sorting, max_sorting),
+    )
+    rule = feedback.by_stock(
+        target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
+    )
+    rule |= feedback.given(below_blim=below_blim, over_quota=over_quota)
+    errors = feedback.given(
+        assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
+    )
     terms: dict[str, Any] = {"years": years, "discount": discount, "safe_from": safe_from}
     terms |= {"stocks": stock, "fleets": fleet}
     with analysing(source, out) as fishery:
-        freedoms: dict[str, Any] = freedom.freedoms(fishery, free, tie, bounds, fixed, by_year)
+        feedback.check_save(save, force)
+        controls = options.controls(fishery, effort, mesh, sorting)
+        managed = feedback.management(fishery, controls, harvest_rule, rule, errors)
+        ranges = feedback.by_stock(min_target_f=min_target_f, max_target_f=max_target_f)
+        freedoms: dict[str, Any]
+        if harvest_rule or rule:
+            if tie or by_year or flags.bounded or set(free or ()) - {"target-f", "btrigger"}:
+                raise InputError(
+                    "Under a harvest rule, only --free target-f and --free btrigger apply."
+                )
+            loose = jaxfish.Free(ranges.get("min_target_f"), ranges.get("max_target_f"))
+            freedoms = {
+                "target_f": loose if ranges or "target-f" in (free or ["target-f"]) else None
+            }
+            freedoms["btrigger_t"] = jaxfish.Free() if "btrigger" in (free or ()) else None
+        elif ranges or save or errors:
+            raise InputError("Ranges of F, errors and --save belong to a rule. Add --harvest-rule.")
+        else:
+            freedoms = freedom.freedoms(fishery, free, tie, flags, by_year)
         search = functools.partial(
             jaxfish.optimise,
             fishery,
-            options.controls(fishery, effort, mesh, sorting),
+            managed,
             trajectories=trajectories,
             check_trajectories=check_trajectories,
             seed=seed,
@@ -95,7 +142,7 @@ def optimise(
         )
         extras: dict[str, Result] = {}
         with progress_bar("Searching"):
-            best = search(objective=objective, confidence=confidence, fuel=fuel)
+            best = search(objective=objective, confidence=confidence, risk=risk, fuel=fuel)
             if frontier:
                 extras["frontier"] = best.frontier()
             if room and best.status == "infeasible":
@@ -108,6 +155,8 @@ def optimise(
                 extras["sensitivity"] = jaxfish.sensitivities(
                     fishery, best.controls, seed=seed, fuel=fuel, **terms
                 )
+        if save is not None and is_leader():
+            jaxfish.save_policy(best.controls, save, force=force)
         deliver(
             fishery,
             best,
@@ -124,9 +173,9 @@ def _compare(fishery: "Fishery", search: Any, best: "Strategy", terms: dict[str,
     aims: dict[str, dict[str, Any]] = {"highest co-viability": {"objective": "coviability"}}
     if best.npv is not None:
         aims = {"highest NPV": {"objective": "npv"}, **aims}
-    if best.confidence is not None and best.objective != "coviability":
-        label = f"{best.objective} at {best.confidence:g}"
-        aims[label] = {"objective": best.objective, "confidence": best.confidence}
+    asked = {name: value for name in ("confidence", "risk") if (value := best.to_dict().get(name))}
+    for value in asked.values() if best.objective != "coviability" else ():
+        aims[f"{best.objective} at {value:g}"] = {"objective": best.objective, **asked}
     scenarios = fishery.fuel.scenarios if fishery.fuel else (None,)
     strategies: dict[str, Any] = {"today": None}
     for name, aim in aims.items():
@@ -142,7 +191,10 @@ def _compare(fishery: "Fishery", search: Any, best: "Strategy", terms: dict[str,
 
 
 def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
-    wanted = "" if best.confidence is None else f" at confidence {best.confidence:g}"
+    asked = best.to_dict()
+    wanted = "".join(
+        f" at {name} {asked[name]:g}" for name in ("confidence", "risk") if asked.get(name)
+    )
     paragraph(f"Objective {best.objective}{wanted}. {best.message}")
     freedom.show_free_values(best.to_frame("search"))
     paragraph(f"Distance from today: {best.distance:.3f}")

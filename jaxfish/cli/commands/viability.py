@@ -1,14 +1,14 @@
 """`jaxfish viability`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxfish
-from jaxfish.cli import options
+from jaxfish.cli import feedback, options
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import money, paragraph, percent, progress_bar, table
+from jaxfish.cli.terminal import figure, money, paragraph, percent, progress_bar, table
 from jaxfish.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +35,17 @@ def viability(
     stock: options.Stock = None,
     fleet: options.Fleet = None,
     safe_from: options.SafeFrom = 1,
+    harvest_rule: feedback.Rule = False,
+    target_f: feedback.TargetF = None,
+    tac: feedback.Tac = None,
+    btrigger: feedback.Btrigger = None,
+    below_blim: feedback.BelowBlim = None,
+    max_tac_change: feedback.TacChange = None,
+    over_quota: feedback.OverQuota = None,
+    assessment_cv: feedback.AssessmentCv = None,
+    implementation_cv: feedback.ImplementationCv = None,
+    lag: feedback.Lag = None,
+    policy: feedback.PolicyFile = None,
     paths: Annotated[
         int | None, typer.Option(metavar="N", help="With --out, write N trajectories in full.")
     ] = None,
@@ -43,11 +54,19 @@ def viability(
 ) -> None:
     """The chance that every stock stays safe and every fleet profitable."""
     _check_paths(paths, trajectories, out)
+    rule = feedback.by_stock(
+        target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
+    )
+    rule |= feedback.given(below_blim=below_blim, over_quota=over_quota)
+    errors = feedback.given(
+        assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
+    )
     with analysing(source, out) as fishery:
+        controls = options.controls(fishery, effort, mesh, sorting)
         with progress_bar("Sampling") as progress:
             result = jaxfish.viability(
                 fishery,
-                options.controls(fishery, effort, mesh, sorting),
+                feedback.management(fishery, controls, harvest_rule, rule, errors, policy),
                 years=years,
                 trajectories=trajectories,
                 seed=seed,
@@ -63,6 +82,7 @@ def viability(
             result,
             lambda: show_viability(result, fishery.about.currency),
             as_json=as_json,
+            converged=not result.to_dict().get("years_unsolved"),
             out=out,
             more_tables={"paths": result.paths_frame(paths)} if paths else None,
         )
@@ -110,15 +130,25 @@ def show_viability(result: "Viability", currency: str) -> None:
     )
     worst = stocks.nlargest(_MOST_ROWS, "risk")
     table(
-        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim"],
+        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim", "In its worst year"],
         [
-            (row.name, f"{row.threshold:,.0f}", percent(row.risk), percent(row.blim))
+            (
+                row.name,
+                f"{row.threshold:,.0f}",
+                percent(row.risk),
+                percent(row.blim),
+                percent(
+                    max(figures["stocks"][row.name]["yearly_risk"][figures["safe_from"] - 1 :])
+                ),
+            )
             for row in worst.itertuples()
         ],
     )
     _say_rest(stocks.drop(worst.index)["risk"], "stock")
     if (stocks["threshold"] == 0).any():
         paragraph("A stock with a Bpa of 0 cannot fail. Give bpa_t in the stocks table.")
+    if "quotas" in figures:
+        _show_quotas(result, figures)
     if result.npv is None:
         paragraph("Profit is not assessed: the stocks table has no price_per_kg.")
         return
@@ -131,6 +161,34 @@ def show_viability(result: "Viability", currency: str) -> None:
         ]
         table(["Fleet", "Ever without profit", "95% interval"], rows)
     _say_rest(fleets.drop(worst.index)["risk"], "other fleet" if len(worst) else "fleet")
+
+
+def _show_quotas(result: "Viability", figures: dict[str, Any]) -> None:
+    chokes = result.to_frame("chokes").groupby("stock")["frequency"].sum() / len(
+        result._trial.fleets
+    )
+    rows = [
+        (
+            row.stock,
+            *map(figure, (row.quota_t, row.uncaught_t, row.over_quota_t)),
+            percent(chokes.get(row.stock, 0)),
+        )
+        for row in result.to_frame("quotas").query("quota_t > 0").itertuples()
+    ]
+    table(
+        [
+            "Managed fleets, yearly",
+            "Quota (t)",
+            "Uncaught (t)",
+            "Over quota (t)",
+            "Ends a fleet's year",
+        ],
+        rows,
+    )
+    if figures["years_unsolved"]:
+        paragraph(
+            f"The efforts did not settle in {percent(figures['years_unsolved'])} of the years."
+        )
 
 
 def _say_rest(risks: "list[float]", kind: str) -> None:

@@ -1,0 +1,1 @@
+"""Catch advice: forecasts, harvest rules, and what they mean in a mixed fishery."""

@@ -1,0 +1,300 @@
+"""Mixed-fisheries advice: what the single-stock targets imply when fleets catch stocks together."""
+
+import functools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.advice.fleets import FleetData, fleet_data, require_advice
+from jaxfish.analysis.advice.forecast import Forecast, forecast, year_at, year_of
+from jaxfish.analysis.advice.targets import ByStock, aims_of, current_f
+from jaxfish.analysis.needs import check_argument
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.errors import InputError, MissingInputError, choices
+from jaxfish.model.columns import POSITIVE
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.mortality import capture
+from jaxfish.model.quotas import default_shares, meet_quotas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("fcube", "tonnes")
+_GENERAL = ("min", "max", "status-quo", "value")
+_TIE = 1e-8
+
+
+class Advice(Result):
+    """The answer of `advice`. Effort is in the unit of the `metiers` table, or else today's is 1.
+
+    Tables: "stocks" (by scenario, against the single-stock advice), "effort" (by scenario and
+    fleet), "by_stock" (the effort that uses up each share), "chokes", and "forecast" (the
+    single-stock advice) where there are age tables. Plots: "effort" and "catch".
+
+    Attributes:
+        converged: Whether every target can be caught, and every solve for tonnes converged.
+    """
+
+    method: str
+    converged: bool
+    _frames: dict[str, pd.DataFrame]
+
+    def to_dict(self) -> dict[str, Any]:
+        frames, scenarios = self._frames, {}
+        for name, own in frames["stocks"].groupby("scenario", sort=False):
+            effort = frames["effort"][frames["effort"]["scenario"] == name]
+            scenarios[name] = {
+                "effort": dict(zip(effort["fleet"], effort["effort"], strict=True)),
+                "stocks": {row.pop("stock"): row for row in records(own.drop(columns="scenario"))},
+            }
+        return {
+            "method": self.method,
+            "scenarios": scenarios,
+            "fleets": {row.pop("fleet"): row for row in records(frames["chokes"])},
+            "effort_by_stock": records(frames["by_stock"]),
+            "converged": self.converged,
+        }
+
+    def _tables(self) -> Tables:
+        return {name: frame.copy for name, frame in self._frames.items()}
+
+    def _plots(self) -> Plots:
+        return {"effort": self._plot_effort, "catch": self._plot_catch}
+
+    def _plot_effort(self) -> "Figure":
+        from jaxfish.plots.advice import effort_by_stock_plot
+
+        return effort_by_stock_plot(self._frames["by_stock"], self._frames["chokes"])
+
+    def _plot_catch(self) -> "Figure":
+        from jaxfish.plots.advice import overshoot_plot
+
+        return overshoot_plot(self._frames["stocks"])
+
+
+def _effort_by_stock(data: FleetData, target: np.ndarray) -> np.ndarray:
+    """The effort that uses up each share: NaN where the stock does not limit the fleet."""
+    catches = data.catchability > 0
+    needed = data.shares * target[:, None] / np.where(catches, data.catchability, np.nan)
+    return np.where(~catches & (data.shares > 0), data.mean_effort, needed)
+
+
+def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.ndarray:
+    if scenario == "status-quo":
+        return data.last_effort
+    if scenario == "value":
+        weights = data.revenue * needed.notna()
+        effort = (needed * weights).sum() / weights.sum()
+    else:
+        effort = needed.agg(scenario) if scenario in _GENERAL else needed.loc[scenario]
+    return np.where(effort.isna(), data.mean_effort, effort)
+
+
+@functools.partial(jax.jit, static_argnames="rule")
+def _share_tonnes(
+    fishery: Fishery, numbers: Any, quota: Any, cap: Any, weights: Any, rule: str | None
+) -> Any:
+    usual, caught = jnp.ones_like(cap), capture(fishery, Controls())
+    fish, use = meet_quotas(fishery, caught, numbers, quota, cap, rule or weights, usual)
+    per_effort = fish.total(fish.landing_kg + fish.discarding_kg, numbers, per_effort=True)
+    return fish.effort, year_of(fishery, fish, numbers)[0], per_effort, use.solved
+
+
+def _in_tonnes(
+    fishery: Fishery, single: Forecast, data: FleetData, scenarios: list[str], cap: float
+) -> tuple[dict[str, Any], np.ndarray, bool]:
+    """Effort and stock figures by scenario, and the effort for each quota under "min"."""
+    advised, managed = single._years.query("year == 'advice'"), list(fishery.managed)
+    tac = advised["catch_t"].where(advised["target"] != "none").to_numpy()
+    quota, stocks = (
+        tac[:, None] * np.asarray(default_shares(fishery)),
+        np.array(fishery.stocks.names),
+    )
+    solve = functools.partial(
+        _share_tonnes, fishery, single._numbers, quota[:, managed], np.full(len(managed), cap)
+    )
+    results, solved = {}, True
+    for scenario in dict.fromkeys(["min", *scenarios]):
+        one_stock = (
+            (stocks == scenario)[:, None] * np.ones_like(data.revenue) * (scenario not in _GENERAL)
+        )
+        weights = (data.revenue if scenario == "value" else one_stock)[:, managed]
+        effort, figures, per_effort, done = to_host(
+            solve(weights, scenario if scenario in ("min", "max") else None)
+        )
+        results[scenario], solved = (effort, figures), solved and bool(done)
+        if scenario == "min":
+            needed = quota / np.where(per_effort > 0, per_effort, np.nan)
+    return {scenario: results[scenario] for scenario in scenarios}, needed, solved
+
+
+def _in_f(
+    fishery: Fishery,
+    single: Forecast | None,
+    data: FleetData,
+    scenarios: list[str],
+    target: np.ndarray,
+) -> tuple[dict[str, Any], np.ndarray]:
+    """Effort and stock figures by scenario, and the effort for each share."""
+    needed, results = _effort_by_stock(data, target), {}
+    for scenario in scenarios:
+        effort = _fcube_effort(scenario, pd.DataFrame(needed, fishery.stocks.names), data)
+        effort = np.where(fishery.fleets.managed, effort, data.last_effort)
+        figures = {"landings_f": data.catchability @ effort, "target_landings_f": target}
+        if single is not None:
+            deaths, landings = to_host(current_f(fishery))
+            landed = landings.sum(axis=1)
+            level = deaths * np.divide(
+                figures["landings_f"], landed, out=np.ones_like(landed), where=landed > 0
+            )
+            year = to_host(year_at(fishery, single._numbers, level, np.nan * level)[0])
+            figures |= {
+                name: own for name, own in year.items() if name not in ("multiplier", "shortfall_t")
+            }
+        results[scenario] = effort, figures
+    return results, needed
+
+
+def _scenarios(
+    fishery: Fishery, asked: Iterable[str] | None, targeted: np.ndarray, priced: bool
+) -> list[str]:
+    stocks = [name for name, has in zip(fishery.stocks.names, targeted, strict=True) if has]
+    known = [name for name in (*_GENERAL, *stocks) if priced or name != "value"]
+    chosen = (
+        known
+        if asked is None
+        else [asked]
+        if isinstance(asked, str)
+        else list(dict.fromkeys(asked))
+    )
+    for name in chosen:
+        if name == "value" and not priced:
+            raise MissingInputError(
+                "stocks", "price_per_kg", {}, "The value scenario needs prices."
+            )
+        if name not in known:
+            hint = "It has no target." if name in fishery.stocks.names else choices(name, known)
+            raise InputError(f"There is no scenario {name!r}. {hint}")
+    if not chosen:
+        raise InputError("No scenario is chosen. Leave scenarios out to get them all.")
+    return chosen
+
+
+def _chokes(by_stock: pd.DataFrame, fishery: Fishery, data: FleetData, cap: float) -> pd.DataFrame:
+    """For each managed fleet, the stocks whose shares run out first and last."""
+    rows, groups = [], dict(list(by_stock.groupby("fleet")))
+    for position, fleet in zip(fishery.managed, fishery.managed_names, strict=True):
+        row = {
+            "fleet": fleet,
+            "status_quo_effort": data.last_effort[position],
+            "status": "no quota",
+        }
+        if fleet in groups:
+            effort = groups[fleet].set_index("stock")["effort"].sort_index()
+            first = effort[effort <= effort.min() * (1 + _TIE)].index
+            status = "capped" if effort.min() > cap else "tied" if len(first) > 1 else "choked"
+            row |= {"status": status, "choke": " = ".join(first), "choke_effort": effort.min()}
+            row |= {"least_limiting": effort.idxmax(), "least_limiting_effort": effort.max()}
+        rows.append(row)
+    columns = [
+        "fleet",
+        "status",
+        "choke",
+        "choke_effort",
+        "least_limiting",
+        "least_limiting_effort",
+    ]
+    return pd.DataFrame(rows, columns=[*columns, "status_quo_effort"])
+
+
+@in_float64
+def advice(
+    fishery: Fishery,
+    *,
+    scenarios: Iterable[str] | None = None,
+    method: str = "fcube",
+    max_effort: float | None = None,
+    target_f: ByStock = None,
+    target_catch_t: ByStock = None,
+    btrigger_t: ByStock = None,
+    below_blim: str = "slope",
+    intermediate_year: bool = True,
+) -> Advice:
+    """Effort, choke stocks, catch and SSB by scenario. Other arguments are those of `forecast`.
+
+    Args:
+        fishery: From `read_fishery`. Without metier tables, each fleet is one metier.
+        scenarios: Any of "min" (each fleet stops at its first quota), "max" (at its last), a
+            stock's name (at that stock's), "status-quo" and "value"; by default all.
+        method: "fcube" shares out F, as ICES does. "tonnes" shares out the advised catch, and
+            solves for all fleets under one Z; it uses `fishing_at_age`, not the metier tables.
+        max_effort: For "tonnes", the cap as a multiple of today's effort; by default 10.
+    """
+    fishery = to_host(fishery)
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {choices(method, METHODS)}")
+    if max_effort is not None:
+        check_argument("max_effort", max_effort, POSITIVE)
+        if method == "fcube":
+            raise InputError("Fcube has no cap on effort. Use the method tonnes, or drop the cap.")
+    require_advice(fishery)
+    terms: dict[str, Any] = {
+        "target_f": target_f,
+        "target_catch_t": target_catch_t,
+        "btrigger_t": btrigger_t,
+    }
+    single, cap = None, np.inf if method == "fcube" else max_effort or 10.0
+    if fishery.stock_at_age is None and method == "fcube":
+        aims = aims_of(fishery, **terms)
+        if (
+            np.isfinite([aims.f, aims.catch_t]).any()
+            or aims.btrigger_t.any()
+            or below_blim != "slope"
+        ):
+            raise MissingInputError(
+                "stock_at_age", None, {}, "Without it, give only target_landings_f."
+            )
+        target = aims.landings_f
+    else:
+        single = forecast(
+            fishery, **terms, below_blim=below_blim, intermediate_year=intermediate_year
+        )
+        advised = single._years.query("year == 'advice'").reset_index(drop=True)
+        landed = np.asarray(current_f(fishery)[1]).sum(axis=1)
+        target = (advised["multiplier"] * landed).where(advised["target"] != "none").to_numpy()
+
+    data = fleet_data(fishery, fishery.metiers is not None and method == "fcube")
+    chosen, solved = _scenarios(fishery, scenarios, np.isfinite(target), data.revenue.any()), True
+    if single is not None and method == "tonnes":
+        results, needed, solved = _in_tonnes(fishery, single, data, chosen, cap)
+    else:
+        results, needed = _in_f(fishery, single, data, chosen, target)
+
+    stocks, fleets = fishery.stocks.names, fishery.fleets.names
+    by_scenario = pd.concat(
+        pd.DataFrame({"scenario": name, "stock": stocks, **own[1]}) for name, own in results.items()
+    )
+    if single is not None:
+        by_scenario["advised_catch_t"] = advised["catch_t"].where(advised["target"] != "none")
+        by_scenario["advised_next_ssb_t"] = advised["next_ssb_t"].where(advised["target"] != "none")
+        by_scenario["overshoot_t"] = by_scenario["catch_t"] - by_scenario["advised_catch_t"]
+    index = pd.MultiIndex.from_product([fleets, stocks], names=["fleet", "stock"])
+    by_stock = pd.DataFrame({"effort": needed.T.ravel()}, index).dropna().reset_index()
+    by_stock = by_stock[by_stock["fleet"].isin(fishery.managed_names)].reset_index(drop=True)
+    efforts = (
+        pd.DataFrame({"scenario": name, "fleet": fleets, "effort": own[0]})
+        for name, own in results.items()
+    )
+    frames = {
+        "stocks": by_scenario.reset_index(drop=True),
+        "effort": pd.concat(efforts, ignore_index=True),
+    }
+    frames |= {"by_stock": by_stock, "chokes": _chokes(by_stock, fishery, data, cap)}
+    frames |= {} if single is None else {"forecast": single.to_frame()}
+    return Advice(method, solved and (single is None or single.converged), frames)

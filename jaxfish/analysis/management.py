@@ -1,0 +1,122 @@
+"""Check whatever manages a fishery: controls, catch limits, a harvest rule or another policy."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis import choose
+from jaxfish.analysis.freedom import Free, Space, variable
+from jaxfish.analysis.needs import check_argument, chosen_stocks
+from jaxfish.analysis.precision import to_host
+from jaxfish.errors import InputError
+from jaxfish.model.columns import NON_NEGATIVE
+from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Errors, Feedback, as_management
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.quotas import Quotas
+
+
+def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
+    """Controls, or a `Feedback`, in float64."""
+    own = as_management(controls)
+    if isinstance(own, Controls):
+        return choose.checked(fishery, own)
+    sizes = {"assessment_cv": [len(fishery.stocks.names)]}
+    sizes["implementation_cv"] = [len(fishery.stocks.names), len(fishery.managed)]
+    for name, allowed in sizes.items():
+        values = np.asarray(getattr(own.errors, name))
+        if values.shape not in [(), *((size,) for size in allowed)]:
+            raise InputError(f"{name} has shape {values.shape}. Give one number, or one a stock.")
+        for value in values.flat:
+            check_argument(name, value, NON_NEGATIVE)
+    limits = controls if isinstance(controls, Quotas) else own.policy
+    if isinstance(limits, Quotas | HarvestRule):
+        check_shares(fishery)
+        choose.checked(fishery, limits.controls)
+        if (
+            np.shape(limits.tac_t) != (len(fishery.stocks.names),)
+            or (np.asarray(limits.tac_t) < 0).any()
+        ):
+            raise InputError(
+                "tac_t needs one TAC of 0 or more for each stock, or NaN for no limit."
+            )
+    labels = getattr(own.policy, "labels", None)
+    if labels not in (None, (fishery.stocks.names, fishery.managed_names)):
+        raise InputError(
+            "This policy was made for other stocks or managed fleets, or for another order of "
+            "them. Use it on the fishery that it was made for."
+        )
+    cvs: Any = (
+        np.asarray(cv, float) for cv in (own.errors.assessment_cv, own.errors.implementation_cv)
+    )
+    return eqx.tree_at(
+        lambda f: f.errors, to_host(own), Errors(*cvs, lag=np.asarray(own.errors.lag, bool))
+    )
+
+
+def check_shares(fishery: Fishery) -> None:
+    """No stock may be shared out more than once."""
+    if (table := fishery.quota_shares) is not None:
+        totals = pd.Series(np.asarray(table.share)).groupby(list(table.key("stock"))).sum()
+        if (totals > 1.005).any():
+            raise InputError(
+                f"Table quota_shares, column share: the shares of {totals.idxmax()!r} add up to "
+                f"{totals.max():.3f}. Make them add up to at most 1."
+            )
+
+
+def rule_figures(fishery: Fishery, controls: Any) -> dict[str, Any]:
+    """A harvest rule's parameters by stock, for JSON."""
+    if not isinstance(rule := getattr(controls, "policy", None), HarvestRule):
+        return {}
+    return {
+        name: dict(zip(fishery.stocks.names, np.asarray(getattr(rule, name)).tolist(), strict=True))
+        for name in ("target_f", "btrigger_t")
+    }
+
+
+def rule_space(
+    fishery: Fishery, feedback: Feedback, target_f: Free | None, btrigger_t: Free | None
+) -> Space:
+    """The space of a harvest rule's free parameters."""
+    if not isinstance(rule := feedback.policy, HarvestRule):
+        raise InputError(
+            "optimise tunes controls and harvest rules. For other policies, use train."
+        )
+    index, rows = jax.tree.map(lambda leaf: np.full(np.shape(leaf), -1), feedback), []
+    ruled, ranges = (
+        np.isfinite(rule.target_f) & np.isnan(rule.tac_t),
+        ("min_target_f", "max_target_f"),
+    )
+    freedoms = {"target_f": target_f or (None if btrigger_t else Free()), "btrigger_t": btrigger_t}
+    for name, free in freedoms.items():
+        if free is None:
+            continue
+        if free.tied or free.by_year or free.max_change is not None:
+            raise InputError(f"{name} is one constant a stock. It cannot be tied or be a path.")
+        now = np.asarray(getattr(rule, name))
+        low, high = 0.5 * now, 2 * now
+        if name == "target_f":
+            listed = (np.asarray(fishery.on_axes(f"targets.{side}")) for side in ranges)
+            low, high = (
+                np.where(np.isnan(own), k * now, own)
+                for own, k in zip(listed, (0.5, 1.5), strict=True)
+            )
+        low = choose.by_stock(fishery, f"The lower bound of {name}", free.low, low)
+        high = choose.by_stock(fishery, f"The upper bound of {name}", free.high, high)
+        for stock in np.flatnonzero(chosen_stocks(fishery, free.fleets) & ruled & (high > 0)):
+            label = fishery.stocks.names[stock]
+            if low[stock] > high[stock]:
+                raise InputError(
+                    f"{name} of {label!r} has its lower bound above its upper. Widen them."
+                )
+            getattr(index.held.arrays, name)[stock] = len(rows)
+            unit, labels = now[stock] or high[stock], {"stock": label, "series": len(rows)}
+            rows.append(variable(name, unit, low[stock], high[stock], now[stock], **labels))
+    if not rows:
+        raise InputError("The rule has nothing to tune. Give some stock a target F, or a Btrigger.")
+    return Space(feedback, index, pd.DataFrame(rows))

@@ -1,0 +1,163 @@
+"""A checked fishery, or a batch of them, and the terms on which its futures are judged."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool
+
+from jaxfish import limits
+from jaxfish.analysis.needs import (
+    batch_size,
+    check_argument,
+    chosen_fleets,
+    chosen_stocks,
+    require_projection,
+    whole,
+)
+from jaxfish.analysis.parallel import cores
+from jaxfish.analysis.precision import to_host
+from jaxfish.model.arrays import Array
+from jaxfish.model.blocks import Blocks, Devices, device_grid
+from jaxfish.model.columns import Range
+from jaxfish.model.controls import Controls
+from jaxfish.model.draws import stream
+from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.margins import Criteria
+from jaxfish.model.projection import block_size
+from jaxfish.model.simulation import plan_of
+
+DISCOUNT = Range("a yearly rate from 0 to 1 (4% is 0.04)", 0, 1)
+
+
+class Trial(eqx.Module):
+    """Only the horizon and the fishery's shape are compiled in; the rest can change for free.
+
+    For a batch of fisheries, `members` is the batch and `fishery` its first, which gives labels.
+    """
+
+    fishery: Fishery
+    years: int = eqx.field(static=True)
+    economic: bool = eqx.field(static=True)
+    scenario: int
+    discount: float
+    safe_from: int
+    stocks: Bool[Array, " stock"]
+    fleets: Bool[Array, " managed"]
+    members: Fishery | None = None
+    devices: Devices = eqx.field(static=True, default=())
+
+    @classmethod
+    def of(
+        cls,
+        fishery: Fishery,
+        years: int,
+        fuel: str | None,
+        discount: float,
+        stocks: Any = None,
+        fleets: Any = None,
+        safe_from: int = 1,
+    ) -> "Trial":
+        """Check a user's arguments. Trajectories will be shared between all of JAX's devices."""
+        check_argument("years", years, whole(1, limits.YEARS))
+        check_argument("discount", discount, DISCOUNT)
+        check_argument("safe_from", safe_from, whole(1, int(years)))
+        fishery, members = to_host(fishery), None
+        if batch_size(fishery):
+            fishery, members = jax.tree.map(lambda values: values[0], fishery), fishery
+        masks: Any = chosen_stocks(fishery, stocks), chosen_fleets(fishery, fleets)
+        return cls(
+            fishery,
+            int(years),
+            require_projection(fishery),
+            fuel_scenario(fishery, fuel),
+            float(discount),
+            int(safe_from),
+            masks[0],
+            masks[1],
+            members,
+            tuple(jax.devices()) if jax.device_count() > 1 else (),
+        )
+
+    @property
+    def fuel(self) -> str | None:
+        """Name of the fuel scenario."""
+        return None if self.fishery.fuel is None else self.fishery.fuel.scenarios[self.scenario]
+
+    @property
+    def exempt(self) -> Bool[Array, "year stock"]:
+        """The years of recovery, in which a stock need not be safe yet."""
+        early = jnp.arange(1, self.years + 1) < self.safe_from
+        return jnp.broadcast_to(early[:, None], (self.years, len(self.stocks)))
+
+    @property
+    def member_count(self) -> int:
+        """How many fisheries."""
+        return 1 if self.members is None else batch_size(self.members)
+
+    def member(self, index: Any) -> "Trial":
+        """The trial of one fishery of the batch."""
+        if self.members is None:
+            return self
+        own = jax.tree.map(lambda values: jnp.asarray(values)[index], self.members)
+        return dataclasses.replace(self, fishery=own, members=None)
+
+    def placed(self, inputs: Any) -> Any:
+        """`inputs` on the devices, so that they are not sent again with every call."""
+        if not self.devices:
+            return jax.device_put(inputs)
+        everywhere = jax.NamedSharding(device_grid(self.devices), jax.P())
+        return jax.tree.map(
+            lambda leaf: jax.make_array_from_callback(
+                np.shape(leaf), everywhere, np.asarray(leaf).__getitem__
+            ),
+            inputs,
+        )
+
+    def plan(self, controls: Any) -> Any:
+        """The fishery under controls or a policy."""
+        return plan_of(self.fishery, controls, self.years, self.scenario)
+
+    def criteria(self) -> Criteria:
+        """The tests of viability, as margins."""
+        return Criteria(self.fishery, self.scenario, self.stocks, self.fleets, self.exempt)
+
+    def each(self, score: Callable[["Trial", Blocks], Any], seed: Any, trajectories: int) -> Any:
+        """Stack a score over the fisheries, each on its own share of the seed's trajectories."""
+        share, words = -(-trajectories // self.member_count), stream(jax.random.key(seed))
+
+        def one(index: Any) -> Any:
+            size = block_size(self.fishery)
+            blocks = Blocks(words, share, self.years, size, self.devices, index * share)
+            return score(self.member(index), blocks)
+
+        if self.members is None:
+            return jax.tree.map(lambda values: values[None], one(0))
+        return jax.lax.map(one, jnp.arange(self.member_count))
+
+    def block_size(self, trajectories: int) -> int:
+        """Trajectories that advance together. Each block belongs to one fishery of a batch."""
+        largest = block_size(self.fishery)
+        if self.members is None:
+            return largest
+        return int(np.clip(16 * (trajectories // (16 * self.member_count)), 16, largest))
+
+    def check_memory(self, controls: Any) -> None:
+        """Refuse at once a run whose rates and draws cannot be held."""
+        cells, size = (
+            self.fishery.table("fishing_at_age").fishing_mortality.size,
+            block_size(self.fishery),
+        )
+        copies, width = size, len(self.stocks) * (len(self.fleets) + 4)
+        if isinstance(controls, Controls):
+            copies, width = self.years if controls.paths() else 1, 2 * len(self.stocks)
+        limits.check_memory(
+            cores() * (6 * cells * copies + self.years * width * size),
+            "This projection",
+            "Use fewer years, or constant controls.",
+        )

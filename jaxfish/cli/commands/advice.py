@@ -1,0 +1,154 @@
+"""`jaxfish advice` and `jaxfish forecast`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import jaxfish
+from jaxfish.cli import feedback, options
+from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.terminal import figure, paragraph, table
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.advice.forecast import Forecast
+    from jaxfish.analysis.advice.mixed import Advice
+
+TargetCatch = Annotated[list[str] | None, options.repeatable("STOCK=T", "Target catch in tonnes.")]
+Intermediate = Annotated[bool, typer.Option(help="Let the first year pass before the advice year.")]
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command(rich_help_panel=options.ANALYSES)(advice)
+    app.command(rich_help_panel=options.ANALYSES)(forecast)
+
+
+def advice(
+    source: options.FisheryName,
+    scenario: Annotated[
+        list[str] | None, options.repeatable("NAME", "min, max, status-quo, value or a stock.")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="fcube|tonnes", help="Share out F, or catch.")
+    ] = "fcube",
+    max_effort: Annotated[float | None, typer.Option(help="Cap for tonnes; by default 10.")] = None,
+    target_f: feedback.TargetF = None,
+    target_catch: TargetCatch = None,
+    btrigger: feedback.Btrigger = None,
+    below_blim: feedback.BelowBlim = None,
+    intermediate_year: Intermediate = True,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Effort, choke stocks, catch and SSB when fleets fish to their quotas."""
+    with analysing(source, out) as fishery:
+        result = jaxfish.advice(
+            fishery,
+            scenarios=scenario,
+            method=method,
+            max_effort=max_effort,
+            intermediate_year=intermediate_year,
+            **feedback.by_stock(
+                target_f=target_f, target_catch_t=target_catch, btrigger_t=btrigger
+            ),
+            **feedback.given(below_blim=below_blim),
+        )
+        deliver(
+            fishery,
+            result,
+            lambda: _show(result),
+            as_json=as_json,
+            out=out,
+            converged=result.converged,
+        )
+
+
+def _show(result: "Advice") -> None:
+    stocks, effort = (
+        result.to_frame("stocks"),
+        result.to_frame("effort").set_index(["fleet", "scenario"]),
+    )
+    shown = list(stocks["scenario"].unique()[:6])
+    rows = [
+        (
+            row.fleet,
+            {"choked": row.choke, "tied": f"{row.choke} (tied)"}.get(row.status, f"({row.status})"),
+            *(figure(effort["effort"][row.fleet, name]) for name in shown),
+        )
+        for row in result.to_frame("chokes").itertuples()
+    ]
+    table(["Effort of", "Choke", *shown], rows, labels=2)
+    blocks = [
+        ("Catch (t)", "advised_catch_t", "catch_t"),
+        ("Next SSB (t)", "advised_next_ssb_t", "next_ssb_t"),
+    ]
+    for title, advised, column in (
+        blocks if "catch_t" in stocks else [("Landings F", "target_landings_f", "landings_f")]
+    ):
+        lines = [
+            (
+                name,
+                figure(own[advised].iloc[0]),
+                *map(figure, own.set_index("scenario")[column][shown]),
+            )
+            for name, own in stocks.groupby("stock", sort=False)
+        ]
+        if stocks[column].notna().any():
+            table([title, "Advice", *shown], lines)
+    if rest := stocks["scenario"].nunique() - len(shown):
+        paragraph(f"{rest} more in --json and --out, or by name with --scenario.")
+    if not result.converged:
+        paragraph("A target catch cannot be taken, or the efforts did not settle.")
+
+
+def forecast(
+    source: options.FisheryName,
+    target_f: feedback.TargetF = None,
+    target_catch: TargetCatch = None,
+    btrigger: feedback.Btrigger = None,
+    below_blim: feedback.BelowBlim = None,
+    intermediate_year: Intermediate = True,
+    intermediate_f: Annotated[
+        list[str] | None, options.repeatable("STOCK=F", "By default today's.")
+    ] = None,
+    intermediate_catch: Annotated[
+        list[str] | None, options.repeatable("STOCK=T", "Instead of an F.")
+    ] = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Each stock's short-term forecast, for a target F or a target catch."""
+    with analysing(source, out) as fishery:
+        result = jaxfish.forecast(
+            fishery,
+            intermediate_year=intermediate_year,
+            **feedback.by_stock(
+                target_f=target_f, target_catch_t=target_catch, btrigger_t=btrigger
+            ),
+            **feedback.by_stock(
+                intermediate_f=intermediate_f, intermediate_catch_t=intermediate_catch
+            ),
+            **feedback.given(below_blim=below_blim),
+        )
+        deliver(
+            fishery,
+            result,
+            lambda: _show_forecast(result),
+            as_json=as_json,
+            out=out,
+            converged=result.converged,
+        )
+
+
+def _show_forecast(result: "Forecast") -> None:
+    frame = result.to_frame().fillna({"target": ""})
+    columns = ["ssb_t", "fbar", "catch_t", "landings_t", "discards_t", "next_ssb_t"]
+    rows = (
+        frame[["stock", "year", "target"]].join(frame[columns].map(figure)).itertuples(index=False)
+    )
+    headers = ["SSB (t)", "Fbar", "Catch (t)", "Landings (t)", "Discards (t)", "Next SSB (t)"]
+    table(["Stock", "Year", "Target", *headers], rows, labels=3)
+    for row in frame[frame["shortfall_t"] > 0].itertuples():
+        paragraph(
+            f"The {row.year} catch of {row.stock} cannot be taken: {figure(row.shortfall_t)} t short."
+        )

@@ -1,0 +1,107 @@
+"""The flags for harvest rules, saved policies, and the errors that they work under."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxfish
+from jaxfish.cli.options import assignments
+from jaxfish.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxfish.model.controls import Controls
+    from jaxfish.model.fishery import Fishery
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    panel = "Quotas and feedback"
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+Rule = Annotated[
+    bool,
+    _flag("Manage by TACs from ICES's advice rule; --effort is then the cap.", "--harvest-rule"),
+]
+TargetF = Annotated[list[str] | None, _flag("Target Fbar. Repeatable.", metavar="STOCK=F")]
+TargetRange = Annotated[list[str] | None, _flag("End of the range to search.", metavar="STOCK=F")]
+Tac = Annotated[list[str] | None, _flag("A fixed TAC in tonnes. Repeatable.", metavar="STOCK=T")]
+Btrigger = Annotated[list[str] | None, _flag("Tonnes, or bpa. Repeatable.", metavar="STOCK=T")]
+BelowBlim = Annotated[
+    str | None, _flag("Keep to the slope (default), or close.", metavar="slope|zero")
+]
+TacChange = Annotated[
+    list[str] | None, _flag("Most yearly change, such as 0.2.", metavar="STOCK=X")
+]
+OverQuota = Annotated[
+    str | None, _flag("Stop at the first quota (default), or fish on.", metavar="stop|discard")
+]
+AssessmentCv = Annotated[float | None, _flag("Error in the assessed numbers.", metavar="CV")]
+ImplementationCv = Annotated[
+    float | None, _flag("Error in the TAC or effort enforced.", metavar="CV")
+]
+Lag = Annotated[bool | None, _flag("Decide on last year's stock.", "--lag/--no-lag")]
+PolicyFile = Annotated[
+    Path | None, _flag("A saved policy or harvest rule.", "--policy", metavar="FILE")
+]
+Save = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the policy or rule as JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Let --save replace an earlier policy.")]
+
+
+def by_stock(**flags: list[str] | None) -> dict[str, Any]:
+    """STOCK=X flags as keyword arguments, leaving out those not given. `_t` is no part of a flag."""
+    return {
+        name: assignments("--" + name.removesuffix("_t").replace("_", "-"), texts, ("bpa", "blim"))
+        for name, texts in flags.items()
+        if texts
+    }
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that were given."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def check_save(path: Path | None, force: bool) -> None:
+    """Refuse, before any work is done, a --save that cannot be carried out."""
+    from jaxfish.io.policies import check_policy_destination
+
+    if path is not None:
+        check_policy_destination(path, force)
+    elif force:
+        raise InputError("--force applies to --save. Add --save FILE, or drop it.")
+
+
+def management(
+    fishery: "Fishery",
+    controls: "Controls",
+    rule: bool,
+    rule_terms: dict[str, Any],
+    errors: dict[str, Any],
+    saved: Path | None = None,
+) -> Any:
+    """Plain controls, a harvest rule (which any of its terms implies) or a saved policy."""
+    import jax
+
+    policy: Any
+    if saved is not None:
+        if rule or rule_terms or jax.tree.leaves(controls):
+            raise InputError("--policy sets the controls itself. Drop the flags that set them too.")
+        policy = jaxfish.load_policy(saved)
+    elif rule or rule_terms:
+        policy = jaxfish.harvest_rule(fishery, controls, **rule_terms)
+    elif errors.keys() - {"implementation_cv"}:
+        raise InputError("Fixed controls use no assessment. Add --harvest-rule or --policy.")
+    elif errors:
+        policy = jax.tree_util.Partial(_unchanging, controls)
+    else:
+        return controls
+    if isinstance(policy, jaxfish.Feedback):
+        policy, errors = policy.policy, vars(policy.errors) | errors
+    return jaxfish.Feedback(policy, **errors)
+
+
+def _unchanging(controls: "Controls", _: object) -> "Controls":
+    return controls

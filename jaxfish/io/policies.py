@@ -1,0 +1,165 @@
+"""Policies as JSON: plain data, with no pickle and no code."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxfish import limits
+from jaxfish.errors import InputError
+from jaxfish.io.output import staged
+from jaxfish.learn.policies import (
+    ConstantPolicy,
+    NeuralPolicy,
+    RampPolicy,
+    from_fields,
+    new_network,
+)
+from jaxfish.learn.spaces import Actions, Features, frozen
+from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.feedback import Feedback
+from jaxfish.model.harvest import HarvestRule
+
+FORMAT, VERSION = "jaxfish policy", 1
+_KINDS: dict[str, type] = {"constant": ConstantPolicy, "ramp": RampPolicy, "neural": NeuralPolicy}
+_KINDS["harvest_rule"] = HarvestRule
+_ERRORS = ("assessment_cv", "implementation_cv", "lag")
+
+
+def _arrays(policy: Any) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(eqx.filter(policy, eqx.is_array))
+    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+
+
+def _settings(policy: Any) -> dict[str, Any]:
+    if isinstance(policy, HarvestRule):
+        return {name: getattr(policy, name) for name in ("below_blim", "over_quota", "labels")}
+    settings = {"actions": dataclasses.asdict(policy.actions)}
+    if isinstance(policy, NeuralPolicy):
+        settings["features"] = dataclasses.asdict(policy.features)
+        settings["network"] = {"width": policy.network.width_size, "depth": policy.network.depth}
+    return settings
+
+
+def check_policy_destination(path: Path, force: bool) -> None:
+    """Refuse, before any work is done, a file that may not be written."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name, such as policy.json.")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Give another name, or replace it with force (--force).")
+    if path.exists():
+        _document(path)
+
+
+def save_policy(policy: Any, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write a policy, with its errors and lag if it is in a `Feedback`, to a JSON file.
+
+    Of a module of your own, only the arrays are saved. `force` replaces an earlier policy file.
+    """
+    path, own = Path(path), policy.policy if isinstance(policy, Feedback) else policy
+    if not (isinstance(own, eqx.Module) and callable(own)):
+        raise InputError(
+            f"A {type(own).__name__} is no policy to save. Give a callable Equinox module."
+        )
+    check_policy_destination(path, force)
+    kind = next((name for name, known in _KINDS.items() if type(own) is known), "custom")
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kind": kind}
+    document["settings"] = {"class": type(own).__name__} if kind == "custom" else _settings(own)
+    if isinstance(policy, Feedback):
+        document["errors"] = {name: frozen(getattr(policy.errors, name)) for name in _ERRORS}
+    document["arrays"] = {name: frozen(np.asarray(values)) for name, values in _arrays(own).items()}
+    try:
+        text = json.dumps(document, allow_nan=False, ensure_ascii=False)
+    except (TypeError, ValueError):
+        raise InputError(
+            "The policy holds an infinite or complex number, which JSON cannot."
+        ) from None
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text + "\n", encoding="utf-8")
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise InputError(
+                f"{path} is over the limit of {limits.FILE_BYTES // 1000**2} MB a file."
+            )
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(
+            f"{path} is no whole jaxfish policy. Give a file written by save_policy or --save."
+        )
+    if document.get("version") != VERSION:
+        raise InputError(
+            f"{path} has policy format {document.get('version')!r:.20}. Upgrade jaxfish to open it."
+        )
+    return document
+
+
+def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+    """A policy of the saved kind and shape. Its arrays take no memory until they are filled."""
+    if kind == "harvest_rule":
+        controls = Controls(*(arrays.get(f"controls.{name}") for name in AXES))
+        by_stock: Any = [np.zeros(len(arrays["target_f"]))] * 4
+        return HarvestRule(
+            *by_stock, controls=controls, **settings | {"labels": frozen(settings["labels"])}
+        )  # type: ignore[misc]
+    actions = Actions(**{name: frozen(own) for name, own in settings["actions"].items()})
+    fields: dict[str, Any] = {"actions": actions, "logits": np.zeros(len(actions.low))}
+    fields["log_trigger_t"] = np.zeros(len(actions.labels[0]))
+    actions.controls(fields["logits"])
+    if kind == "neural":
+        features = Features(**{name: frozen(own) for name, own in settings["features"].items()})
+        width, depth = settings["network"]["width"], min(settings["network"]["depth"], len(arrays))
+        network = eqx.filter_eval_shape(
+            new_network, features, actions, width, depth, jax.random.key(0)
+        )
+        shaped = jax.tree.map(
+            lambda leaf: np.broadcast_to(0.0, leaf.shape) if hasattr(leaf, "shape") else leaf,
+            network,
+        )
+        fields |= {"features": features, "network": shaped}
+    return from_fields(_KINDS[kind], **fields)
+
+
+def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
+    """Read what `save_policy` wrote. A module of your own needs one of its shape as `like`."""
+    path = Path(path)
+    document = _document(path)
+    if document.get("kind") == "custom" and like is None:
+        raise InputError(
+            f"{path} holds a module of your own. Load it in Python, with load_policy(path, like=...)."
+        )
+    try:
+        arrays = {name: np.array(values, float) for name, values in document["arrays"].items()}
+        policy = _skeleton(document["kind"], document["settings"], arrays) if like is None else like
+        wanted = _arrays(policy)
+        if {n: a.shape for n, a in wanted.items()} != {n: a.shape for n, a in arrays.items()}:
+            raise ValueError("its arrays have other names or shapes")
+        values = [
+            arrays[name] if eqx.is_inexact_array(leaf) else arrays[name].astype(leaf.dtype)
+            for name, leaf in wanted.items()
+        ]
+        filled = jax.tree.structure(eqx.filter(policy, eqx.is_array)).unflatten(values)
+        policy = eqx.combine(filled, policy)
+        if "errors" not in document:
+            return policy
+        errors: dict[str, Any] = {
+            name: np.array(document["errors"][name], float) for name in _ERRORS[:2]
+        }
+        return Feedback(policy, **errors, lag=bool(document["errors"]["lag"]))
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{path} is damaged or does not fit ({error!s:.80}). Save the policy again."
+        ) from None

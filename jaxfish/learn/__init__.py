@@ -1,0 +1,1 @@
+"""Trainable policies, and the fishery as an environment."""

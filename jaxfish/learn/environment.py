@@ -1,0 +1,153 @@
+"""The fishery as a pure `reset` and `step` pair."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Bool, Float, PRNGKeyArray, UInt32
+
+from jaxfish import limits
+from jaxfish.analysis.freedom import Free
+from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.errors import InputError
+from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, one_fishery
+from jaxfish.model.arrays import Array
+from jaxfish.model.columns import NON_NEGATIVE
+from jaxfish.model.controls import Controls
+from jaxfish.model.draws import Draws, block_draws, stream
+from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.feedback import Errors, Observation, Situation, World
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.quotas import Quotas
+from jaxfish.model.step import Year
+
+
+class Episode(eqx.Module):
+    """The state of an `Environment`. It carries its own random stream."""
+
+    situation: Situation
+    seed: UInt32[Array, " 2"]
+    draws: Draws
+
+
+class Environment(eqx.Module):
+    """One year a step, under `jit`, `vmap`, `scan` and `grad`.
+
+    An action is a vector from -1 (lower bounds) to 1 (upper bounds), named by `action_names`;
+    or `Controls` or `Quotas` themselves. An observation is the log of each assessed SSB and
+    number at age relative to the first year, then the fuel price and the time elapsed. The
+    reward is the year's profit relative to the first year's landed value, less `risk_penalty` if
+    a stock is below Bpa or a fleet makes no profit.
+
+    Args:
+        fishery: From `read_fishery`.
+        controls: The values of what is not free; today's if left out.
+        effort: Its bounds, as for `optimise`; by default 0.05 to 2. So too `mesh_mm` and
+            `sorting_l50_mm`, which are not free by default.
+        years: The length of an episode.
+        fuel: Name of a fuel scenario; the first if left out.
+        assessment_cv: With `implementation_cv` and `lag`, as for `Feedback`.
+    """
+
+    fishery: Fishery
+    errors: Errors
+    risk_penalty: Float[Array, ""] | float
+    scenario: int = eqx.field(static=True)
+    noisy: bool = eqx.field(static=True)
+    actions: Actions = eqx.field(static=True)
+    features: Features = eqx.field(static=True)
+
+    def __init__(
+        self,
+        fishery: Fishery,
+        controls: Controls | None = None,
+        *,
+        effort: Free | None = ANY_EFFORT,
+        mesh_mm: Free | None = None,
+        sorting_l50_mm: Free | None = None,
+        years: int = 20,
+        fuel: str | None = None,
+        risk_penalty: float = 0.0,
+        assessment_cv: float = 0.0,
+        implementation_cv: float = 0.0,
+        lag: bool = False,
+    ) -> None:
+        check_argument("years", years, whole(1, limits.YEARS))
+        amounts = {"assessment_cv": assessment_cv, "implementation_cv": implementation_cv}
+        for name, value in (*amounts.items(), ("risk_penalty", risk_penalty)):
+            check_argument(name, value, NON_NEGATIVE)
+        first = one_fishery(fishery)
+        if fishery.stocks.blim_t.ndim > 1:
+            raise InputError(
+                "An environment takes one fishery. Build one for each, and stack those."
+            )
+        require_prices(first)
+        self.fishery, self.scenario = first, fuel_scenario(first, fuel)
+        self.errors = Errors(float(assessment_cv), float(implementation_cv), bool(lag))
+        self.risk_penalty, self.noisy = float(risk_penalty), any(amounts.values())
+        freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
+        self.actions, self.features = (
+            Actions.of(first, controls, **freedoms),
+            Features.of(first, years),
+        )
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each entry of an action sets."""
+        return self.actions.names
+
+    @property
+    def observation_size(self) -> int:
+        """The length of an observation."""
+        return self.features.size
+
+    @property
+    def _world(self) -> World:
+        return World(self.fishery, self.errors, self.scenario)
+
+    def _begin(self, situation: Situation, seed: Array) -> tuple[Episode, Array]:
+        index, year = jnp.zeros(1, jnp.uint32), situation.state.year
+        draws = jax.tree.map(jnp.ravel, block_draws(self.fishery, seed, index, 1, self.noisy, year))
+        episode = Episode(situation, seed, draws)
+        return episode, self.features(self.observe(episode))
+
+    def reset(self, key: PRNGKeyArray) -> tuple[Episode, Float[Array, " feature"]]:
+        """The first state and observation. The episode is trajectory 0 of `draw(fishery, key)`."""
+        return self._begin(self._world.start(), stream(key))
+
+    def observe(self, episode: Episode) -> Observation:
+        """The observation in full, as a policy takes it."""
+        return self._world.observe(episode.situation, episode.draws if self.noisy else None)
+
+    def step(
+        self, episode: Episode, action: Float[Array, " action"] | Controls | Quotas
+    ) -> tuple[Episode, Float[Array, " feature"], Float[Array, ""], Bool[Array, ""], Year]:
+        """The next state and observation, the reward, whether the episode is over, and the year."""
+        if not isinstance(action, Controls | Quotas):
+            if jnp.shape(action) != (len(self.action_names),):
+                raise InputError(
+                    f"An action has shape ({len(self.action_names)},), not {jnp.shape(action)}."
+                )
+            action = self.actions.controls(jnp.clip((action + 1) / 2, 0, 1))
+        world, fishery = self._world, self.fishery
+        situation, year = world.act(episode.situation, action, episode.draws, exact=not self.noisy)
+        landed = fishery.of_managed(world.today.landings(fishery.at_age("numbers_thousands")))
+        scale = jnp.maximum(1000 * world.nature.market.mean @ landed.sum(axis=1), 1.0)
+        viable = jnp.all(year.ssb_t >= fishery.stocks.bpa_t) & jnp.all(year.profit > 0)
+        reward = year.total_profit / scale - self.risk_penalty * ~viable
+        done = situation.state.year >= self.features.years
+        return *self._begin(situation, episode.seed), reward, done, year
+
+    def gymnasium(self, copies: int | None = None) -> Any:
+        """This as a Gymnasium `Env`, or with `copies` a `VectorEnv`. Needs the `gym` extra."""
+        try:
+            from jaxfish.learn.gym import GymEnvironment, GymVectorEnvironment
+        except ModuleNotFoundError as error:
+            raise ImportError(
+                'Gymnasium is missing. In the clone, run: pip install ".[gym]"'
+            ) from error
+        if copies is None:
+            return GymEnvironment(self)
+        check_argument("copies", copies, whole(1, 10_000_000))
+        return GymVectorEnvironment(self, copies)

@@ -1,0 +1,168 @@
+"""Ready-made policies that keep their controls within bounds."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, PRNGKeyArray
+
+from jaxfish.analysis.freedom import Free
+from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.errors import InputError
+from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, one_fishery
+from jaxfish.model.arrays import Array
+from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Observation
+from jaxfish.model.fishery import Fishery
+
+
+class BoundedPolicy(eqx.Module):
+    """A level for each free control, as a logit between its bounds."""
+
+    actions: Actions = eqx.field(static=True)
+    logits: Float[Array, " action"]
+
+    @property
+    def labels(self) -> tuple[tuple[str, ...], ...]:
+        """The stocks and managed fleets that the policy was made for."""
+        return self.actions.labels
+
+    def _bound(
+        self, fishery: Fishery, controls: Controls | None, *freedoms: Free | None
+    ) -> Fishery:
+        fishery = one_fishery(fishery)
+        named = dict(zip(("effort", "mesh_mm", "sorting_l50_mm"), freedoms, strict=True))
+        self.actions = Actions.of(fishery, controls, **named)
+        self.logits = self.actions.logits()
+        return fishery
+
+
+class ConstantPolicy(BoundedPolicy):
+    """The same controls every year.
+
+    Args:
+        fishery: From `read_fishery`.
+        controls: Where the policy starts, and the values of what is not free; by default today's.
+        effort: What the policy may do with it, as for `optimise`; by default 0.05 to 2.
+        mesh_mm: Likewise; not free by default.
+        sorting_l50_mm: Likewise.
+    """
+
+    def __init__(
+        self,
+        fishery: Fishery,
+        controls: Controls | None = None,
+        *,
+        effort: Free | None = ANY_EFFORT,
+        mesh_mm: Free | None = None,
+        sorting_l50_mm: Free | None = None,
+    ) -> None:
+        self._bound(fishery, controls, effort, mesh_mm, sorting_l50_mm)
+
+    def __call__(self, seen: Observation) -> Controls:
+        return self.actions.controls(jax.nn.sigmoid(self.logits))
+
+
+class RampPolicy(BoundedPolicy):
+    """A rule: each fleet's effort is cut when a stock that it catches falls below a trigger.
+
+    Effort runs in a straight line from its level, at the trigger, to its lower bound at an SSB of
+    zero. The stock furthest below its trigger decides. Levels and triggers are trainable, and the
+    triggers start at the first year's SSB. The arguments are those of `ConstantPolicy`.
+    """
+
+    log_trigger_t: Float[Array, " stock"]
+
+    def __init__(
+        self,
+        fishery: Fishery,
+        controls: Controls | None = None,
+        *,
+        effort: Free = ANY_EFFORT,
+        mesh_mm: Free | None = None,
+        sorting_l50_mm: Free | None = None,
+    ) -> None:
+        if effort is None:
+            raise InputError("A ramp policy cuts effort, so effort has to be free.")
+        fishery = self._bound(fishery, controls, effort, mesh_mm, sorting_l50_mm)
+        self.log_trigger_t = jnp.log(np.maximum(Features.of(fishery, 1).ssb, 1e-6))
+
+    def __call__(self, seen: Observation) -> Controls:
+        fishery = seen.fishery
+        catches = (
+            fishery.of_managed(fishery.table("fishing_at_age").fishing_mortality.sum(axis=2)) > 0
+        )
+        health = jnp.minimum(seen.ssb_t * jnp.exp(-self.log_trigger_t), 1.0)
+        # Tied fleets move together, so they answer to every stock that any of them catches.
+        member = np.array(self.actions.index[0])[:, None] == np.arange(len(self.logits))
+        watched = (catches[:, :, None] & member[None]).any(axis=1)
+        cut = jnp.where(watched, health[:, None], 1.0).min(axis=0)
+        return self.actions.controls(jax.nn.sigmoid(self.logits) * cut)
+
+
+class NeuralPolicy(BoundedPolicy):
+    """A small network from the assessed stocks, the fuel price and the year to the controls.
+
+    It starts as the `ConstantPolicy` of the same arguments.
+
+    Args:
+        key: Draws the first weights.
+        years: The horizon, which scales the year that the network sees.
+        width: Units in each hidden layer.
+        depth: Hidden layers.
+    """
+
+    features: Features = eqx.field(static=True)
+    network: eqx.nn.MLP
+
+    def __init__(
+        self,
+        fishery: Fishery,
+        controls: Controls | None = None,
+        *,
+        key: PRNGKeyArray,
+        effort: Free | None = ANY_EFFORT,
+        mesh_mm: Free | None = None,
+        sorting_l50_mm: Free | None = None,
+        years: int = 20,
+        width: int = 32,
+        depth: int = 2,
+    ) -> None:
+        for name, value, most in (
+            ("years", years, 1000),
+            ("width", width, 4096),
+            ("depth", depth, 32),
+        ):
+            check_argument(name, value, whole(1, most))
+        self.features = Features.of(
+            self._bound(fishery, controls, effort, mesh_mm, sorting_l50_mm), years
+        )
+        network = new_network(self.features, self.actions, width, depth, key)
+        self.network = eqx.tree_at(
+            lambda own: own.layers[-1].weight, network, replace_fn=jnp.zeros_like
+        )
+
+    def __call__(self, seen: Observation) -> Controls:
+        return self.actions.controls(
+            jax.nn.sigmoid(self.logits + self.network(self.features(seen)))
+        )
+
+
+def new_network(
+    features: Features, actions: Actions, width: int, depth: int, key: PRNGKeyArray
+) -> eqx.nn.MLP:
+    """The network of a `NeuralPolicy`."""
+    return eqx.nn.MLP(
+        features.size, len(actions.low), width, depth, jnp.tanh, use_final_bias=False, key=key
+    )
+
+
+def from_fields(kind: type, **fields: Any) -> Any:
+    """A policy with these fields, without the fishery that its constructor asks for."""
+    policy: Any = object.__new__(kind)
+    for field in dataclasses.fields(kind):
+        object.__setattr__(policy, field.name, fields[field.name])
+    return policy

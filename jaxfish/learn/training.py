@@ -1,0 +1,238 @@
+"""Train a policy by differentiating through the simulator."""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis import management
+from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.analysis.parallel import Progress
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables
+from jaxfish.analysis.sampling import SEED
+from jaxfish.analysis.strategies import scores
+from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.viability import Viability, evaluate
+from jaxfish.errors import InputError
+from jaxfish.model.columns import FRACTION, NON_NEGATIVE, POSITIVE
+from jaxfish.model.economics import discount_factors
+from jaxfish.model.feedback import Feedback, Policy
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.step import initial_state, step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 0.02
+_CHECKPOINTS = 10
+
+
+class Training(Result):
+    """The answer of `train`. Tables and plots: "history", and those of `Viability`.
+
+    Attributes:
+        policy: The trained policy, in a `Feedback` if it was given in one.
+        viability: Its figures on draws that played no part in training or choosing it.
+        converged: Whether it reached the confidence, if one was asked for.
+    """
+
+    policy: Any
+    viability: Viability
+    converged: bool
+    confidence: float | None
+    _history: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"converged": self.converged, "confidence": self.confidence}
+        return self.viability.to_dict() | own | {"steps": len(self._history)}
+
+    def _tables(self) -> Tables:
+        return {**self.viability._tables(), "history": self._history.copy}
+
+    def _plots(self) -> Plots:
+        return {"history": self._plot, **self.viability._plots()}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.strategies import training_plot
+
+        return training_plot(
+            self._history, self.confidence, self.viability._trial.fishery.about.currency
+        )
+
+
+def _judge(inputs: tuple[Any, Trial], noise: Any) -> tuple[Any, Any, Any]:
+    plan, trial = inputs
+    criteria, outcomes = trial.criteria(), plan.outcomes(noise, trial.discount, trial.exempt)
+    safe = outcomes.safe(trial.fishery.stocks.bpa_t) | ~trial.stocks[None]
+    viable = safe.all(axis=1) & (outcomes.solvent() | ~trial.fleets[None]).all(axis=1)
+    lowest = jnp.where(criteria.exempt[None], jnp.inf, outcomes.ssb_t).min(axis=1)
+    margins = criteria.margins(eqx.tree_at(lambda own: own.lowest_ssb_t, outcomes, lowest))
+    return outcomes.npv, margins.min(axis=1), viable
+
+
+@functools.partial(jax.jit, static_argnames=("optimiser", "trajectories"))
+def _update(
+    feedback: Feedback,
+    memory: Any,
+    trial: Trial,
+    numbers: tuple[Any, Any, Any],
+    optimiser: optax.GradientTransformation,
+    trajectories: int,
+) -> tuple[Feedback, Any, Any]:
+    """One step on fresh draws: the new policy and optimiser state, and NPV, viability and loss."""
+    seed, penalty, scale = numbers
+    weights, fixed = eqx.partition(feedback.held, eqx.is_inexact_array)
+
+    def with_weights(own: Any) -> Feedback:
+        return eqx.tree_at(lambda f: f.held, feedback, eqx.combine(own, fixed))
+
+    def loss(own: Any) -> tuple[Any, Any]:
+        npv, margin, viable = scores.gathered(_judge, with_weights(own), trial, seed, trajectories)
+        # The logarithm keeps a slope even when no trajectory is near to viable.
+        safety = jax.nn.logsumexp(jax.nn.log_sigmoid(margin / _WIDTH)) - math.log(len(margin))
+        value = -npv.mean() / scale + penalty * jnp.arcsinh(-safety)
+        return value, jnp.stack([npv.mean(), viable.mean(dtype=float), value])
+
+    gradient, figures = jax.grad(loss, has_aux=True)(weights)
+    updates, memory = optimiser.update(gradient, memory, weights)
+    return with_weights(optax.apply_updates(weights, updates)), memory, figures
+
+
+@functools.cache
+def _adam(learning_rate: float, steps: int) -> optax.GradientTransformation:
+    schedule = optax.cosine_decay_schedule(learning_rate, steps, alpha=0.05)
+    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule))
+
+
+@jax.jit
+def _landed_value(trial: Trial) -> Any:
+    """Today's sales, kept up over the horizon: a scale for NPV that cannot be near zero."""
+    fishery = trial.fishery
+    year = step(fishery, initial_state(fishery))[1]
+    sales = 1000 * year.price_per_kg @ fishery.of_managed(year.landings_t).sum(axis=1)
+    return jnp.maximum(sales, 1.0) * discount_factors(trial.discount, trial.years).sum()
+
+
+@in_float64
+def train(
+    fishery: Fishery,
+    policy: Policy | Feedback,
+    *,
+    confidence: float | None = None,
+    penalty: float | None = None,
+    steps: int = 500,
+    trajectories: int = 256,
+    learning_rate: float | None = None,
+    optimiser: optax.GradientTransformation | None = None,
+    years: int = 20,
+    seed: int = 0,
+    fuel: str | None = None,
+    discount: float = 0.04,
+    stocks: Iterable[str] | None = None,
+    fleets: Iterable[str] | None = None,
+    safe_from: int = 1,
+    check_trajectories: int = 20_000,
+    progress: Progress | None = None,
+) -> Training:
+    """Raise a policy's expected NPV by gradient. Other arguments are those of `viability`.
+
+    Every floating-point array of the policy is trained, on fresh draws at each step.
+
+    Args:
+        policy: Any Equinox module from an `Observation` to `Controls` or `Quotas`. Wrap it in a
+            `Feedback` to train it under errors and a lag.
+        confidence: The probability of co-viability to keep. The penalty then adapts to reach it.
+        penalty: Instead, a fixed weight on risk: about the share of today's landed value that
+            you would give up to multiply the probability by e.
+        steps: How many updates.
+        trajectories: Futures in each update.
+        learning_rate: Of the default optimiser, Adam with a cosine decay; by default 0.01.
+        optimiser: Any other from optax.
+        check_trajectories: The draws on which the best of ten checkpoints is chosen, and as many
+            again, from `seed + 1`, on which it is reported.
+        progress: Called after each step with the steps done and their total.
+    """
+    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    require_prices(trial.fishery)
+    _check(confidence, penalty, learning_rate, optimiser)
+    check_argument("steps", steps, whole(1, 10_000_000))
+    check_argument("seed", seed, SEED)
+    check_argument("trajectories", trajectories, whole(1, 10_000_000))
+    check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
+    feedback = management.checked(trial.fishery, policy)
+    weights = eqx.filter(getattr(feedback, "held", None), eqx.is_inexact_array)
+    if not isinstance(feedback, Feedback) or not jax.tree.leaves(weights):
+        raise InputError("The policy has no arrays to train. For plain controls, use optimise.")
+    if isinstance(feedback.policy, HarvestRule):
+        raise InputError("A harvest rule's parameters have bounds to keep. Tune it with optimise.")
+    trial.check_memory(feedback)
+    limits.check_memory(
+        4 * trajectories * years * len(trial.stocks), "Training", "Use fewer trajectories."
+    )
+
+    optimiser = optimiser or _adam(learning_rate or 0.01, int(steps))
+    feedback, memory, placed = trial.placed((feedback, optimiser.init(weights), trial))
+    weight = 0.05 if confidence else float(penalty or 0)
+    aim = (confidence or 0) + math.sqrt(
+        (confidence or 0) * (1 - (confidence or 0)) / check_trajectories
+    )
+    scale, history, candidates = float(_landed_value(trial)), [], []
+    checkpoints = set(np.linspace(0.55 * steps, steps, _CHECKPOINTS).round().clip(1))
+    for done in range(1, int(steps) + 1):
+        # Seeds from 2^31 on are closed to users, so these draws are never the ones reported on.
+        numbers = ((int(seed) + 1) * 2**31 + done, weight, scale)
+        feedback, memory, figures = _update(
+            feedback, memory, placed, numbers, optimiser, int(trajectories)
+        )
+        npv, viable, loss = np.asarray(figures).tolist()
+        if not math.isfinite(loss):
+            raise InputError(
+                f"Training met a NaN at step {done}. Lower the learning rate, or bound the policy."
+            )
+        history.append({"step": done, "npv": npv, "p_coviable": viable, "penalty": weight})
+        if confidence:
+            # Dual ascent, on the hard count and in units of how much it varies.
+            shortfall = (min(aim + 0.003, 1) - viable) / math.sqrt(max(aim * (1 - aim), 0.01))
+            weight = min(max(weight * math.exp(0.15 * min(max(shortfall, -1), 1)), 1e-4), 1e3)
+        if done == steps or (confidence and done in checkpoints):
+            own = to_host(feedback)
+            candidates.append(
+                (own, evaluate(trial, own, check_trajectories, seed) if confidence else None)
+            )
+        if progress:
+            progress(done, int(steps))
+
+    best, checked = max(
+        candidates, key=lambda pair: pair[1] and (min(pair[1].p_viable, aim), pair[1].npv)
+    )  # type: ignore[arg-type, return-value]
+    return Training(
+        policy=best if isinstance(policy, Feedback) else best.policy,
+        viability=evaluate(trial, best, check_trajectories, (seed + 1) % 2**31),
+        converged=checked is None or checked.p_viable >= (confidence or 0),
+        confidence=confidence,
+        _history=pd.DataFrame(history),
+    )
+
+
+def _check(confidence: Any, penalty: Any, learning_rate: Any, optimiser: Any) -> None:
+    if confidence is not None and penalty is not None:
+        raise InputError("A confidence sets its own penalty. Give one of the two.")
+    if learning_rate is not None and optimiser is not None:
+        raise InputError("An optimiser has its own learning rate. Give one of the two.")
+    for name, value, valid in (
+        ("confidence", confidence, FRACTION),
+        ("penalty", penalty, NON_NEGATIVE),
+        ("learning_rate", learning_rate, POSITIVE),
+    ):
+        if value is not None:
+            check_argument(name, value, valid)
