@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.special import expit, exprel
+from scipy.special import expit, exprel, log_expit
 
 import jaxfish
 from jaxfish.model.mortality import mean_survival
-from jaxfish.model.selection import mesh_ogive
+from jaxfish.model.selection import log_ogive, mesh_ogive
 
 
 def test_age_at_length_inverts_growth():
@@ -32,6 +32,14 @@ def test_mesh_ogive_has_the_stated_range():
     quartiles = 256 * np.array([0.925, 1, 1.075])
     np.testing.assert_allclose(jaxfish.ogive(quartiles, l50, slope), [0.25, 0.5, 0.75])
     np.testing.assert_allclose(jaxfish.ogive(quartiles, l50, -slope), [0.75, 0.5, 0.25])
+
+
+def test_log_ogive_is_exact_far_into_both_tails():
+    logit = np.array([-900, -40, -1, -1e-9, 0, 0.3, 40, 700])
+    np.testing.assert_allclose(log_ogive(logit, 0, 1), log_expit(logit), rtol=1e-15)
+    np.testing.assert_allclose(
+        jax.vmap(jax.grad(log_ogive), (0, None, None))(logit, 0, 1), expit(-logit)
+    )
 
 
 def test_dome_is_the_product_of_its_limbs():

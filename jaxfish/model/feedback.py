@@ -228,7 +228,7 @@ class Loop(eqx.Module):
 
     def history(self, draws: Draws | None) -> Year:
         """Every year of one trajectory."""
-        return jax.lax.scan(self._year, self.world.start(), draws, self.years)[1]
+        return jax.lax.scan(functools.partial(self._year), self.world.start(), draws, self.years)[1]
 
     def outcomes(
         self, draws: Draws, discount: ArrayLike, exempt: Bool[Array, "year stock"] | None = None

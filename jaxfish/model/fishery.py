@@ -6,7 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Float, Shaped
 
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
@@ -170,7 +170,9 @@ class Fishery(eqx.Module):
             .set(self.column(name))
         )
 
-    def of_managed(self, by_fleet: Float[Array, "*other fleet"]) -> Float[Array, "*other managed"]:
+    def of_managed(
+        self, by_fleet: Shaped[Array, "*other fleet"]
+    ) -> Shaped[Array, "*other managed"]:
         """The managed fleets' entries along the last axis."""
         if self.managed == tuple(range(len(self.managed))):
             return jnp.asarray(by_fleet)[..., : len(self.managed)]

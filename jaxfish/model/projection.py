@@ -31,20 +31,20 @@ class Outcomes(eqx.Module):
             stock, and of how often a quota is a fleet's "choke", is "tied" or is "unsolved".
     """
 
-    ssb_t: Float[Array, "trajectory year stock"]
-    lowest_ssb_t: Float[Array, "trajectory stock"]
-    lowest_profit_per_vessel: Float[Array, "trajectory managed"]
-    lowest_ssb_year: Int[Array, "trajectory stock"]
-    lowest_profit_year: Int[Array, "trajectory managed"]
-    npv: Float[Array, " trajectory"]
-    active: Bool[Array, "trajectory managed"]
+    ssb_t: Float[Array, "*trajectory year stock"]
+    lowest_ssb_t: Float[Array, "*trajectory stock"]
+    lowest_profit_per_vessel: Float[Array, "*trajectory managed"]
+    lowest_ssb_year: Int[Array, "*trajectory stock"]
+    lowest_profit_year: Int[Array, "*trajectory managed"]
+    npv: Float[Array, "*trajectory"]
+    active: Bool[Array, "*trajectory managed"]
     quota: dict[str, Array] | None = None
 
-    def safe(self, threshold_t: Float[Array, " stock"]) -> Bool[Array, "trajectory stock"]:
+    def safe(self, threshold_t: Float[Array, " stock"]) -> Bool[Array, "*trajectory stock"]:
         """Whether SSB never falls below the threshold. NaN is not safe."""
         return self.lowest_ssb_t >= threshold_t[None, :]
 
-    def solvent(self) -> Bool[Array, "trajectory managed"]:
+    def solvent(self) -> Bool[Array, "*trajectory managed"]:
         """Whether profit is always above zero. A fleet at zero effort makes none, and fails."""
         return self.active & (self.lowest_profit_per_vessel > 0)
 

@@ -9,7 +9,21 @@ from jaxtyping import Array, ArrayLike, Float
 
 def log_ogive(length: ArrayLike, l50: ArrayLike, slope: ArrayLike) -> Float[Array, "..."]:
     """Logarithm of `ogive`, exact far into the tail where the ogive itself underflows."""
-    return jax.nn.log_sigmoid(jnp.subtract(length, l50) * slope)
+    return _log_logistic(jnp.subtract(length, l50) * slope * 1.0)
+
+
+@jax.custom_jvp
+def _log_logistic(logit: Array) -> Array:
+    """`jax.nn.log_sigmoid`, with ln(1 + u) as 2 artanh(u / (2 + u)): XLA vectorises that series,
+    and not its own float64 logarithm, which would be most of the cost of a search over mesh."""
+    tail = jnp.exp(-jnp.abs(logit))
+    ratio, series = tail / (2 + tail), jnp.zeros_like(tail)
+    for power in range(33, 0, -2):
+        series = 1 / power + ratio**2 * series
+    return jnp.minimum(logit, 0) - 2 * ratio * series
+
+
+_log_logistic.defjvps(lambda change, _value, logit: change * jax.nn.sigmoid(-logit))
 
 
 def ogive(length: ArrayLike, l50: ArrayLike, slope: ArrayLike) -> Float[Array, "..."]:

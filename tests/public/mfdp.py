@@ -10,7 +10,7 @@ def first_table(text, header):
     """The first block of rows under a header line that starts with `header`."""
     lines = text[text.index(header) :].splitlines()
     end = next(row for row, line in enumerate(lines) if not line.strip('" '))
-    return pd.read_csv(io.StringIO("\n".join(lines[:end])), float_precision="round_trip")
+    return pd.read_csv(io.StringIO("\n".join(lines[:end])))
 
 
 def fishery_tables(text):
