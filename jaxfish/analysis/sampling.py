@@ -109,7 +109,7 @@ def sample(
 ) -> tuple[Tally, float, float]:
     """The tally, mean NPV and standard deviation of NPV of the first trajectories of `seed`."""
     trial.check_memory(controls)
-    size = size or trial.block_size(trajectories)
+    size = size or trial.block_size(controls, trajectories)
     per_year = trial.fishery.biology.weight_kg.size * (len(trial.fleets) + 8)
     per_year *= 1 if isinstance(controls, Controls) else 20
     blocks = int(np.clip(_WORK_PER_CALL / (size * trial.years * per_year), 1, 256))

@@ -140,9 +140,10 @@ class Trial(eqx.Module):
             return jax.tree.map(lambda values: values[None], one(0))
         return jax.lax.map(one, jnp.arange(self.member_count))
 
-    def block_size(self, trajectories: int) -> int:
+    def block_size(self, controls: Any, trajectories: int) -> int:
         """Trajectories that advance together. Each block belongs to one fishery of a batch."""
-        largest = block_size(self.fishery)
+        # A policy's year has larger arrays. Rows of 72 numbers also avoid clashes in the cache.
+        largest = block_size(self.fishery) if isinstance(controls, Controls) else 72
         if self.members is None:
             return largest
         return int(np.clip(16 * (trajectories // (16 * self.member_count)), 16, largest))

@@ -117,7 +117,7 @@ class Viability(Result):
         limits.check_memory(
             3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
         )
-        trial, size = self._trial, self._trial.block_size(self.trajectories)
+        trial, size = self._trial, self._trial.block_size(self.controls, self.trajectories)
         if trial.members is None:
             return to_host(
                 _paths(self.controls, dataclasses.replace(trial, devices=()), self.seed, int(count))

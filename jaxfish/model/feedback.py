@@ -235,14 +235,24 @@ class Loop(eqx.Module):
     ) -> Outcomes:
         """The outcomes of a block. SSB does not count where `exempt`."""
 
-        def one_year(now: Situation, noise: Draws) -> tuple[Situation, tuple[Any, ...]]:
+        def one_year(carry: Any, inputs: tuple[Draws, Array]) -> tuple[Any, tuple[Array, ...]]:
+            (now, totals), (noise, weight) = carry, inputs
             after, year = self._year(now, noise)
-            kept = (year.ssb_t, year.profit_per_vessel, year.total_profit, year.vessels > 0)
-            return after, (*kept, year.quota and _by_stock(year.quota))
+            totals = jax.tree.map(lambda a, b: a + weight * b, totals, _by_stock(year.quota))
+            return (after, totals), (
+                year.ssb_t,
+                year.profit_per_vessel,
+                year.total_profit,
+                year.vessels > 0,
+            )
 
         def one(noise: Draws) -> Outcomes:
-            ssb, profit, total, active, use = _scan_saving_memory(
-                one_year, self.world.start(), noise
+            start, first = self.world.start(), jax.tree.map(lambda normal: normal[0], noise)
+            dtype = start.last_effort.dtype
+            shapes = jax.eval_shape(lambda: _by_stock(self._year(start, first)[1].quota))
+            nothing = jax.tree.map(lambda like: jnp.zeros(like.shape, dtype), shapes)
+            (_, use), (ssb, profit, total, active) = _scan_saving_memory(
+                one_year, (start, nothing), (noise, jnp.full(self.years, 1 / self.years, dtype))
             )
             counted = ssb if exempt is None else jnp.where(exempt, jnp.inf, ssb)
             return Outcomes(
@@ -253,37 +263,41 @@ class Loop(eqx.Module):
                 lowest_profit_year=profit.argmin(axis=0),
                 npv=discount_factors(discount, self.years).astype(total.dtype) @ total,
                 active=active.all(axis=0),
-                quota=jax.tree.map(lambda values: values.mean(axis=0, dtype=total.dtype), use),
+                quota=use,
             )
 
         return jax.vmap(one, in_axes=-1)(draws)
 
 
-def _by_stock(use: QuotaUse) -> dict[str, Array]:
-    tonnes = {
-        name: getattr(use, name).sum(axis=1) for name in ("quota_t", "uncaught_t", "over_quota_t")
-    }
+def _by_stock(use: QuotaUse | None) -> dict[str, Array] | None:
+    if use is None:
+        return None
+    ones = jnp.ones(use.choke.shape[1], use.quota_t.dtype)
+    tonnes = {name: getattr(use, name) @ ones for name in ("quota_t", "uncaught_t", "over_quota_t")}
     return {
         **tonnes,
         "choke": use.choke,
-        "tied": use.choke.sum(axis=0) > 1,
+        "tied": sum(use.choke.astype(jnp.int32)) > 1,
         "unsolved": ~use.solved,
     }
 
 
 def _scan_saving_memory(one_year: Callable[..., Any], start: Any, inputs: Any) -> Any:
-    """The outputs of a scan whose gradient recomputes years instead of storing them."""
+    """A scan whose gradient recomputes years instead of storing them."""
     years, body = len(jax.tree.leaves(inputs)[0]), jax.checkpoint(one_year, prevent_cse=False)
     if years <= _LONG_HORIZON:
-        return jax.lax.scan(body, start, inputs)[1]
+        return jax.lax.scan(body, start, inputs)
     span = math.isqrt(years)
     spans = -(-years // span)
-    # The years that pad the last span come after the horizon, so they change nothing in it.
-    padded = jax.tree.map(
-        lambda values: jnp.resize(values, (spans, span, *values.shape[1:])), inputs
-    )
+
+    # The years that pad the last span come after the horizon, and their inputs are zero.
+    def in_spans(values: Array) -> Array:
+        padding = jnp.zeros((spans * span - years, *values.shape[1:]), values.dtype)
+        return jnp.concatenate([values, padding]).reshape(spans, span, *values.shape[1:])
+
+    padded = jax.tree.map(in_spans, inputs)
     stretch = jax.checkpoint(functools.partial(jax.lax.scan, body), prevent_cse=False)
-    outputs = jax.lax.scan(stretch, start, padded)[1]
-    return jax.tree.map(
+    end, outputs = jax.lax.scan(stretch, start, padded)
+    return end, jax.tree.map(
         lambda values: values.reshape(spans * span, *values.shape[2:])[:years], outputs
     )

@@ -5,6 +5,8 @@ A fleet's catch per effort falls as any fleet fishes more, but less than in prop
 """
 
 import dataclasses
+import functools
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,14 +14,16 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
 from jaxfish.errors import InputError, choices
-from jaxfish.model.arrays import Array, filled, given
+from jaxfish.model.arrays import Array, filled, given, spread
 from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.fixed_point import fixed_point, tolerance
-from jaxfish.model.mortality import Capture, PerFish, fate, per_fish
+from jaxfish.model.mortality import Capture, PerFish, fate, mean_survival, per_fish
 
 OVER_QUOTA = ("stop", "discard")
 DEFAULT_CAP = 2.0
+# One over a quota of zero: so large that the effort which follows from it can be rounded to 0.
+_SHUT = 1e18
 
 
 class Quotas(eqx.Module):
@@ -77,26 +81,32 @@ def default_shares(fishery: Fishery) -> Float[Array, "stock fleet"]:
     return jnp.where(given(listed).any(axis=1, keepdims=True), filled(listed, 0.0), shares)
 
 
-def _catch_per_effort(
-    fishery: Fishery, fish: PerFish, numbers: Array
-) -> Float[Array, "stock managed"]:
-    rates = fishery.of_managed((fish.landing_kg + fish.discarding_kg).swapaxes(1, 2))
-    return jnp.einsum("sam,sa->sm", rates, fish.exposure * numbers)
-
-
-def _needed(quota: Array, per_effort: Array, cap: Array) -> Float[Array, "stock managed"]:
-    """The effort that would use up each quota, or well over the cap if none would."""
-    reachable = quota < 2 * (cap[None, :] + 1) * per_effort
-    return jnp.where(
-        reachable, quota / jnp.where(reachable, per_effort, 1.0), 2 * (cap[None, :] + 1)
-    )
+def _response(rule: str, shared: Any, own: Any, effort: Float[Array, "managed *block"]) -> Array:
+    """The efforts at which fleets would stop, if total mortality stayed as it is at `effort`."""
+    (deaths, background, catch_kg), (numbers, per_quota, cap, otherwise, weights) = shared, own
+    total = spread(background, numbers) + (deaths @ effort).reshape(numbers.shape)
+    # The fraction of each quota that one unit of effort takes.
+    pace = jnp.einsum("sma,sa...->sm...", catch_kg, mean_survival(total) * numbers) * per_quota
+    # A quota that would take well over the cap counts as taking just that.
+    slowest = 0.5 / (cap + 1)
+    # Folded stock by stock, because XLA fuses a chain of operations and not a reduction.
+    if rule == "min":
+        wanted = 1 / functools.reduce(jnp.maximum, pace, slowest)
+    elif rule == "max":
+        wanted = 1 / jnp.maximum(
+            functools.reduce(jnp.minimum, jnp.where(weights > 0, pace, _SHUT)), slowest
+        )
+    else:
+        wanted = jnp.sum(weights / jnp.maximum(pace, slowest[None]), axis=0)
+    return jnp.minimum(jnp.where(jnp.isnan(otherwise), wanted, filled(otherwise, 0.0)), cap)
 
 
 def meet_quotas(
     fishery: Fishery,
     caught: Capture,
     numbers: Float[Array, "stock age"],
-    quota_t: Float[Array, "stock managed"],
+    tac_t: Float[Array, " stock"],
+    shares: Float[Array, "stock fleet"],
     cap: Float[Array, " managed"],
     rule: str | Float[Array, "stock managed"],
     otherwise: Float[Array, " managed"] | None = None,
@@ -107,37 +117,31 @@ def meet_quotas(
     `rule` picks among the efforts that would use up each quota: "min", "max", or a mean with
     these weights. A fleet that no quota concerns fishes at `otherwise`, by default its cap.
     """
-    limited = given(quota_t)
-    quota = filled(quota_t, 0.0)
-    meets = limited & fishery.of_managed((caught.rate > 0).any(axis=2))
-    weights = meets if isinstance(rule, str) else jnp.where(meets, rule, 0.0)
-    concerned = weights.sum(axis=0) > 0
-
-    def fished(effort: Array) -> PerFish:
-        return fate(fishery, caught, fleet_effort(fishery, Controls(effort)))
-
-    def chosen(needed: Array) -> Array:
-        if not isinstance(rule, str):
-            effort = (weights * needed).sum(axis=0) / jnp.where(concerned, weights.sum(axis=0), 1)
-        elif rule == "min":
-            effort = jnp.where(meets, needed, jnp.inf).min(axis=0)
-        else:
-            effort = jnp.where(meets, needed, 0.0).max(axis=0)
-        return jnp.minimum(
-            jnp.where(concerned, effort, cap if otherwise is None else otherwise), cap
-        )
-
-    def response(effort: Array) -> Array:
-        return chosen(_needed(quota, _catch_per_effort(fishery, fished(effort), numbers), cap))
-
-    first = jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start)
-    effort = fixed_point(response, first)
-    fish = fished(effort)
-    per_effort = _catch_per_effort(fishery, fish, numbers)
-    needed, slack = _needed(quota, per_effort, cap), 30 * tolerance(effort.dtype) * effort
-    choke = meets & (jnp.abs(needed - effort[None, :]) <= slack[None, :])
-    left = jnp.where(limited & ~choke, quota - per_effort * effort[None, :], 0.0)
-    solved = jnp.all(jnp.abs(chosen(needed) - effort) <= slack)
+    tac, share, limited = filled(tac_t, 0.0), fishery.of_managed(shares), given(tac_t)[:, None]
+    quota = tac[:, None] * share
+    idle = fate(fishery, caught, fleet_effort(fishery, Controls(0 * jnp.ones(len(cap)))))
+    catch_kg = idle.landing_kg + idle.discarding_kg
+    catch_kg, deaths = (
+        fishery.of_managed(rate.swapaxes(1, 2)) for rate in (catch_kg, caught.rate * caught.lethal)
+    )
+    catches = (catch_kg > 0).any(axis=1)
+    weights = jnp.where(catches & limited, 1.0 if isinstance(rule, str) else rule, 0.0)
+    weights = weights / jnp.where(weights.any(axis=0), weights.sum(axis=0), 1.0)[None]
+    background = fishery.at_age("natural_mortality") + idle.fishing_mortality
+    per_tac, per_share = (1 / jnp.where(part > 0, part, 1.0) for part in (tac, share))
+    per_quota = jnp.where(quota > 0, per_tac[:, None] * per_share, _SHUT * limited)
+    fixed = jnp.where(weights.any(axis=0), jnp.nan, cap if otherwise is None else otherwise)
+    effort, solved = fixed_point(
+        functools.partial(_response, rule if isinstance(rule, str) else "mean"),
+        (deaths.reshape(numbers.size, len(cap)), background, catch_kg.swapaxes(1, 2)),
+        (numbers, per_quota, cap, fixed, weights),
+        jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start),
+    )
+    effort = jnp.where(effort < _SHUT**-0.5, 0.0, effort)
+    fish = fate(fishery, caught, fleet_effort(fishery, Controls(effort)))
+    left = quota - jnp.einsum("sam,sa->sm", catch_kg, fish.exposure * numbers) * effort[None]
+    choke = catches & limited & (jnp.abs(left) <= 30 * tolerance(effort.dtype) * quota)
+    left = jnp.where(limited & ~choke, left, 0.0)
     return fish, QuotaUse(quota, jnp.maximum(left, 0), jnp.maximum(-left, 0), choke, solved)
 
 
@@ -151,12 +155,10 @@ def fish_under(
 ) -> tuple[PerFish, QuotaUse]:
     """The fate of a fish in a year with these quotas, whose constant `controls` are given."""
     shares = default_shares(fishery) if quotas.shares is None else quotas.shares
-    tac = jnp.asarray(quotas.tac_t)[:, None]
-    quota = jnp.where(given(tac), filled(tac, 0.0) * fishery.of_managed(shares), jnp.nan)
     usual = jnp.ones(len(fishery.managed))
     cap = DEFAULT_CAP * usual if controls.effort is None else filled(controls.effort, DEFAULT_CAP)
     rule = "min" if quotas.over_quota == "stop" else "max"
-    fish, use = meet_quotas(fishery, caught, numbers, quota, cap, rule, usual, start)
+    fish, use = meet_quotas(fishery, caught, numbers, quotas.tac_t, shares, cap, rule, usual, start)
     if quotas.over_quota == "stop":
         return fish, use
     over = use.over_quota_t > 0

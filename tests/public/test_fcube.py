@@ -57,7 +57,9 @@ def test_negative_prices_explain_the_one_difference_in_value(celtic, files):
     weighted = (effort * revenue).sum() / revenue.sum()
     assert weighted == pytest.approx(theirs[2021, "val", NEGATIVE_PRICES], rel=1e-9)
     ours = result.to_dict()["scenarios"]["value"]["effort"][NEGATIVE_PRICES]
-    assert ours == pytest.approx(weighted, rel=2e-3)
+    # Without any price we use the fleet's mean effort, as ICES's run does for OTH_OTH.
+    past_effort = files("in_effort").query("fleet == @NEGATIVE_PRICES")["fleet_effort"]
+    assert ours == pytest.approx(past_effort.mean())
 
 
 def test_effort_by_stock_and_the_cod_choke(celtic, files):

@@ -98,10 +98,12 @@ def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.nd
 
 @functools.partial(jax.jit, static_argnames="rule")
 def _share_tonnes(
-    fishery: Fishery, numbers: Any, quota: Any, cap: Any, weights: Any, rule: str | None
+    fishery: Fishery, numbers: Any, tac: Any, cap: Any, weights: Any, rule: str | None
 ) -> Any:
     usual, caught = jnp.ones_like(cap), capture(fishery, Controls())
-    fish, use = meet_quotas(fishery, caught, numbers, quota, cap, rule or weights, usual)
+    fish, use = meet_quotas(
+        fishery, caught, numbers, tac, default_shares(fishery), cap, rule or weights, usual
+    )
     per_effort = fish.total(fish.landing_kg + fish.discarding_kg, numbers, per_effort=True)
     return fish.effort, year_of(fishery, fish, numbers)[0], per_effort, use.solved
 
@@ -117,7 +119,7 @@ def _in_tonnes(
         np.array(fishery.stocks.names),
     )
     solve = functools.partial(
-        _share_tonnes, fishery, single._numbers, quota[:, managed], np.full(len(managed), cap)
+        _share_tonnes, fishery, single._numbers, tac, np.full(len(managed), cap)
     )
     results, solved = {}, True
     for scenario in dict.fromkeys(["min", *scenarios]):
