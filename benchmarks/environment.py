@@ -117,7 +117,8 @@ def main():
     generator = np.random.default_rng(0)
     steps = {"jaxfish": COPIES * BATCHES * YEARS, "NumPy": ALONE * YEARS}
     print(
-        f"Steps: {steps['jaxfish']:,} in batches of {COPIES} on every core; {steps['NumPy']:,} in NumPy"
+        f"Steps: {steps['jaxfish']:,} in batches of {COPIES} on every core; "
+        f"{steps['NumPy']:,} in NumPy"
     )
     times = race(
         {

@@ -57,7 +57,8 @@ class Viability(Result):
 
     Tables: "summary", "risk" (by stock and fleet), "yearly_risk" (of SSB below Blim), "fan"
     (quantiles by year), "controls" if fixed, and under catch limits "quotas" and "chokes".
-    Plots: "risk", "ssb", "profit" and "yearly_risk". Intervals are 95%, and cover sampling error only.
+    Plots: "risk", "ssb", "profit", "yearly_risk" if there is any, and "effort" under a policy.
+    Intervals are 95%, and cover sampling error only.
 
     Attributes:
         p_biological: Chance that every stock's SSB is at or above Bpa in every year.

@@ -51,7 +51,7 @@ Force = Annotated[bool, typer.Option("--force", help="Let --save replace an earl
 
 
 def by_stock(**flags: list[str] | None) -> dict[str, Any]:
-    """STOCK=X flags as keyword arguments, leaving out those not given. `_t` is no part of a flag."""
+    """STOCK=X flags as keyword arguments, leaving out those not given."""
     return {
         name: assignments("--" + name.removesuffix("_t").replace("_", "-"), texts, ("bpa", "blim"))
         for name, texts in flags.items()

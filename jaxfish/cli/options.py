@@ -31,7 +31,7 @@ def extra(name: str, text: str) -> Any:
 FisheryName = Annotated[
     str,
     typer.Argument(
-        metavar="FISHERY", help="A fishery folder, or an example such as bay-of-biscay."
+        metavar="FISHERY", help="A folder, an .xlsx workbook, or an example such as bay-of-biscay."
     ),
 ]
 Effort = Annotated[

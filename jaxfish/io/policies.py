@@ -139,7 +139,7 @@ def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
     document = _document(path)
     if document.get("kind") == "custom" and like is None:
         raise InputError(
-            f"{path} holds a module of your own. Load it in Python, with load_policy(path, like=...)."
+            f"{path} holds a module of your own. In Python, use load_policy(path, like=...)."
         )
     try:
         arrays = {name: np.array(values, float) for name, values in document["arrays"].items()}

@@ -26,7 +26,7 @@ Management = Controls | Quotas | Feedback | Policy | None
 
 
 def plan_of(fishery: Fishery, controls: Management, years: int, scenario: Any) -> Plan | Loop:
-    """The projection that suits `controls`. Only a policy pays for rates that vary by trajectory."""
+    """The projection that suits `controls`. Only a policy pays for rates by trajectory."""
     management = as_management(controls)
     if isinstance(management, Feedback):
         return Loop(fishery, management, years, scenario)

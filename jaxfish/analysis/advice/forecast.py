@@ -1,4 +1,4 @@
-"""The single-stock short-term forecast: an intermediate year, the advice year, and the SSB after."""
+"""The single-stock short-term forecast: an intermediate year, then the advice year."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any

@@ -90,8 +90,8 @@ def aims_of(
         source = np.select([np.isfinite(fmsy), np.isfinite(f01)], ["Fmsy", "F0.1"], "none")
         trigger = np.asarray(fishery.stocks.bpa_t)
         warnings.warn(
-            "No targets are given, so each stock aims at the Fmsy that its inputs imply (F0.1 if it "
-            "has none), with Bpa as Btrigger. Give the agreed values in the targets table.",
+            "No targets are given, so each stock aims at the Fmsy that its inputs imply "
+            "(F0.1 if it has none), with Bpa as Btrigger. Give agreed values in the targets table.",
             InputWarning,
             stacklevel=4,
         )

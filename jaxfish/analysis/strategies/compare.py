@@ -57,8 +57,8 @@ def compare(
 ) -> Comparison:
     """Evaluate named strategies under every fuel scenario. Options are those of `viability`.
 
-    A strategy is its controls or policy, `None` for today's, or a dictionary of controls by fuel scenario.
-    The default seed is the one that `optimise` keeps fresh.
+    A strategy is its controls or policy, `None` for today's, or a dictionary of those by fuel
+    scenario. The default seed is the one that `optimise` keeps fresh.
     """
     if not strategies:
         raise InputError("There are no strategies to compare. Give at least one.")

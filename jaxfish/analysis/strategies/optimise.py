@@ -44,7 +44,7 @@ class Strategy(Result):
     Plots: "controls", and those of `Viability`.
 
     Attributes:
-        controls: The strategy, as `Controls` or a `Feedback`, for `viability` and the model functions.
+        controls: The strategy, as `Controls` or a `Feedback`.
         viability: Its probabilities, intervals, risks and NPV.
         converged: Whether the solver converged and every constraint is met.
         status: "converged", "not_converged" or "infeasible".
@@ -203,8 +203,9 @@ def _verdict(
             yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._trial.safe_from}")
             worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
             return "infeasible", (
-                f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. The lowest "
-                f"found is {result.max_yearly_risk:.3f}, for {worst['stock']} in year {worst['year']}."
+                f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. "
+                f"The lowest found is {result.max_yearly_risk:.3f}, "
+                f"for {worst['stock']} in year {worst['year']}."
             )
         limiting = ", ".join(f"{row['name']} (risk {row['risk']:.1%})" for row in _limiting(result))
         message = (
@@ -278,8 +279,8 @@ def optimise(
         controls: The values of whatever is not free, and the first start; today's if left out.
             Or a `harvest_rule`, whose parameters are then searched instead of effort.
         objective: "npv"; "coviability", the highest probability and then the least change;
-            "least-change"; "least-waste" of quota; or a JAX function `(paths, controls)` to maximise, where `paths` is
-            as from `project`.
+            "least-change"; "least-waste" of quota; or a JAX function `(paths, controls)` to
+            maximise, where `paths` is as from `project`.
         confidence: The probability of staying viable that the strategy has to reach.
         risk: Instead of that, the most that any year's chance of SSB below Blim may be.
         effort: What the search may do with it, or `None` to fix it. The default bounds are 0 to

@@ -31,6 +31,7 @@ class Problem(eqx.Module):
     low: Array
     high: Array
     size: float
+    domed: bool = eqx.field(static=True)
 
     @classmethod
     def of(cls, goal: Goal, space: Space) -> "Problem":
@@ -39,12 +40,18 @@ class Problem(eqx.Module):
         if goal.maximise != "yield":
             revenue = goal.setting.state(space.build(space["today"]), searching=True).revenue
             size = float(np.asarray(revenue).sum()) or 1.0
+        domed = bool(np.isfinite(goal.setting.fishery.gear.deselection_factor).any())
         bounds = (space[name] for name in ("unit", "low", "high"))
-        return jax.device_put(cls(goal, space.base, space.index, *bounds, size))  # type: ignore[call-arg]
+        return jax.device_put(cls(goal, space.base, space.index, *bounds, size, domed))  # type: ignore[call-arg]
 
     def values(self, x: Array) -> tuple[Array, Array]:
         """The loss to minimise, and the margins over the floors."""
-        objective, margins = self.goal.evaluate(place(self.base, self.index, x * self.unit))
+        goal = self.goal
+        if not self.domed:
+            # As a constant, the blank descending limb is compiled away.
+            blank = jnp.full_like(goal.setting.fishery.gear.deselection_factor, jnp.nan)
+            goal = eqx.tree_at(lambda own: own.setting.fishery.gear.deselection_factor, goal, blank)
+        objective, margins = goal.evaluate(place(self.base, self.index, x * self.unit))
         return -objective / self.size, margins
 
 

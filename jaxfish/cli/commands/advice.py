@@ -150,5 +150,6 @@ def _show_forecast(result: "Forecast") -> None:
     table(["Stock", "Year", "Target", *headers], rows, labels=3)
     for row in frame[frame["shortfall_t"] > 0].itertuples():
         paragraph(
-            f"The {row.year} catch of {row.stock} cannot be taken: {figure(row.shortfall_t)} t short."
+            f"The {row.year} catch of {row.stock} cannot be taken: "
+            f"{figure(row.shortfall_t)} t short."
         )
