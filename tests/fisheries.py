@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+import jaxfish
 from jaxfish.examples import example_folders
+from tests import reference
 
 
 def example_tables(name):
@@ -108,4 +110,21 @@ def random_tables(seed, ages=(6, 4, 1), fleets=3, extras=False, blim=0.6):
         tables["recruitment"] = pd.DataFrame(history)
         pair = {"stock": ["stock0"], "other_stock": ["stock1"], "correlation": [0.5]}
         tables["recruitment_correlation"] = pd.DataFrame(pair)
+    return tables
+
+
+def risky_tables(seed, risk=0.5):
+    """A fishery in which stocks and fleets both fail today, with Blim just under Bpa.
+
+    Each stock falls below Bpa, and each fleet makes a loss, in about `risk` / 2 and `risk` / 6 of
+    the trajectories. Stocks start well above where fishing takes them.
+    """
+    tables = random_tables(seed, ages=(5, 3), fleets=4, blim=0)
+    tables["stock_at_age"]["numbers_thousands"] *= 1.5
+    draws = jaxfish.Draws(*np.random.default_rng(seed).normal(size=(2, 400, 8, 2)))
+    paths = reference.project(tables, draws)
+    bpa = np.quantile(paths["ssb"].min(axis=1), risk / 2, axis=0)
+    tables["stocks"] = tables["stocks"].assign(bpa_t=bpa, blim_t=0.98 * bpa)
+    spare = np.append(np.quantile(paths["profit"].min(axis=1), risk / 6, axis=0), 0)
+    tables["fleets"]["fixed_cost_per_vessel"] += spare / tables["fleets"]["vessels"]
     return tables

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxfish
-from tests.fisheries import random_tables
+from tests.fisheries import risky_tables
 
 if sys.argv[1:]:
     address = f"127.0.0.1:{sys.argv[2]}"
@@ -24,8 +24,8 @@ if sys.argv[1:]:
 jax.config.update("jax_enable_x64", True)
 
 
-fishery = jaxfish.read_fishery(random_tables(1, ages=(3, 2), blim=0.9))
-terms = {"years": 4, "trajectories": 1301}
+fishery = jaxfish.read_fishery(risky_tables(1))
+terms = {"years": 8, "trajectories": 1301}
 result = jaxfish.viability(fishery, **terms)
 
 
@@ -41,6 +41,6 @@ trained = jaxfish.train(fishery, policy, penalty=0.1, steps=3, check_trajectorie
 figures = {
     "devices": jax.device_count(),
     "counts": [result.p_coviable, *result.to_frame("risk")["risk"], trained.viability.p_coviable],
-    "smooth": [result.npv, *np.asarray(jax.jit(jax.grad(npv))(np.ones(2))), *trained.policy.logits],
+    "smooth": [result.npv, *np.asarray(jax.jit(jax.grad(npv))(np.ones(3))), *trained.policy.logits],
 }
 print("figures", json.dumps(figures))

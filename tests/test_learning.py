@@ -10,15 +10,14 @@ import pytest
 
 import jaxfish
 from jaxfish import Free
-from tests.fisheries import random_tables, write_tables
-from tests.test_optimise import tables_of
+from tests.fisheries import random_tables, risky_tables, write_tables
 
 KEY = jax.random.key(0)
 
 
 @pytest.fixture(scope="module")
 def fishery():
-    return jaxfish.read_fishery(tables_of(1))
+    return jaxfish.read_fishery(risky_tables(1))
 
 
 def shaken(policy, scale):
@@ -121,7 +120,7 @@ def test_policy_files_are_checked(fishery, tmp_path, biscay):
 
 
 def test_training_reaches_its_confidence_and_beats_constant_effort(cli, fishery, tmp_path):
-    folder, saved = write_tables(tables_of(1), tmp_path / "in"), tmp_path / "policy.json"
+    folder, saved = write_tables(risky_tables(1), tmp_path / "in"), tmp_path / "policy.json"
     terms = ["--years", 8, "--discount", 0.3, "--json"]
     flags = [
         "--confidence",

@@ -12,31 +12,14 @@ from jaxfish.analysis.sampling import sample
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from tests import reference
-from tests.fisheries import random_tables, write_tables
+from tests.fisheries import risky_tables, write_tables
 
 TERMS = {"years": 8, "check_trajectories": 20_000}
 
 
-def tables_of(seed, risk=0.5):
-    """A fishery in which stocks and fleets both fail today, with Blim just under Bpa.
-
-    Each stock falls below Bpa, and each fleet makes a loss, in about `risk` / 2 and `risk` / 6 of
-    the trajectories. Stocks start well above where fishing takes them.
-    """
-    tables = random_tables(seed, ages=(5, 3), fleets=4, blim=0)
-    tables["stock_at_age"]["numbers_thousands"] *= 1.5
-    draws = jaxfish.Draws(*np.random.default_rng(seed).normal(size=(2, 400, 8, 2)))
-    paths = reference.project(tables, draws)
-    bpa = np.quantile(paths["ssb"].min(axis=1), risk / 2, axis=0)
-    tables["stocks"] = tables["stocks"].assign(bpa_t=bpa, blim_t=0.98 * bpa)
-    spare = np.append(np.quantile(paths["profit"].min(axis=1), risk / 6, axis=0), 0)
-    tables["fleets"]["fixed_cost_per_vessel"] += spare / tables["fleets"]["vessels"]
-    return tables
-
-
 @pytest.fixture(scope="module")
 def fishery():
-    return jaxfish.read_fishery(tables_of(1))
+    return jaxfish.read_fishery(risky_tables(1))
 
 
 def unseen(fishery, effort, **terms):
@@ -45,7 +28,7 @@ def unseen(fishery, effort, **terms):
 
 
 def test_smoothed_probability_and_gradient_match_numpy():
-    tables = tables_of(2)
+    tables = risky_tables(2)
     fishery, effort = jaxfish.read_fishery(tables), np.array([0.8, 1.1, 1.3])
     draws, fleets = jaxfish.draw(fishery, jax.random.key(0), years=8), tables["fleets"][:3]
     cost = fleets.eval(
@@ -70,7 +53,7 @@ def test_smoothed_probability_and_gradient_match_numpy():
 
 @pytest.mark.parametrize(("seed", "risk"), [(0, 0.1), (2, 0.8), (3, 1.6)])
 def test_at_least_as_good_as_differential_evolution(seed, risk):
-    fishery = jaxfish.read_fishery(tables_of(seed, risk))
+    fishery = jaxfish.read_fishery(risky_tables(seed, risk))
     trial = Trial.of(fishery, 8, None, 0.04)
 
     def evolved(score):
@@ -108,7 +91,7 @@ def test_no_change_when_today_is_good_enough(fishery):
 
 
 def test_among_equally_safe_strategies_the_nearest_wins():
-    fishery = jaxfish.read_fishery(tables_of(0, risk=0.1))
+    fishery = jaxfish.read_fishery(risky_tables(0, risk=0.1))
     any_best = jaxfish.optimise(fishery, objective="coviability", tolerance=0, **TERMS)
     nearest = jaxfish.optimise(fishery, objective="coviability", **TERMS)
     assert nearest.p_coviable >= any_best.p_coviable - 0.004
@@ -173,7 +156,7 @@ def test_own_objective_and_constraint(fishery):
 
 
 def test_recovery_plan_with_mesh_and_sorting(cli, tmp_path):
-    tables = tables_of(1)
+    tables = risky_tables(1)
     tables["stock_at_age"]["numbers_thousands"] *= 0.4
     tables["stocks"]["blim_t"] *= 0.3
     tables["fleets"]["fixed_cost_per_vessel"] *= 0.1
@@ -194,7 +177,7 @@ def test_recovery_plan_with_mesh_and_sorting(cli, tmp_path):
 
 
 def test_unreachable_confidence_exits_3_with_the_best(cli, tmp_path):
-    folder = write_tables(tables_of(1), tmp_path)
+    folder = write_tables(risky_tables(1), tmp_path)
     run = cli("optimize", folder, "--years", 8, "--confidence", 0.9, "--min-effort", 1.1, "--json")
     assert (run.code, run.json["status"]) == (3, "infeasible")
     assert run.json["effort"] == pytest.approx(dict.fromkeys(["fleet0", "fleet1", "fleet2"], 1.1))
@@ -203,7 +186,7 @@ def test_unreachable_confidence_exits_3_with_the_best(cli, tmp_path):
 
 
 def test_set_fleets_stay_set_and_extras_are_written(cli, tmp_path):
-    folder, out = write_tables(tables_of(1), tmp_path / "fishery"), tmp_path / "out"
+    folder, out = write_tables(risky_tables(1), tmp_path / "fishery"), tmp_path / "out"
     flags = "--years 8 --confidence 0.6 --effort fleet1=0.4 --check-trajectories 5000"
     run = cli("optimise", folder, *flags.split(), "--frontier", "--room", "--compare", "--out", out)
     assert run.code == 0
@@ -225,7 +208,7 @@ def test_set_fleets_stay_set_and_extras_are_written(cli, tmp_path):
     ],
 )
 def test_contradictory_flags_are_refused(cli, tmp_path, flags, message):
-    run = cli("optimise", write_tables(tables_of(0), tmp_path), *flags.split())
+    run = cli("optimise", write_tables(risky_tables(0), tmp_path), *flags.split())
     assert run.code == 2
     assert message in run.err
 

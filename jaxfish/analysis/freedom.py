@@ -158,7 +158,8 @@ def control_space(
     years: int | None = None,
 ) -> Space:
     """The space of the `freedoms` by control name, with default bounds as multiples of today's."""
-    base, rows = checked(fishery, controls), []
+    base: Any = checked(fishery, controls)
+    rows: list[dict[str, Any]] = []
     index = jax.tree.map(lambda values: np.full(values.shape, -1), base)
     for control, free in freedoms.items():
         if free is None:

@@ -54,7 +54,9 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
         np.asarray(cv, float) for cv in (own.errors.assessment_cv, own.errors.implementation_cv)
     )
     return eqx.tree_at(
-        lambda f: f.errors, to_host(own), Errors(*cvs, lag=np.asarray(own.errors.lag, bool))
+        lambda f: f.errors,
+        to_host(own),
+        Errors(next(cvs), next(cvs), np.asarray(own.errors.lag, bool)),
     )
 
 
@@ -87,7 +89,8 @@ def rule_space(
         raise InputError(
             "optimise tunes controls and harvest rules. For other policies, use train."
         )
-    index, rows = jax.tree.map(lambda leaf: np.full(np.shape(leaf), -1), feedback), []
+    index = jax.tree.map(lambda leaf: np.full(np.shape(leaf), -1), feedback)
+    rows: list[dict[str, Any]] = []
     ruled, ranges = (
         np.isfinite(rule.target_f) & np.isnan(rule.tac_t),
         ("min_target_f", "max_target_f"),

@@ -103,7 +103,7 @@ def sensitivities(
     check_argument("width", width, POSITIVE)
     fishery, controls = trial.fishery, checked(trial.fishery, controls)
     if controls.effort is None:
-        controls = dataclasses.replace(controls, effort=today(fishery, "effort"))
+        controls = dataclasses.replace(controls, effort=jnp.asarray(today(fishery, "effort")))
     trial.check_memory(controls)
     jacobian, values = jax.device_get(
         _jacobian(trial, controls, int(seed), int(trajectories), float(width))

@@ -110,7 +110,8 @@ def _document(path: Path) -> dict[str, Any]:
 def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     """A policy of the saved kind and shape. Its arrays take no memory until they are filled."""
     if kind == "harvest_rule":
-        controls = Controls(*(arrays.get(f"controls.{name}") for name in AXES))
+        fixed: Any = [arrays.get(f"controls.{name}") for name in AXES]
+        controls = Controls(*fixed)
         by_stock: Any = [np.zeros(len(arrays["target_f"]))] * 4
         return HarvestRule(
             *by_stock, controls=controls, **settings | {"labels": frozen(settings["labels"])}
@@ -151,7 +152,7 @@ def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
             arrays[name] if eqx.is_inexact_array(leaf) else arrays[name].astype(leaf.dtype)
             for name, leaf in wanted.items()
         ]
-        filled = jax.tree.structure(eqx.filter(policy, eqx.is_array)).unflatten(values)
+        filled = jax.tree.unflatten(jax.tree.structure(eqx.filter(policy, eqx.is_array)), values)
         policy = eqx.combine(filled, policy)
         if "errors" not in document:
             return policy

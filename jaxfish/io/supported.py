@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from jaxfish.analysis.advice.fleets import require_advice
+from jaxfish.analysis.advice.forecast import require_forecast
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
@@ -53,6 +55,9 @@ REQUIREMENTS: dict[str, Requirement] = {
     "viability (biological risk)": require_projection,
     "viability (profit)": _all(require_projection, require_prices),
     "optimise": _all(require_projection, require_prices),
+    "train": _all(require_projection, require_prices),
+    "forecast": require_forecast,
+    "advice": require_advice,
     "equilibrium": require_equilibrium,
     "reference-points": require_per_recruit,
     "mesh fit": _mesh_fit,

@@ -213,8 +213,8 @@ def train(
             progress(done, int(steps))
 
     best, checked = max(
-        candidates, key=lambda pair: pair[1] and (min(pair[1].p_viable, aim), pair[1].npv)
-    )  # type: ignore[arg-type, return-value]
+        candidates, key=lambda pair: (min(pair[1].p_viable, aim), pair[1].npv) if pair[1] else ()
+    )
     return Training(
         policy=best if isinstance(policy, Feedback) else best.policy,
         viability=evaluate(trial, best, check_trajectories, (seed + 1) % 2**31),

@@ -39,7 +39,7 @@ def on_each(devices: Devices, function: Callable[[Any, Any], T], inputs: Any, *,
         return jax.lax.psum(result, _AXIS) if add else result
 
     whole, split = PartitionSpec(), PartitionSpec(_AXIS)
-    specs = {"in_specs": whole, "out_specs": whole if add else split}
+    specs: dict[str, Any] = {"in_specs": whole, "out_specs": whole if add else split}
     return jax.shard_map(with_others, mesh=device_grid(devices), check_vma=False, **specs)(inputs)
 
 

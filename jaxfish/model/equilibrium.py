@@ -23,7 +23,9 @@ def per_recruit(fishery: Fishery, fish: PerFish) -> Float[Array, "stock age"]:
     biology = fishery.biology
     total = fishery.at_age("natural_mortality") + fish.fishing_mortality
     younger = jnp.triu(jnp.ones((total.shape[1],) * 2, total.dtype), 1)
-    leaving = jnp.where(biology.is_plus_group, jnp.maximum(total, _LEAST_MORTALITY) * fish.exposure, 1)
+    leaving = jnp.where(
+        biology.is_plus_group, jnp.maximum(total, _LEAST_MORTALITY) * fish.exposure, 1
+    )
     return jnp.where(biology.exists, jnp.exp(-total @ younger) / leaving, 0.0)
 
 

@@ -159,7 +159,7 @@ class Fishery(eqx.Module):
         table = getattr(self, name.partition(".")[0])
         if table is None:
             return jnp.full(len(self.stocks.names), jnp.nan)
-        axes = [{"stock": self.stocks, "fleet": self.fleets}[key].names for key in table.keys]
+        axes = [self.table(f"{key}s").names for key in table.keys]
         index = [
             [names.index(own) for own in table.key(key)]
             for key, names in zip(table.keys, axes, strict=True)

@@ -47,7 +47,7 @@ def _iterate(function: Map, start: Float[Array, "n *block"], positive: bool) -> 
     def unsettled(carry: tuple[Array, ...]) -> Array:
         return (carry[0] == 0) | ((carry[0] < _MOST_STEPS) & far(*carry[2:]).any())
 
-    first = (jnp.zeros((), int), start, start, jnp.zeros_like(start))
+    first: tuple[Array, ...] = (jnp.zeros((), int), start, start, jnp.zeros_like(start))
     _, _, image, residual = jax.lax.while_loop(unsettled, improve, first)
     return image, jnp.all(jnp.isfinite(image) & ~far(image, residual), axis=0)
 

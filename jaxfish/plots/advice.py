@@ -1,5 +1,7 @@
 """The two standard plots of mixed-fisheries advice, and a forecast's catch options."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,7 +20,7 @@ def effort_by_stock_plot(by_stock: pd.DataFrame, chokes: pd.DataFrame) -> Figure
     fleets, tallest = fleets.head(style.MOST_PANELS), min(by_stock["stock"].nunique(), _MOST_BARS)
     title = f"Effort that uses up each quota{cut}"
     figure, axes = style.panels(max(len(fleets), 1), title, (3.8, 0.9 + 0.22 * tallest))
-    handles = {}
+    handles: dict[str, Any] = {}
     for panel, fleet in zip(axes, fleets.itertuples(), strict=False):
         own = (
             by_stock[by_stock["fleet"] == fleet.fleet].nsmallest(_MOST_BARS, "effort").sort_index()
@@ -59,7 +61,7 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
     groups, tallest = groups[: style.MOST_PANELS], min(stocks["scenario"].nunique(), _MOST_BARS)
     title = f"Each scenario against the single-stock advice{cut}"
     figure, axes = style.panels(len(groups), title, (3.8, 0.9 + 0.24 * tallest))
-    handles = {}
+    handles: dict[str, Any] = {}
     for panel, (name, own) in zip(axes, groups, strict=True):
         own = own.head(_MOST_BARS)
         rows, within = style.name_rows(panel, list(own["scenario"])), np.fmin(own[value], own[aim])

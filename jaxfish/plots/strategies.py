@@ -112,7 +112,9 @@ def frontier_plot(points: pd.DataFrame, currency: str) -> Figure:
     errors = {"xerr": _errors(points, "p_coviable"), "yerr": _errors(points, "npv", divisor)}
     panel.errorbar(points["p_coviable"], points["npv"] / divisor, **errors, marker="o")
     if len(failed := points[~points["converged"]]):
-        marks = panel.scatter(failed["p_coviable"], failed["npv"] / divisor, 120, style.RED, "x")
+        marks = panel.scatter(
+            failed["p_coviable"], failed["npv"] / divisor, 120, style.RED, marker="x"
+        )
         style.legend(figure, {"not converged": marks})
     panel.set(
         xlabel="Probability of co-viability", ylabel=f"Highest NPV ({unit})", xlim=(-0.03, 1.03)
@@ -133,7 +135,11 @@ def scores_plot(figures: pd.DataFrame, currency: str) -> Figure:
     colours = dict(zip(figures["strategy"].unique(), itertools.cycle(style.COLOURS), strict=False))
     markers = dict(zip(figures["fuel"].unique(), itertools.cycle(_MARKERS), strict=False))
     for row in figures.itertuples():
-        look = {"edgecolors": colours[row.strategy], "marker": markers[row.fuel], "linewidths": 2}
+        look: dict[str, Any] = {
+            "edgecolors": colours[row.strategy],
+            "marker": markers[row.fuel],
+            "linewidths": 2,
+        }
         # Open marks of different sizes stay visible where strategies coincide.
         look |= {"facecolors": "none", "s": 50 + 45 * list(colours).index(row.strategy)}
         left.scatter(row.p_biological, row.p_economic, **look)

@@ -272,7 +272,10 @@ def advice(
         target = (advised["multiplier"] * landed).where(advised["target"] != "none").to_numpy()
 
     data = fleet_data(fishery, fishery.metiers is not None and method == "fcube")
-    chosen, solved = _scenarios(fishery, scenarios, np.isfinite(target), data.revenue.any()), True
+    chosen, solved = (
+        _scenarios(fishery, scenarios, np.isfinite(target), bool(data.revenue.any())),
+        True,
+    )
     if single is not None and method == "tonnes":
         results, needed, solved = _in_tonnes(fishery, single, data, chosen, cap)
     else:

@@ -1,6 +1,7 @@
 """What safety costs in NPV, and how much room a confidence leaves to negotiate."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -76,7 +77,7 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         if confidence == 0:
             last = search.unconstrained(objective)
         elif reachable:
-            last = search.constrained(objective, search.aim(confidence), last, search.starts[:1])
+            last = search.constrained(objective, search.aim(confidence), last, [search.starts[0]])
         result = fresh(search, last.solution.x)
         converged = reachable and last.solution.converged
         points.append({"confidence": confidence, **result.figures(), "converged": converged})
@@ -114,6 +115,10 @@ class Room(Result):
         return room_plot(self._ranges, self.confidence)
 
 
+def _along(direction: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
+    return float(direction @ x), direction
+
+
 def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
     """Minimise and maximise each free value in turn, subject to the confidence."""
     _require_viability(search)
@@ -137,7 +142,7 @@ def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
             found = here
             for kind, own in searches.items():
                 if abs(found.solution.x[position] - space[side][position]) > 1e-9:
-                    found = own.constrained(lambda x, s=slope: (s @ x, s), aim, found)
+                    found = own.constrained(functools.partial(_along, slope), aim, found)
                 row[f"{kind}_{side}"] = found.solution.x[position] * space["unit"][position]
                 row[f"p_{kind}_{side}"] = fresh(search, found.solution.x).p_viable
         rows.append(row)

@@ -136,7 +136,8 @@ class Sweep(Result):
     def _plot(self) -> "Figure":
         from jaxfish.plots.targets import sweep_plot
 
-        return sweep_plot(*(self.to_frame(name) for name in self.tables), self._currency)
+        frames = self._frames
+        return sweep_plot(frames["sweep"], frames["effort"], frames["landings"], self._currency)
 
 
 def sweep(goal: Goal, space: Space, meshes_mm: Values | None, starts: int, seed: int) -> Sweep:

@@ -18,7 +18,9 @@ from jaxfish.model.fishery import Fishery
 
 # Optima whose objectives agree to this fraction count as one: many are flat along some control.
 _SAME = 2e-5
-_BATCH = 16
+_BATCH = 10
+# BFGS starts from a unit Hessian, and this brings the loss's curvature near to that.
+_STEEPNESS = 3.0
 
 
 class Problem(eqx.Module):
@@ -41,8 +43,8 @@ class Problem(eqx.Module):
             revenue = goal.setting.state(space.build(space["today"]), searching=True).revenue
             size = float(np.asarray(revenue).sum()) or 1.0
         domed = bool(np.isfinite(goal.setting.fishery.gear.deselection_factor).any())
-        bounds = (space[name] for name in ("unit", "low", "high"))
-        return jax.device_put(cls(goal, space.base, space.index, *bounds, size, domed))  # type: ignore[call-arg]
+        arrays: Any = space["unit"], space["low"], space["high"]
+        return jax.device_put(cls(goal, space.base, space.index, *arrays, size=size, domed=domed))  # type: ignore[misc]
 
     def values(self, x: Array) -> tuple[Array, Array]:
         """The loss to minimise, and the margins over the floors."""
@@ -56,7 +58,7 @@ class Problem(eqx.Module):
 
 
 @jax.jit
-def _descend(problem: Problem, starts: Array) -> tuple[Array, Array]:
+def _descend(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
     """BFGS from a batch of starts at once, with the floors as a penalty."""
     span = problem.high - problem.low
 
@@ -66,13 +68,19 @@ def _descend(problem: Problem, starts: Array) -> tuple[Array, Array]:
 
     def loss(angle: Array, _: None) -> Array:
         value, margins = problem.values(point(angle))
-        return value + 100 * jnp.sum(jnp.minimum(margins, 0) ** 2)
+        return _STEEPNESS * (value + 100 * jnp.sum(jnp.minimum(margins, 0) ** 2))
 
-    def from_start(x: Array) -> tuple[Array, Array]:
+    def from_start(x: Array) -> tuple[Array, Array, Array]:
         share = jnp.clip((x - problem.low) / jnp.where(span > 0, span, 1), 1e-3, 1 - 1e-3)
-        solver = optx.BFGS(rtol=1e-5, atol=1e-5)
-        found = optx.minimise(loss, solver, jnp.arcsin(jnp.sqrt(share)), max_steps=100, throw=False)
-        return point(found.value), found.state.f_info.f
+        solver: Any = optx.BFGS(rtol=1e-5, atol=1e-5)
+        found: Any = optx.minimise(
+            loss, solver, jnp.arcsin(jnp.sqrt(share)), max_steps=150, throw=False
+        )
+        return (
+            point(found.value),
+            found.state.f_info.f / _STEEPNESS,
+            found.result == optx.RESULTS.successful,
+        )
 
     return jax.vmap(from_start)(starts)
 
@@ -108,12 +116,12 @@ def _merged(ends: list[tuple[float, Any, int]]) -> list[tuple[float, Any, int]]:
 
 
 def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimum]:
-    """The distinct optima, the best first. SciPy finishes each, with exact bounds and floors."""
+    """The distinct optima, the best first. SciPy finishes the best, and any that need it."""
     problem, points = Problem.of(goal, space), space.starts(starts, seed)
     batches = np.resize(points, (-(-starts // _BATCH), _BATCH, points.shape[1]))
     compiled = _descend.lower(problem, batches[0]).compile()
     with in_parallel(lambda batch: jax.device_get(compiled(problem, batch)), batches) as results:
-        ends, losses = (np.concatenate(part)[:starts] for part in zip(*results, strict=True))
+        ends, losses, done = (np.concatenate(part)[:starts] for part in zip(*results, strict=True))
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = _loss_and_gradient(problem, x)
@@ -122,10 +130,14 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
     floors = [lambda x: jax.device_get(_margins_and_jacobian(problem, x))] * bool(
         goal.floors_t.any()
     )
-    finished = [
-        (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
-        for _, at, count in _merged([(losses[at], at, 1) for at in np.argsort(losses)])
-    ]
+    finished: list[tuple[Solution, int]] = []
+    for value, at, count in _merged([(losses[at], at, 1) for at in np.argsort(losses)]):
+        if finished and done[at] and not floors:
+            finished.append((Solution(ends[at], float(value), 0.0, True), count))
+        else:
+            finished.append(
+                (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
+            )
     finished.sort(key=lambda pair: pair[0].rank)
     return [
         Optimum(_tidied(solution, space, loss), -value * float(problem.size), count)
@@ -135,9 +147,14 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
 
 def _tidied(solution: Solution, space: Space, loss: Any) -> Solution:
     """Put back to its first value any control without effect, such as an idle fleet's mesh."""
-    idle = loss(solution.x)[1] == 0
+    value, gradient = loss(solution.x)
+    idle = np.abs(gradient) < 1e-13
     x = np.where(idle, np.clip(space["start"], space["low"], space["high"]), solution.x)
-    return dataclasses.replace(solution, x=x) if loss(x)[0] == solution.value else solution
+    return (
+        dataclasses.replace(solution, x=x)
+        if idle.any() and loss(x)[0] <= value + 1e-13
+        else solution
+    )
 
 
 @jax.jit

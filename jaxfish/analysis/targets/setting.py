@@ -31,9 +31,9 @@ RECRUITMENT = ("rule", "constant")
 
 def has_maturity(fishery: Fishery) -> np.ndarray:
     """Which stocks have a spawning biomass. A stock with some maturities needs them all."""
-    some = np.isfinite(fishery.biology.maturity).any(axis=1)
+    some = np.asarray(np.isfinite(fishery.biology.maturity).any(axis=1))
     require(fishery, "stock_at_age.maturity", "The stock's other ages have one.", some[:, None])
-    return np.asarray(some)
+    return some
 
 
 def feeds_back(fishery: Fishery) -> np.ndarray:
