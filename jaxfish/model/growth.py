@@ -40,3 +40,16 @@ def weight_at_length(length: ArrayLike, a: ArrayLike, b: ArrayLike = 3.0) -> Flo
     """
     unborn = jnp.less_equal(length, 0)
     return jnp.where(unborn, 0.0, a * jnp.where(unborn, 1.0, length) ** b)
+
+
+def mean_weight(
+    low: ArrayLike, high: ArrayLike, a: ArrayLike, b: ArrayLike = 3.0
+) -> Float[Array, "..."]:
+    """Mean weight of fish spread evenly from length `low` to `high` (Beyer 1987).
+
+    >>> round(float(mean_weight(40.0, 60.0, a=1e-5)), 2)
+    1.3
+    """
+    power = jnp.add(b, 1)
+    area = weight_at_length(high, a, power) - weight_at_length(low, a, power)
+    return area / (power * jnp.subtract(high, low))

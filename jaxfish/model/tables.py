@@ -18,6 +18,7 @@ from jaxfish.model.columns import (
 )
 
 RECRUITMENT_RULES = ("hockey_stick", "beverton_holt", "ricker")
+COHORT_METHODS = ("pope", "jones", "exact")
 
 
 class Stocks(Table):
@@ -56,6 +57,15 @@ class Stocks(Table):
     weight_exponent: Float[Array, " stock"] = number(POSITIVE, 3)
     maturity_l50_mm: Float[Array, " stock"] = number(POSITIVE, needs="maturity_slope_per_mm")
     maturity_slope_per_mm: Float[Array, " stock"] = number(POSITIVE, needs="maturity_l50_mm")
+
+    temperature_c: Float[Array, " stock"] = number(ANY)
+    recruitment_length_mm: Float[Array, " stock"] = number()
+    recruits_at_length_thousands: Float[Array, " stock"] = number(needs="recruitment_length_mm")
+    first_capture_mm: Float[Array, " stock"] = number(POSITIVE, needs="assumed_f")
+    assumed_f: Float[Array, " stock"] = number(POSITIVE, needs="first_capture_mm")
+    terminal_f: Float[Array, " stock"] = number(POSITIVE)
+    plus_group_mm: Float[Array, " stock"] = number(POSITIVE)
+    cohort_method: tuple[str, ...] = label(COHORT_METHODS, "pope")
 
 
 class StockAtAge(Table):
@@ -112,6 +122,10 @@ class Fleets(Table):
     fuel_l_per_day: Float[Array, " fleet"] = number(default=0, needs="days_per_vessel")
     variable_cost_per_day: Float[Array, " fleet"] = number(default=0, needs="days_per_vessel")
     fixed_cost_per_vessel: Float[Array, " fleet"] = number(default=0)
+
+    sector: tuple[str, ...] = label(str, "")
+    vessel_class: tuple[str, ...] = label(str, "")
+    catch_per_vessel_t: Float[Array, " fleet"] = number()
 
 
 class FishingAtAge(Table):

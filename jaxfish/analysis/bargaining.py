@@ -1,0 +1,316 @@
+"""Nash's bargaining solution, with or without side payments."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.choose import EVERY, by_name, controls_dict, controls_frame
+from jaxfish.analysis.freedom import Free, control_space, place
+from jaxfish.analysis.needs import check_argument, position, require_prices, whole
+from jaxfish.analysis.precision import in_float64
+from jaxfish.analysis.result import Plots, Result, Tables
+from jaxfish.analysis.solver import Smooth, minimise
+from jaxfish.analysis.targets.aims import BOUNDS
+from jaxfish.analysis.targets.equilibrium import equilibrium
+from jaxfish.errors import InputError
+from jaxfish.model.columns import ANY, POSITIVE, Range
+from jaxfish.model.controls import Controls
+from jaxfish.model.equilibrium import steady_state
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ByName = float | Mapping[str, float] | None
+# Gains below this fraction of the sums at stake are rounding, and no ground for an agreement.
+_NOTHING = 1e-7
+
+
+def per_party(
+    what: str, choice: ByName, parties: Sequence[str], default: Any, valid: Range, kind: str
+) -> np.ndarray:
+    """One number for each party, from one for all or a dictionary. Others keep `default`."""
+    values = np.array(np.broadcast_to(default, len(parties)), float)
+    for name, value in by_name(choice):
+        check_argument(what if name == EVERY else f"{what} of {name!r}", value, valid)
+        values[slice(None) if name == EVERY else position(name, parties, kind)] = value
+    return values
+
+
+class Bargain(Result):
+    """The answer of `bargain`. Money is yearly.
+
+    Tables: "shares", and for a fishery "controls". Plot: "shares".
+
+    Attributes:
+        parties: The labels of every array.
+        threat: What each party gets without an agreement.
+        weights: Bargaining weights, which add to 1.
+        net_value: What each earns from its own fishing under the plan.
+        payment: What each receives from the others, or pays if negative. They add to 0.
+        payoff: Net value plus payment; or the threat, if there is no agreement.
+        payments: Whether side payments were allowed.
+        agreed: Whether the plan leaves every party at least at its threat.
+        converged: Whether the search for the plan, if any, converged.
+        controls: The plan, for the fleets of a fishery by age.
+    """
+
+    parties: tuple[str, ...]
+    threat: np.ndarray
+    weights: np.ndarray
+    net_value: np.ndarray
+    payment: np.ndarray
+    payoff: np.ndarray
+    payments: bool
+    agreed: bool
+    converged: bool = True
+    controls: Controls | None = None
+    _currency: str = ""
+    _fishery: Fishery | None = None
+    _search: Mapping[str, Any] = eqx.field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = self._shares().set_index("party").to_dict() | {
+            "gain": float(np.sum(self.payoff - self.threat)),
+            "payments": self.payments,
+            "agreed": self.agreed,
+            "converged": self.converged,
+        }
+        if self._fishery is None or self.controls is None:
+            return figures
+        return controls_dict(self._fishery, self.controls) | figures | dict(self._search)
+
+    def _shares(self) -> pd.DataFrame:
+        columns = {"party": self.parties, "weight": self.weights, "threat": self.threat}
+        columns |= {"net_value": self.net_value, "payment": self.payment, "payoff": self.payoff}
+        return pd.DataFrame(columns)
+
+    def _tables(self) -> Tables:
+        fishery, controls = self._fishery, self.controls
+        if fishery is None or controls is None:
+            return {"shares": self._shares}
+        return {"shares": self._shares, "controls": lambda: controls_frame(fishery, controls)}
+
+    def _plots(self) -> Plots:
+        return {"shares": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.sectors import shares_plot
+
+        return shares_plot(self._shares(), self._currency)
+
+
+def share(
+    parties: Sequence[str],
+    net_value: np.ndarray,
+    threat: np.ndarray,
+    weights: np.ndarray,
+    payments: bool = True,
+    **more: Any,
+) -> Bargain:
+    """The bargain over a plan. Payments give each party its weight's share of the joint gain."""
+    weights, gains = weights / weights.sum(), net_value - threat
+    rounding = _NOTHING * (np.abs(net_value).sum() + np.abs(threat).sum())
+    agreed = bool((gains.sum() if payments else gains.min()) >= -rounding)
+    payment = weights * gains.sum() - gains if payments and agreed else np.zeros_like(gains)
+    payoff = net_value + payment if agreed else threat
+    return Bargain(
+        tuple(parties), threat, weights, net_value, payment, payoff, payments, agreed, **more
+    )
+
+
+def nash_point(
+    net_values: Smooth,
+    threat: np.ndarray,
+    weights: np.ndarray,
+    starts: Sequence[np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+) -> tuple[np.ndarray, bool]:
+    """Where the weighted product of all gains is highest, and whether the search converged.
+
+    The product has no logarithm where a party loses. So a first search makes the least gain as
+    large as it can be, and only from there, if everyone gains, is the product maximised.
+    """
+    sizes = np.max([np.abs(net_values(x)[0] - threat) for x in starts], axis=0)
+    scale = np.maximum(sizes, max(1e-3 * sizes.max(), 1e-9))
+    weights, count = weights / weights.sum(), len(threat)
+
+    def gains(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = net_values(x)
+        return (values - threat) / scale, slopes / scale[:, None]
+
+    def above_least(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = gains(z[:-1])
+        return values - z[-1], np.column_stack([slopes, -np.ones(count)])
+
+    def fairest(x: np.ndarray) -> tuple[np.ndarray, bool]:
+        found = minimise(
+            lambda z: (-z[-1], np.append(np.zeros(len(x)), -1)),
+            np.append(x, gains(x)[0].min()),
+            np.append(low, -np.inf),
+            np.append(high, np.inf),
+            [above_least],
+            1e-10,
+        )
+        return found.x[:-1], found.converged
+
+    def highest(x: np.ndarray) -> tuple[float, np.ndarray, bool]:
+        # Below this the logarithm goes on as its tangent, so that a step too far is turned back.
+        floor = 1e-3 * weights * gains(x)[0].min()
+
+        def product(x: np.ndarray) -> tuple[float, np.ndarray]:
+            values, slopes = gains(x)
+            held = np.maximum(values, floor)
+            return -weights @ (np.log(held) + values / held - 1), -(weights / held) @ slopes
+
+        found = minimise(product, x, low, high, [gains], 1e-12)
+        return found.value, found.x, found.converged
+
+    fair = [fairest(x) for x in starts]
+    found = [highest(x) for x, _ in fair if gains(x)[0].min() > _NOTHING]
+    if not found:
+        return max(fair, key=lambda one: gains(one[0])[0].min())
+    best = min(found, key=lambda one: one[0])
+    return best[1], any(done for value, _, done in found if value < best[0] + 1e-6)
+
+
+@in_float64
+def bargain(
+    subject: Fishery | Mapping[str, float],
+    /,
+    *,
+    threat: ByName = None,
+    weights: ByName = None,
+    payments: bool = True,
+    effort: Free | None = None,
+    mesh_mm: Free | None = None,
+    recruitment: str | None = None,
+    fuel: str | None = None,
+    starts: int | None = None,
+) -> Bargain:
+    """Share the gain from cooperation so that the weighted product of the gains is highest.
+
+    The managed fleets of a fishery by age move from today's equilibrium to the one with the
+    highest net revenue. For a fishery by length, see `sectors`.
+
+    Args:
+        subject: A fishery, or each party's net value under cooperation.
+        threat: What a party gets without an agreement: one number for all, or a dictionary.
+            By default its profit in today's equilibrium, or 0 for plain numbers.
+        weights: Bargaining power, likewise; by default 1 each.
+        payments: Whether the parties may pay each other. If not, they bargain over the controls.
+        effort: What may be done with it, as for `equilibrium`. It is free if nothing else is.
+        mesh_mm: Likewise.
+        recruitment: "rule" (the default) or "constant".
+        fuel: The fuel scenario whose last price counts; the first if left out.
+        starts: How many points the search for the highest net revenue starts from; 60 by default.
+
+    >>> deal = bargain({"small": 11.38, "large": 96.18})
+    >>> deal.payoff.round(2).tolist(), deal.payment.round(2).tolist()
+    ([53.78, 53.78], [42.4, -42.4])
+    """
+    if isinstance(subject, Fishery):
+        search = {"effort": effort, "mesh_mm": mesh_mm}
+        setting = {"recruitment": "rule" if recruitment is None else recruitment, "fuel": fuel}
+        starts = 60 if starts is None else starts
+        return _among_fleets(subject, threat, weights, payments, search, setting, starts)
+    if not isinstance(subject, Mapping | pd.Series) or not len(subject):
+        raise InputError(
+            "bargain takes a fishery, or net values by party such as {'small': 11, 'large': 96}."
+        )
+    if not payments or any(o is not None for o in (effort, mesh_mm, recruitment, fuel, starts)):
+        raise InputError(
+            "With plain net values there are no controls to search, and only payments can share "
+            "the gain. Give a fishery, or only threat and weights."
+        )
+    parties = [name for name, _ in subject.items()]
+    values = per_party("The net value", subject, parties, 0, ANY, "party")
+    fallback = per_party("The threat", threat, parties, 0, ANY, "party")
+    return share(
+        parties, values, fallback, per_party("The weight", weights, parties, 1, POSITIVE, "party")
+    )
+
+
+def require_bargain(fishery: Fishery) -> None:
+    """What bargaining needs beyond an equilibrium."""
+    if fishery.stock_at_age is None:
+        raise InputError(
+            "bargain needs the tables stock_at_age and fishing_at_age. "
+            "For a fishery described by length, use sectors."
+        )
+    require_prices(fishery)
+    if len(fishery.managed) < 2:
+        raise InputError("Bargaining takes two or more managed fleets. See the fleets table.")
+
+
+def _among_fleets(
+    fishery: Fishery,
+    threat: ByName,
+    weights: ByName,
+    payments: bool,
+    free: dict[str, Any],
+    setting: dict[str, Any],
+    starts: int,
+) -> Bargain:
+    require_bargain(fishery)
+    check_argument("starts", starts, whole(1, 10_000))
+    fleets, kind = fishery.managed_names, "managed fleet"
+    power = per_party("The weight", weights, fleets, 1, POSITIVE, kind)
+    today = equilibrium(fishery, **setting)
+    # Costs that follow from zero profit leave a rounding error in place of that zero.
+    profit = np.round(today.to_frame("fleets")["profit"].to_numpy(), 4) + 0.0
+    fallback = per_party("The threat", threat, fleets, profit, ANY, kind)
+    if all(one is None for one in free.values()):
+        free = {"effort": Free()}
+    best = equilibrium(fishery, maximise="net", starts=starts, **free, **setting)
+    space, fishery = control_space(fishery, None, free, BOUNDS), best.fishery
+    x, converged = best.to_frame("search")["value"].to_numpy() / space["unit"], best.converged
+    profit = best.to_frame("fleets")["profit"].to_numpy()
+    if not payments:
+        options = setting["recruitment"] == "constant", setting["fuel"]
+        held = jax.device_put((fishery, space.base, space.index, space["unit"]))
+        profits = on_host(lambda x: _profits(x, *held, *options))
+        begin = [x, (x + space["start"]) / 2, space["start"]]
+        x, converged = nash_point(profits, fallback, power, begin, space["low"], space["high"])
+        profit = profits(x)[0]
+    described = space.describe(x)
+    search = {
+        "zero_profit_costs": best.to_dict()["zero_profit_costs"],
+        "active_bounds": described.loc[
+            described["active"] != "", ["control", "fleet", "active"]
+        ].to_dict("records"),
+    }
+    deal = share(fleets, profit, fallback, power, payments, converged=converged)
+    currency = fishery.about.currency
+    return dataclasses.replace(
+        deal, controls=space.build(x), _currency=currency, _fishery=fishery, _search=search
+    )
+
+
+def on_host(function: Callable[[np.ndarray], Any]) -> Smooth:
+    """A JAX function of values and their Jacobian, as SciPy wants it."""
+
+    def smooth(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = function(x)
+        return np.asarray(values), np.asarray(slopes)
+
+    return smooth
+
+
+@jax.jit(static_argnums=(5, 6))
+def _profits(
+    x: Any, fishery: Fishery, base: Any, index: Any, unit: Any, constant: bool, fuel: str | None
+) -> tuple[jax.Array, jax.Array]:
+    def profit(x: jax.Array) -> tuple[jax.Array, jax.Array]:
+        controls = place(base, index, x * unit)
+        own = steady_state(fishery, controls, constant_recruitment=constant, fuel=fuel).year.profit
+        return own, own
+
+    slopes, values = jax.jacfwd(profit, has_aux=True)(x)
+    return values, slopes

@@ -1,0 +1,1 @@
+"""Small against large scale: length-based value per recruit, rent and bargaining."""

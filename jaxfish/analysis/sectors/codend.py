@@ -1,0 +1,214 @@
+"""A logistic selection curve from covered-codend counts."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy.optimize
+from scipy.special import expit, log_expit, xlogy
+
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.errors import InputError, choices
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("likelihood", "least-squares", "regression")
+
+
+class SelectionFit(Result):
+    """The answer of `fit_selection`. Tables: "curves" and "lengths". Plot: "curves".
+
+    Attributes:
+        fishery: With the fitted curves in its gear table.
+        converged: Whether every fit converged.
+        remarks: What was left out of a fit, and where its curve went.
+    """
+
+    fishery: Fishery
+    converged: bool
+    remarks: tuple[str, ...]
+    _method: str
+    _curves: pd.DataFrame
+    _lengths: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "curves": records(self._curves),
+            "method": self._method,
+            "converged": self.converged,
+            "remarks": list(self.remarks),
+        }
+
+    def _tables(self) -> Tables:
+        return {"curves": self._curves.copy, "lengths": self._lengths.copy}
+
+    def _plots(self) -> Plots:
+        return {"curves": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.sectors import selection_plot
+
+        return selection_plot(self._curves, self._lengths)
+
+
+def trials(fishery: Fishery) -> pd.DataFrame:
+    """The codend table, with every row's stock and fleet."""
+    table = fishery.table("codend")
+    frame = pd.DataFrame(table.labels, columns=list(table.keys))
+    frame = frame.assign(**{name: getattr(table, name) for name in table.columns()})
+    for key, names in (("stock", fishery.stocks.names), ("fleet", fishery.fleets.names)):
+        if frame[key].isna().any() and len(names) > 1:
+            raise InputError(
+                f"Table codend, column {key}: some rows name no {key}, and the fishery has "
+                f"{len(names)}. Name it in every row."
+            )
+        frame[key] = frame[key].fillna(names[0])
+    return frame.sort_values(["stock", "fleet", "length_mm"])
+
+
+@in_float64
+def fit_selection(fishery: Fishery, *, method: str = "likelihood") -> SelectionFit:
+    """Fit the fraction that a codend retains, for each stock and fleet of the codend table.
+
+    Args:
+        fishery: With a `codend` table.
+        method: "likelihood" (binomial), "least-squares" on the fractions, or "regression" of their
+            logits, over the longest run of classes with fish in both codend and cover.
+    """
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}. {choices(method, METHODS)}")
+    fishery, curves, lengths = to_host(fishery), [], []
+    remarks: list[str] = []
+    for (stock, fleet), own in trials(fishery).groupby(["stock", "fleet"]):
+        where = f"Table codend, stock {stock!r}, fleet {fleet!r}"
+        curve, fitted = _fit(own, method, where)
+        if left := curve.pop("left_out"):
+            remarks.append(f"The regression for {stock}, {fleet} leaves out {left} outer classes.")
+        meshes = own["mesh_mm"].dropna().unique()
+        if len(meshes) > 1:
+            raise InputError(f"{where}: mesh_mm has several values. Give each mesh its own fleet.")
+        cell = fishery.stocks.names.index(stock), fishery.fleets.names.index(fleet)
+        mesh = float(meshes[0] if len(meshes) else fishery.fleets.mesh_mm[cell[1]])
+        curve = {
+            "stock": stock,
+            "fleet": fleet,
+            **curve,
+            "selection_factor": curve["l50_mm"] / mesh,
+        }
+        curve["selection_range_ratio"] = curve["range_mm"] / curve["l50_mm"]
+        fishery = _with_curve(fishery, cell, curve, mesh, remarks)
+        curves.append(curve)
+        lengths.append(fitted)
+    frame = pd.DataFrame(curves)
+    converged, by_length = bool(frame["converged"].all()), pd.concat(lengths, ignore_index=True)
+    return SelectionFit(fishery, converged, tuple(remarks), method, frame, by_length)
+
+
+def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], pd.DataFrame]:
+    """One curve with its standard errors, and its classes with the fitted fraction."""
+    width = rows["length_mm"].diff().min()
+    rows = rows[rows["codend"] + rows["cover"] > 0]
+    length, kept = (rows["length_mm"] + width / 2).to_numpy(), rows["codend"].to_numpy()
+    count = kept + rows["cover"].to_numpy()
+    # Measuring unequal fractions of codend and cover shifts the logit of the counts by this much.
+    offset = np.log(rows["codend_fraction"] / rows["cover_fraction"]).to_numpy()
+    mixed, falling = (kept > 0) & (kept < count), f"{where}: retention does not rise with length."
+    # The regression takes the longest run of classes that are neither wholly retained nor lost.
+    run = np.cumsum(~mixed)
+    mixed &= run == np.bincount(run, mixed, 1).argmax()
+    overlap = length[kept > 0].min(initial=np.inf) < length[kept < count].max(initial=-np.inf)
+    if not overlap or (method == "regression" and mixed.sum() < 2):
+        raise InputError(
+            f"{where}: too few classes have fish in both codend and cover to fix a slope. "
+            "Add hauls, or use narrower classes."
+        )
+    if length[kept < count].min() >= length[kept > 0].max():
+        raise InputError(f"{falling} Check that the columns codend and cover are not swapped.")
+    centre, spread = length.mean(), length.std()
+    design = np.column_stack([np.ones(len(length)), (length - centre) / spread])
+    raised = kept / (kept + (count - kept) * np.exp(offset))
+
+    if method == "likelihood":
+        line, covariance, converged = _likelihood(design, offset, kept, count)
+    elif method == "regression":
+        logits = np.log(raised[mixed] / (1 - raised[mixed]))
+        line, covariance, converged = _squares(lambda b: design[mixed] @ b - logits)
+    else:
+        line, covariance, converged = _squares(lambda b: expit(design @ b) - raised)
+    if line[1] <= 0 or (l50 := centre - spread * line[0] / line[1]) <= 0:
+        raise InputError(f"{falling} Check that the columns codend and cover are not swapped.")
+    span, logit = math.log(9) * spread / line[1], design @ line + offset
+    slopes = np.array([[-spread, centre - l50], [0, -span]]) / line[1]
+    errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
+    saturated = xlogy(kept, kept / count) + xlogy(count - kept, 1 - kept / count)
+    fitted = kept * log_expit(logit) + (count - kept) * log_expit(-logit)
+    curve = {"l50_mm": l50, "l50_se_mm": errors[0], "range_mm": span, "range_se_mm": errors[1]}
+    curve |= {"l25_mm": l50 - span / 2, "l75_mm": l50 + span / 2, "slope_per_mm": line[1] / spread}
+    curve |= {"deviance": 2 * np.sum(saturated - fitted), "degrees_of_freedom": len(length) - 2}
+    curve |= {"converged": converged, "left_out": int((~mixed).sum()) * (method == "regression")}
+    columns = {"middle_mm": length, "retained": raised, "fitted": expit(design @ line)}
+    return curve, rows[["stock", "fleet", "length_mm", "codend", "cover"]].assign(**columns)
+
+
+def _likelihood(
+    design: np.ndarray, offset: np.ndarray, kept: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Logistic regression. Errors widen if the counts scatter more than a binomial's would."""
+    total = count.sum()
+
+    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
+        logit = design @ line + offset
+        value = kept @ log_expit(logit) + (count - kept) @ log_expit(-logit)
+        return -value / total, design.T @ (count * expit(logit) - kept) / total
+
+    def variance(line: np.ndarray) -> np.ndarray:
+        return count * expit(design @ line + offset) * expit(-design @ line - offset)
+
+    def information(line: np.ndarray) -> np.ndarray:
+        return design.T * variance(line) @ design / total
+
+    line = scipy.optimize.minimize(
+        loss, [0, 1], jac=True, hess=information, method="trust-exact", options={"gtol": 1e-10}
+    ).x
+    # Pearson's statistic is erratic in classes where under one fish is expected on a side.
+    counted = variance(line) >= 1
+    misses = (kept - count * expit(design @ line + offset))[counted]
+    dispersion = np.sum(misses**2 / variance(line)[counted]) / max(counted.sum() - 2, 1)
+    covariance = max(dispersion, 1) * np.linalg.pinv(total * information(line))
+    return line, covariance, bool(np.abs(loss(line)[1]).max() < 1e-7)
+
+
+def _squares(residuals: Any) -> tuple[np.ndarray, np.ndarray, bool]:
+    found = scipy.optimize.least_squares(residuals, [0.0, 1.0], "3-point", ftol=1e-14, gtol=1e-12)
+    spare = len(found.fun) - 2
+    variance = 2 * found.cost / spare if spare > 0 else np.nan
+    return found.x, variance * np.linalg.pinv(found.jac.T @ found.jac), bool(found.success)
+
+
+def _with_curve(
+    fishery: Fishery, cell: tuple[int, int], curve: dict[str, Any], mesh: float, remarks: list[str]
+) -> Fishery:
+    """The fishery with a curve that follows the mesh, or else one that is fixed in length."""
+    pair, gear = f"{curve['stock']}, {curve['fleet']}", fishery.gear
+    if np.isfinite(mesh):
+        cells = {name: curve[name] for name in ("selection_factor", "selection_range_ratio")}
+        if np.isnan(meshes := np.array(fishery.fleets.mesh_mm))[cell[1]]:
+            meshes[cell[1]] = mesh
+            fishery = fishery.replace({"fleets.mesh_mm": meshes})
+            remarks.append(f"{curve['fleet']} had no mesh_mm, and is given the trial's, {mesh:g}.")
+    elif np.isnan(gear.availability_l50_mm[cell]) and np.isnan(gear.selection_factor[cell]):
+        cells = {"availability_l50_mm": curve["l50_mm"]}
+        cells["availability_slope_per_mm"] = curve["slope_per_mm"]
+        remarks.append(f"With no mesh_mm, the curve of {pair} is kept as its availability.")
+    else:
+        cells = {}
+        remarks.append(f"The gear table keeps its own curve for {pair}. Give mesh_mm to update it.")
+    for name, value in cells.items():
+        column = np.array(getattr(gear, name))
+        column[cell] = value
+        fishery = fishery.replace({f"gear.{name}": column})
+    return fishery

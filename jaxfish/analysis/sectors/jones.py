@@ -1,0 +1,217 @@
+"""Jones's (1984) length cohort analysis, and the long-term effect of a change in effort."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.bargaining import ByName, per_party
+from jaxfish.analysis.needs import chosen_stocks, position
+from jaxfish.analysis.precision import in_float64, to_host
+from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.sectors.samples import Reconstruction, reconstruct
+from jaxfish.errors import InputError, choices
+from jaxfish.model.cohort import stepwise
+from jaxfish.model.columns import POSITIVE
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.tables import COHORT_METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EFFORTS = np.arange(21) / 10
+_stepwise = jax.jit(stepwise)
+
+
+class CohortAnalysis(Result):
+    """The answer of `cohort_analysis`. Numbers are thousands a year.
+
+    Tables: "stocks", "lengths", "fleets" (F by fleet and length) and "prediction" (the steady
+    state at 0 to 2 times today's effort). Plots: "lengths" and "prediction".
+
+    Attributes:
+        fishery: With the samples and settings that were used, so that `sectors` fishes these
+            stocks at this F by length. A blank `max_fishing_mortality` of a gear with a
+            selection curve is its highest rate of capture here, for the mesh analyses.
+        remarks: What was assumed.
+    """
+
+    fishery: Fishery
+    remarks: tuple[str, ...]
+    _found: Mapping[str, Reconstruction]
+
+    def to_dict(self) -> dict[str, Any]:
+        stocks = {row.pop("stock"): row for row in records(self._stocks())}
+        for table in ("lengths", "prediction"):
+            for name, own in self.to_frame(table).groupby("stock"):
+                stocks[name][table] = own.drop(columns="stock").to_dict("list")
+        return {"stocks": stocks, "remarks": list(self.remarks)}
+
+    def _tables(self) -> Tables:
+        parts = {"lengths": _lengths, "fleets": self._fleets, "prediction": self._prediction}
+        return {"stocks": self._stocks} | {
+            name: partial(self._stacked, part) for name, part in parts.items()
+        }
+
+    @in_float64
+    def _stacked(self, part: Any) -> pd.DataFrame:
+        frames = {name: part(found) for name, found in self._found.items()}
+        return pd.concat(frames, names=["stock"]).reset_index(level=0).reset_index(drop=True)
+
+    def _stocks(self) -> pd.DataFrame:
+        stocks, rows = self.fishery.stocks, []
+        for name, own in self._stacked(_lengths).groupby("stock", sort=False):
+            rows.append(
+                {
+                    "stock": name,
+                    "method": stocks.cohort_method[stocks.names.index(name)],
+                    "first_length_mm": own["length_mm"].iloc[0],
+                    "recruits_thousands": own["numbers_thousands"].iloc[0],
+                    "plus_group_mm": own["length_mm"].iloc[-1],
+                    "terminal_f": own["fishing_mortality"].iloc[-1],
+                    "highest_f": own["fishing_mortality"].max(),
+                    "biomass_t": own["biomass_t"].sum(skipna=False),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def _fleets(self, found: Reconstruction) -> pd.DataFrame:
+        labels = [self.fishery.fleets.names, found.edges_mm[:-1]]
+        columns = {"landings_thousands": found.landings, "discards_thousands": found.discards}
+        columns["fishing_mortality"] = found.rate(found.removals)
+        index = pd.MultiIndex.from_product(labels, names=["fleet", "length_mm"])
+        return pd.DataFrame({n: own.ravel() for n, own in columns.items()}, index).reset_index()
+
+    def _prediction(self, found: Reconstruction) -> pd.DataFrame:
+        """Thompson & Bell, with the effort of every managed fleet changed alike."""
+        effort = np.where(self.fishery.fleets.managed, _EFFORTS[:, None], 1.0)
+        numbers = _abundance(found, effort @ found.rate(found.removals))
+        landed = numbers * (effort @ found.rate(found.landings))
+        discarded = numbers * (effort @ found.rate(found.discards))
+        frame = pd.DataFrame({"effort": _EFFORTS, "landings_thousands": landed.sum(axis=1)})
+        for name, own in (("landings", landed), ("discards", discarded), ("biomass", numbers)):
+            frame[f"{name}_t"] = own @ found.weight_kg
+        today = frame[frame["effort"] == 1].iloc[0]
+        for name in ("landings", "biomass"):
+            frame[f"{name}_change"] = frame[f"{name}_t"] / today[f"{name}_t"] - 1
+        return frame
+
+    def _plots(self) -> Plots:
+        weighed = self._stocks()["biomass_t"].notna().any()
+        names = ("lengths", "prediction") if weighed else ("lengths",)
+        return {name: partial(self._plot, name) for name in names}
+
+    def _plot(self, name: str) -> "Figure":
+        from jaxfish.plots.sectors import cohort_plot, prediction_plot
+
+        return (cohort_plot if name == "lengths" else prediction_plot)(self.to_frame(name))
+
+
+def _abundance(found: Reconstruction, fishing: np.ndarray) -> np.ndarray:
+    """Mean thousands in the sea, for each row of F by class."""
+    ages = np.tile(found.ages, (len(fishing), 1))
+    return found.reaching[0] * np.asarray(_stepwise(fishing + found.natural, ages)[1])
+
+
+def _lengths(found: Reconstruction) -> pd.DataFrame:
+    total = found.fishing + found.natural
+    mean = -np.diff(found.reaching, append=0) / total
+    return pd.DataFrame(
+        {
+            "length_mm": found.edges_mm[:-1],
+            "duration_years": np.append(np.diff(found.ages[:-1]), np.nan),
+            "removals_thousands": found.removals.sum(axis=0),
+            "fishing_mortality": found.fishing,
+            "total_mortality": total,
+            "numbers_thousands": found.reaching,
+            "mean_numbers_thousands": mean,
+            "weight_kg": found.weight_kg,
+            "biomass_t": mean * found.weight_kg,
+        }
+    )
+
+
+@in_float64
+def cohort_analysis(
+    fishery: Fishery,
+    *,
+    terminal_f: ByName = None,
+    plus_group_mm: ByName = None,
+    method: str | None = None,
+    stocks: Iterable[str] | None = None,
+    years: Iterable[int] | None = None,
+    sex: str | None = None,
+) -> CohortAnalysis:
+    """Numbers and fishing mortality at length, from the catch at length of a steady stock.
+
+    The first three arguments replace columns of the stocks table, for the stocks analysed.
+
+    Args:
+        fishery: With `lengths`, growth and natural mortality.
+        terminal_f: F in the plus group: one number, or a dictionary by stock.
+        plus_group_mm: Fish from this class on are pooled; by default the longest caught.
+        method: "pope" (the default) for Pope's approximation, "jones" for the same numbers with
+            F from the exploitation rate, or "exact" for Baranov's equation.
+        stocks: Which to analyse; by default all that have lengths.
+        years: Which to average; by default all.
+        sex: Use only these samples; by default the sexes are pooled.
+    """
+    fishery, names = to_host(fishery), fishery.stocks.names
+    sampled = {own.stock: own for own in fishery.table("lengths")}
+    chosen = chosen_stocks(fishery, list(sampled) if stocks is None else stocks)
+    analysed = [name for name, one in zip(names, chosen, strict=True) if one]
+    if not analysed:
+        raise InputError("stocks is empty. Name some, or leave it out for all.")
+    columns: dict[str, Any] = {}
+    for column, choice in (("terminal_f", terminal_f), ("plus_group_mm", plus_group_mm)):
+        columns[f"stocks.{column}"] = values = np.array(getattr(fishery.stocks, column))
+        values[chosen] = per_party(
+            column, choice, analysed, values[chosen], POSITIVE, "analysed stock"
+        )
+    if method is not None:
+        if method not in COHORT_METHODS:
+            raise InputError(f"method is {method!r}. {choices(method, COHORT_METHODS)}")
+        methods = zip(fishery.stocks.cohort_method, chosen, strict=True)
+        columns["stocks.cohort_method"] = [method if one else old for old, one in methods]
+    years = None if years is None else np.ravel(years if np.isscalar(years) else [*years]).tolist()
+    for name in set(analysed) & set(sampled):
+        sampled[name] = _some(
+            _some(sampled[name], "year", years), "sex", None if sex is None else [sex]
+        )
+    fishery = dataclasses.replace(fishery.replace(columns), lengths=tuple(sampled.values()))
+
+    found = {name: reconstruct(fishery, position(name, names, "stock")) for name in analysed}
+    most, selects = np.array(fishery.gear.max_fishing_mortality), np.asarray(fishery.gear.selects)
+    for name, one in found.items():
+        row = most[names.index(name)]
+        blank = np.isnan(row) & selects[names.index(name)] & (fishery.fishing_at_age is None)
+        row[blank] = one.rate(one.landings + one.discards).max(axis=1)[blank]
+    remarks = tuple(remark for one in found.values() for remark in one.remarks)
+    return CohortAnalysis(fishery.replace({"gear.max_fishing_mortality": most}), remarks, found)
+
+
+def _some(samples: LengthSamples, key: str, wanted: list[Any] | None) -> LengthSamples:
+    """The samples of some years, or of one sex."""
+    if wanted is None:
+        return samples
+    if key not in samples.keys or not wanted:
+        raise InputError(f"To choose by {key}, name one that the lengths table has in that column.")
+    values = [group[samples.keys.index(key)] for group in samples.groups]
+    for one in wanted:
+        if one not in values:
+            known = map(str, sorted(set(values)))
+            raise InputError(
+                f"The lengths of {samples.stock!r} have no {key} {one!r}. {choices('', known)}"
+            )
+    rows = [row for row, value in enumerate(values) if value in wanted]
+    return dataclasses.replace(
+        samples,
+        groups=tuple(samples.groups[row] for row in rows),
+        landings=samples.landings[np.array(rows)],
+        discards=samples.discards[np.array(rows)],
+    )
