@@ -24,9 +24,12 @@ def main():
     recipe, low, high = Recipe.of(gulf, np.zeros(21, bool), 400), np.zeros(2), np.full(2, 2.5)
     starts = starting_points(low, high)
 
+    # Each side has the tables in its own kind of array.
+    held = jax.device_put(gulf)
+
     def ours():
-        ground = recipe.ground(gulf)
-        economy = economy_of(gulf, ground, np.eye(2), np.full(2, np.nan), 0)
+        ground = recipe.ground(held)
+        economy = economy_of(held, ground, np.eye(2), np.full(2, np.nan), 0)
         scale = np.asarray(economy.cost).sum()
         best = [best_effort(economy, net, starts, low, high, scale).x for net in (False, True)]
         return ground.calibration.f, best
@@ -46,7 +49,7 @@ def main():
 
     print("Calibration alone")
     calibrations = {
-        "jaxfish": lambda: recipe.ground(gulf),
+        "jaxfish": lambda: recipe.ground(held).calibration,
         "NumPy and SciPy": lambda: NumpySectors(gulf, recruits).calibrate(),
     }
     race(calibrations, rounds=15)

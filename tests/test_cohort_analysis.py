@@ -63,6 +63,16 @@ def test_the_saved_fishery_feeds_sectors(cli, tmp_path):
     assert "480+" in cli("cohort", tmp_path / "saved").out
 
 
+def test_one_sex_grows_by_its_own_curves():
+    tables = catches()
+    tables["lengths"]["sex"] = "female"
+    growth = {"sex": "female", "linf_mm": 700, "k_per_year": 0.3, "maturity_length_mm": 300}
+    tables["growth"] = pd.DataFrame([growth | {"mature_linf_mm": 520, "mature_k_per_year": 0.1}])
+    found = jaxfish.cohort_analysis(jaxfish.read_fishery(tables)).to_frame("lengths")
+    young, adult = (-np.diff(np.log(linf - EDGES)) / k for linf, k in ((700, 0.3), (520, 0.1)))
+    assert_allclose(found["duration_years"][:-1], np.where(EDGES[:-1] < 300, young, adult))
+
+
 def test_fish_beyond_linf_are_pooled_not_dropped():
     fishery = jaxfish.read_fishery(catches())
     whole = jaxfish.cohort_analysis(fishery).to_frame("lengths")

@@ -1,5 +1,7 @@
 """Thompson & Bell, calibration, classification and rent."""
 
+import functools
+
 import jax
 import numpy as np
 import pandas as pd
@@ -16,6 +18,8 @@ from jaxfish.model.thompson_bell import harvest_of, yield_per_recruit
 from tests.fisheries import write_tables
 
 FLEETS = ["traps", "nets", "trawl", "foreign"]
+# For programs that run once, and take far longer to optimise than to run.
+quickly = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def bay():
@@ -85,7 +89,7 @@ def test_narrow_classes_approach_beverton_and_holt():
     # 0.715 Linf is a class edge in every case, so the knife edge is exact.
     exact = yield_per_recruit(2.0, 0.18, 0.121, 36.6, 0.715, 0.05)
 
-    @jax.jit(static_argnums=0)
+    @quickly(static_argnums=0)
     def error(classes):
         stock = cod(lambda length: 1.0 * (length > 0.715 * 1480), classes)
         return 2 * stock.exploitable_t(np.array([2.0]))[0] / exact - 1
@@ -102,7 +106,7 @@ def test_calibration_recovers_random_fishing_on_either_root():
     f = np.exp(rng.uniform(-6, 0, (count, 3))) * (rng.random((count, 3)) > 0.15)
     given, boost = rng.random((count, 3)) < 0.15, np.where(np.arange(count) % 5, 1.0, 1000.0)
 
-    @jax.jit
+    @quickly
     @jax.vmap
     def solve(l50, slope, d50, f, given, boost, upper):
         stock = cod(lambda length: jaxfish.dome(length, l50, slope, d50, 0.03), 60)
@@ -147,7 +151,7 @@ def test_the_mesh_analysis_lands_the_same(result, fishery):
         fishery.replace({"gear.max_fishing_mortality": f}),
         np.linspace(100, 1200, 221),
     )
-    catch = jaxfish.catch_at_length(calibrated, stock="cod", edges_mm=edges)
+    catch = quickly(lambda: jaxfish.catch_at_length(calibrated, stock="cod", edges_mm=edges))()
     tonnes = 3000 * catch.landings @ mean_weight(edges[:-1], edges[1:], 1e-8)
     assert_allclose(tonnes[:3], [200, 600, 1200], rtol=2e-3)
 
@@ -178,7 +182,7 @@ def test_gradients_pass_through_roots_and_peaks(fishery):
     def rent(fishery):
         return result.values([0.5, 0.7], fishery)[1].sum()
 
-    slopes = jax.jit(jax.grad(rent))(short)
+    slopes = quickly(jax.grad(rent))(short)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
     cells = [("stocks.k_per_year", 0), ("stocks.temperature_c", 1), ("landings.landings_t", 1)]
     for column, cell in [*cells, ("gear.availability_l50_mm", (1, 0)), ("fleets.mesh_mm", 2)]:

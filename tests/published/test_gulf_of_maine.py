@@ -27,6 +27,17 @@ def test_command(cli):
     assert "lower root for 16 stocks" in cli("sectors", "gulf-of-maine").out
 
 
+def test_recruits_in_the_wrong_unit_fall_short_and_say_so(gulf):
+    """This also takes a search through its fallback to SciPy."""
+    column = "stocks.recruits_at_length_thousands"
+    result = jaxfish.sectors(gulf.replace({column: gulf.column(column) / 1000}))
+    assert result.converged
+    assert (result.to_frame("stocks")["root"] == "peak").all()
+    best = sum(result.to_dict()["highest_gross"]["gross_value"].values())
+    assert best >= result.values([1, 1])[0].sum()
+    assert any("fall short" in remark for remark in result.remarks)
+
+
 def test_the_example_agrees_with_the_paper_on_direction():
     values = gulf_of_maine.tables()["Table 4, beside the illustrative example"].set_index("case")
     for side in ("published", "obtained"):

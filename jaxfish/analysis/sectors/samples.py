@@ -99,12 +99,13 @@ def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
     """Cohort analysis of a stock's `lengths`, with the settings in the stocks table."""
     stocks, name = fishery.stocks, fishery.stocks.names[stock]
     remarks = require_biology(fishery, stock)
-    remedy = "Cohort analysis starts from this F of the longest fish. Natural mortality is a guess."
-    require(fishery, "stocks.terminal_f", remedy, only(fishery, stock))
     edges, weight, landings, discards = _catch(fishery, stock, remarks)
+    remedy = "Give the F of the longest fish, here or as --terminal-f. Try a value near M."
+    require(fishery, "stocks.terminal_f", remedy, only(fishery, stock))
+    ages = _ages_at(fishery, stock, edges, remarks)
     removals = landings + discards * (1 - np.asarray(fishery.gear.discard_survival)[stock, :, None])
 
-    last = _plus_group(fishery, stock, edges, removals.sum(axis=0), remarks)
+    last = _plus_group(fishery, stock, edges[np.isfinite(ages)], removals.sum(axis=0), remarks)
     pooled = np.average(weight[last:], weights=removals.sum(axis=0)[last:])
     weight = np.append(weight[:last], pooled)
     landings, discards, removals = (
@@ -118,8 +119,7 @@ def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
     else:
         given = stocks.natural_mortality[stock]
         natural = np.full(last + 1, _pauly(fishery, stock) if np.isnan(given) else given)
-    edges = np.append(edges[: last + 1], np.inf)
-    ages = np.asarray(_ages(edges, stocks.linf_mm[stock], stocks.k_per_year[stock]))
+    edges, ages = (np.append(own[: last + 1], np.inf) for own in (edges, ages))
     terminal, method = float(stocks.terminal_f[stock]), stocks.cohort_method[stock]
     with np.errstate(over="raise"):
         try:
@@ -184,19 +184,45 @@ def _catch(fishery: Fishery, stock: int, remarks: list[str]) -> tuple[np.ndarray
     return edges, weight, landings * raising, discards * raising
 
 
+def _ages_at(fishery: Fishery, stock: int, edges: np.ndarray, remarks: list[str]) -> np.ndarray:
+    """Relative ages, by the growth table if the samples are of one sex that it lists."""
+    stocks, table, name = fishery.stocks, fishery.growth, fishery.stocks.names[stock]
+    own = next(own for own in fishery.table("lengths") if own.stock == name)
+    sexes = {group[own.keys.index("sex")] if "sex" in own.keys else None for group in own.groups}
+    labels = () if table is None else table.labels
+    rows = {sex: row for row, (owner, sex) in enumerate(labels) if owner in (name, None)}
+    row = rows.get(next(iter(sexes))) if len(sexes) == 1 else None
+    if table is None or row is None:
+        if rows:
+            remarks.append(
+                f"Growth of {name} is from stocks. Choose a sex to use the growth table."
+            )
+        return np.asarray(_ages(edges, stocks.linf_mm[stock], stocks.k_per_year[stock]))
+    remarks.append(f"Growth of {name} is from the growth table.")
+    young, mature = (table.linf_mm[row], table.k_per_year[row]), table.maturity_length_mm[row]
+    if np.isnan(mature):
+        return np.asarray(_ages(edges, *young))
+    adult = _ages(
+        np.maximum(edges, mature), table.mature_linf_mm[row], table.mature_k_per_year[row]
+    )
+    if np.isinf(adult[0]):
+        raise InputError(f"Table growth: mature_linf_mm of {name!r} is too low. Give it in mm.")
+    return (
+        np.asarray(_ages(np.minimum(edges, mature), *young)) + np.asarray(adult) - float(adult[0])
+    )
+
+
 def _plus_group(
     fishery: Fishery, stock: int, edges: np.ndarray, removed: np.ndarray, remarks: list[str]
 ) -> int:
-    """The class from which all fish are pooled."""
-    name, linf = fishery.stocks.names[stock], fishery.stocks.linf_mm[stock]
+    """The class from which all fish are pooled. `edges` are those below Linf."""
+    name = fishery.stocks.names[stock]
     if not removed.any():
         raise InputError(f"The lengths of {name!r} hold no dead fish. Give its catch at length.")
-    if edges[0] >= linf:
-        raise InputError(
-            f"Every length of {name!r} is at or above its linf_mm, {linf:g}. Give both in mm."
-        )
+    if not len(edges):
+        raise InputError(f"Every length of {name!r} is at or above its linf_mm. Give both in mm.")
     longest = int(np.flatnonzero(removed)[-1])
-    last = min(longest, int(np.sum(edges < linf)) - 1)
+    last = min(longest, len(edges) - 1)
     if np.isnan(asked := fishery.stocks.plus_group_mm[stock]):
         if last < longest:
             remarks.append(f"Fish of {name} from {edges[last]:g} mm are pooled, as Linf is there.")
