@@ -77,5 +77,6 @@ from .model.step import State as State
 from .model.step import Year as Year
 from .model.step import initial_state as initial_state
 from .model.step import step as step
+from .report.page import write_report as write_report
 
 __version__: str

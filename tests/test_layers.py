@@ -7,7 +7,15 @@ from pathlib import Path
 import jaxfish
 
 PACKAGE = Path(jaxfish.__file__).parent
-LAYERS = {"errors": 0, "limits": 0, "examples": 0, "model": 1, "plots": 1, "analysis": 2}
+LAYERS = {
+    "errors": 0,
+    "limits": 0,
+    "words": 0,
+    "examples": 0,
+    "model": 1,
+    "plots": 1,
+    "analysis": 2,
+}
 LAYERS |= {"learn": 3, "io": 4, "report": 5, "cli": 6}
 
 

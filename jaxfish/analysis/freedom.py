@@ -104,8 +104,8 @@ class Space(eqx.Module):
         near = 1e-6 * np.maximum(self["high"] - self["low"], 1e-3)
         step = np.where(self["previous"] >= 0, np.abs(x - x[self["previous"]]), 0)
         active = np.select(
-            [x <= self["floor"] + near, x >= self["ceiling"] - near],
-            ["low", "high"],
+            [self["pinned"], x <= self["floor"] + near, x >= self["ceiling"] - near],
+            ["target", "low", "high"],
             np.where(
                 (step >= self["max_change"] - near)
                 | (x <= self["low"] + near)
@@ -119,6 +119,46 @@ class Space(eqx.Module):
         return frame.assign(
             **{name: own * self["unit"] for name, own in values.items()}, active=active
         )
+
+
+def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Space:
+    """`space`, with every path at the `target` from `year` on."""
+    variables = space.variables.copy()
+    if variables["year"].isna().any():
+        raise InputError(
+            "A target is reached by a path. Give every free control by_year or max_change."
+        )
+    wanted = np.zeros(len(variables))
+    for control in AXES:
+        aim, index = getattr(target, control), getattr(space.index, control)
+        aim, fixed = (
+            today(fishery, control) if own is None else own
+            for own in (aim, getattr(space.base, control))
+        )
+        aim, fixed = (own.reshape(-1, *today(fishery, control).shape)[-1] for own in (aim, fixed))
+        index = np.full((1, *aim.shape), -1) if index is None else index.reshape(-1, *aim.shape)
+        free = index >= 0
+        wanted[index[free]] = np.broadcast_to(aim, index.shape)[free]
+        if not np.allclose(
+            np.where(free[-1], wanted[index[-1]], fixed), aim, rtol=1e-6, equal_nan=True
+        ):
+            raise InputError(
+                f"The target's {control} needs other fleets to be free, or to be untied."
+            )
+    wanted, left = wanted / space["unit"], np.maximum(year - space["year"].astype(int), 0)
+    reach = np.multiply(space["max_change"], left, out=np.zeros(len(left)), where=left > 0)
+    low, high = np.maximum(space["low"], wanted - reach), np.minimum(space["high"], wanted + reach)
+    if (stuck := low > high + 1e-9).any():
+        row = variables[stuck].iloc[0]
+        raise InputError(
+            f"{row['control']} of {row['fleet']!r} cannot reach {wanted[stuck][0] * row['unit']:.4g} "
+            f"by year {year}. Widen its bounds, raise max_change, or allow more years."
+        )
+    return Space(
+        space.base,
+        space.index,
+        variables.assign(low=np.minimum(low, high), high=high, pinned=left == 0),
+    )
 
 
 def place(base: Any, index: Any, values: Any) -> Any:
@@ -146,7 +186,7 @@ def variable(
         "today": start,
     }
     labels = {"control": control, "fleet": None, "stock": None, "year": None, "unit": unit}
-    rest = {"weight": 1.0, "spread": 0.0, "max_change": np.inf, "previous": -1}
+    rest = {"weight": 1.0, "spread": 0.0, "max_change": np.inf, "previous": -1, "pinned": False}
     return labels | {name: value / unit for name, value in scaled.items()} | rest | more
 
 

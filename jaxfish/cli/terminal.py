@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from jaxfish.words import figure, money, percent  # noqa: F401
+
 
 def printable(text: object) -> str:
     """`text` with control characters spelled out, in what the terminal can encode."""
@@ -40,26 +42,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     _console().print("", grid)
-
-
-def money(amount: float, currency: str = "", like: float | None = None) -> str:
-    """An amount for reading, in millions if it, or `like`, is large."""
-    large = abs(amount if like is None else like) >= 1e7
-    return f"{f'{amount / 1e6:,.1f} million' if large else f'{amount:,.0f}'} {currency}".strip()
-
-
-def figure(value: float | None) -> str:
-    """A quantity for reading, to three digits or whole units; a dash if there is none."""
-    if value is None or value != value:
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 99.95 or value == 0 else f"{value:#.3g}"
-
-
-def percent(fraction: float) -> str:
-    """A probability for reading, which is never rounded to impossible or certain."""
-    if 0 < fraction < 0.0005:
-        return "<0.1%"
-    return ">99.9%" if 0.9995 <= fraction < 1 else f"{fraction:.1%}"
 
 
 @contextlib.contextmanager

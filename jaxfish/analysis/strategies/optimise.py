@@ -10,7 +10,8 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis import management
-from jaxfish.analysis.freedom import Free, Space, control_space
+from jaxfish.analysis.choose import checked
+from jaxfish.analysis.freedom import Free, Space, control_space, ending_at
 from jaxfish.analysis.needs import check_argument, require_prices, whole
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables, records
@@ -19,6 +20,7 @@ from jaxfish.analysis.solver import SLACK, Smooth
 from jaxfish.analysis.strategies.scores import Measure
 from jaxfish.analysis.strategies.search import Found, Search
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
+from jaxfish.analysis.targets.destination import long_term_optimum
 from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability
 from jaxfish.errors import InputError, choices
@@ -258,6 +260,8 @@ def optimise(
     effort: Free | None = _ANY_EFFORT,
     mesh_mm: Free | None = None,
     sorting_l50_mm: Free | None = None,
+    reach: Controls | str | None = None,
+    reach_by: int | None = None,
     target_f: Free | None = None,
     btrigger_t: Free | None = None,
     constraints: Sequence[Measure] = (),
@@ -287,6 +291,9 @@ def optimise(
             2, or 0.05 to 2 if viability counts.
         mesh_mm: Likewise; by default from today's to twice that.
         sorting_l50_mm: Likewise; by default from half of today's to twice it.
+        reach: Controls that every path has to end on, such as those of an `equilibrium`; or
+            "yield", "gross" or "net" for that long-term optimum, within the bounds and above Bpa.
+        reach_by: The year from which they hold; by default the last.
         target_f: For a harvest rule; free if nothing else is. By default within the ranges of the
             `targets` table, or from half of the target to 1.5 times it. `fleets` lists stocks.
         btrigger_t: For a harvest rule; by default from half of it to twice it.
@@ -335,6 +342,14 @@ def optimise(
         raise InputError("Under a harvest rule, only target_f and btrigger_t can be free.")
     else:
         space = management.rule_space(trial.fishery, controls, target_f, btrigger_t)
+    if reach is not None:
+        if isinstance(reach, str) and isinstance(controls, Controls):
+            reach = long_term_optimum(fishery, controls, reach, freedoms, bounds, fuel)
+        reach_by = trial.years if reach_by is None else reach_by
+        check_argument("reach_by", reach_by, whole(1, trial.years))
+        space = ending_at(space, trial.fishery, checked(trial.fishery, reach), int(reach_by))
+    elif reach_by is not None:
+        raise InputError("reach_by needs controls to reach. Give them too.")
     if check_trajectories is None:
         check_trajectories = 50_000 if isinstance(controls, Controls) else 5000
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))

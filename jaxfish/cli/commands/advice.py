@@ -7,7 +7,8 @@ import typer
 import jaxfish
 from jaxfish.cli import feedback, options
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import figure, paragraph, table
+from jaxfish.cli.terminal import paragraph, table
+from jaxfish.words import figure
 
 if TYPE_CHECKING:
     from jaxfish.analysis.advice.forecast import Forecast

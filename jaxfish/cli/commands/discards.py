@@ -10,8 +10,9 @@ import typer
 import jaxfish
 from jaxfish.cli import options
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import paragraph, percent, progress_bar, say, table
+from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
+from jaxfish.words import percent
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,8 @@ import jaxfish
 from jaxfish.cli import freedom, options
 from jaxfish.cli.commands.optimise import show_elasticities
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import figure, money, paragraph, table
+from jaxfish.cli.terminal import paragraph, table
+from jaxfish.words import figure, listed, money
 
 if TYPE_CHECKING:
     from jaxfish.analysis.result import Result
@@ -145,7 +146,7 @@ def _show(result: "Equilibrium", extras: dict[str, "Result"]) -> None:
         )
         paragraph(f"Net revenue: {money(result.net_revenue, currency, scale)} a year")
     if assumed := figures["zero_profit_costs"]:
-        names = ", ".join(assumed[:8]) + f" and {len(assumed) - 8} more" * (len(assumed) > 8)
+        names = listed(assumed, 8)
         paragraph(f"No costs are given for {names}: today's equilibrium is assumed to break even.")
     if "isopleths" in extras:
         peaks = extras["isopleths"].to_frame().query("best == 'mesh_mm' and effort == 1")
@@ -190,8 +191,7 @@ def _show_search(result: "Equilibrium", figures: dict[str, Any], currency: str) 
         f"{_objective(figures, o['objective'], currency)} ({o['starts']})"
         for o in figures["optima"]
     ]
-    more = f" and {len(ends) - 4} more" * (len(ends) > 4)
-    paragraph(f"Distinct optima (starts that reached each): {', '.join(ends[:4])}{more}")
+    paragraph(f"Distinct optima (starts that reached each): {listed(ends, 4)}")
 
 
 def reference_points(

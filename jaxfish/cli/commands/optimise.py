@@ -10,8 +10,9 @@ from jaxfish.cli import feedback, freedom, options
 from jaxfish.cli.commands.viability import show_viability
 from jaxfish.cli.machines import is_leader
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import money, paragraph, percent, progress_bar, say, table
+from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
+from jaxfish.words import money, percent
 
 if TYPE_CHECKING:
     from jaxfish.analysis.result import Result
@@ -40,6 +41,13 @@ def optimise(
     free: freedom.Frees = None,
     tie: freedom.Ties = None,
     by_year: freedom.ByYear = None,
+    reach: Annotated[
+        str | None,
+        typer.Option(metavar="yield|gross|net", help="End the paths on this long-term optimum."),
+    ] = None,
+    reach_by: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="By default the last.")
+    ] = None,
     min_effort: freedom.MinEffort = None,
     max_effort: freedom.MaxEffort = None,
     min_mesh: freedom.MinMesh = None,
@@ -137,6 +145,8 @@ def optimise(
             seed=seed,
             starts=starts,
             tolerance=tolerance,
+            reach=reach,
+            reach_by=reach_by,
             **freedoms,
             **terms,
         )

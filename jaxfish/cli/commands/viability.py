@@ -8,8 +8,9 @@ import typer
 import jaxfish
 from jaxfish.cli import feedback, options
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import figure, money, paragraph, percent, progress_bar, table
+from jaxfish.cli.terminal import paragraph, progress_bar, table
 from jaxfish.errors import InputError
+from jaxfish.words import figure, money, percent
 
 if TYPE_CHECKING:
     from jaxfish.analysis.viability import Viability

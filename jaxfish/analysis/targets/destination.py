@@ -1,0 +1,41 @@
+"""The long-term optimum that a search over paths can be asked to end on."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxfish.analysis.freedom import Free, control_space
+from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.targets.aims import goal_of
+from jaxfish.analysis.targets.search import find_optima
+from jaxfish.analysis.targets.setting import Setting
+from jaxfish.errors import InputError
+from jaxfish.model.controls import Controls
+from jaxfish.model.equilibrium import final
+from jaxfish.model.fishery import Fishery
+
+
+def long_term_optimum(
+    fishery: Fishery,
+    controls: Controls,
+    maximise: str,
+    freedoms: Mapping[str, Free | None],
+    bounds: Mapping[str, tuple[Any, Any]],
+    fuel: str | None,
+) -> Controls:
+    """The best constant controls within the paths' own bounds that keep stocks above Bpa."""
+    setting = Setting.of(fishery, "rule", fuel)
+    constant = {
+        control: free and dataclasses.replace(free, by_year=False, max_change=None)
+        for control, free in freedoms.items()
+    }
+    space = control_space(setting.fishery, to_host(final(controls)), constant, bounds)
+    goal = goal_of(setting, maximise, "bpa" if np.any(fishery.stocks.bpa_t) else None, None)
+    best = find_optima(goal, space, starts=60, seed=0)[0].solution
+    if not best.converged:
+        raise InputError(
+            "No long-term optimum within the bounds keeps every stock above Bpa. Widen them."
+        )
+    return space.build(best.x)

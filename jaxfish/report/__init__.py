@@ -1,0 +1,1 @@
+"""One page for a manager, from whatever analyses the data support."""

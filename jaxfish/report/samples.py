@@ -1,0 +1,55 @@
+"""The report's sections that rest on length samples and landings."""
+
+import pandas as pd
+
+from jaxfish.analysis.discards.reconstruct import discards
+from jaxfish.analysis.mesh.fit import fit_mesh
+from jaxfish.errors import InputError
+from jaxfish.report.parts import Section, Study
+from jaxfish.words import figure, listed, percent
+
+
+def meshes(study: Study) -> Section:
+    """The meshes that the samples imply."""
+    fit, section = fit_mesh(study.fishery, seed=study.seed), Section("Effective mesh sizes")
+    stated = dict(zip(study.fishery.fleets.names, study.fishery.fleets.mesh_mm, strict=True))
+    estimates = fit.to_frame().query("parameter == 'mesh_mm'")
+    if fit.converged:
+        found = listed(f"{row.estimate:.0f} mm for {row.fleet}" for row in estimates.itertuples())
+        section.answers.append(f"The sizes of the fish caught imply meshes of {found}.")
+    section.say("The other sections use the stated meshes, not these estimates.")
+    rows = (
+        (
+            row.fleet,
+            figure(stated[row.fleet]),
+            figure(row.estimate),
+            f"{figure(row.low)} to {figure(row.high)}",
+        )
+        for row in estimates.itertuples()
+    )
+    section.table(["Fleet", "Stated (mm)", "Estimated (mm)", "95% interval"], rows)
+    for remark in (*fit.problems, *fit.remarks):
+        section.say(remark)
+    section.plot(fit, "fit", "The samples, and what the estimated meshes predict.")
+    return section
+
+
+def discarding(study: Study) -> Section:
+    """Discards, where some were not sampled."""
+    if not any(pd.isna(own.discards).any() for own in study.fishery.table("lengths")):
+        raise InputError("Every group's discards were sampled, so there is nothing to reconstruct.")
+    result, section = discards(study.fishery), Section("Discards")
+    groups = result.to_frame()
+    known = groups.dropna(subset="discards")
+    if len(known):
+        rate = known["discards"].sum() / (known["discards"] + known["landings"]).sum()
+        section.answers.append(
+            f"An estimated {percent(rate)} of the fish caught were discarded, by number."
+        )
+    section.say(
+        f"Discards were sampled in {groups['sampled'].sum()} of {len(groups)} groups, and are "
+        f"reconstructed from the landings in {len(known) - known['sampled'].sum()}."
+    )
+    section.plot(result, "totals", "Numbers discarded, with 95% intervals.")
+    section.plot(result, "rates", "Discards as a share of the catch, by number.")
+    return section
