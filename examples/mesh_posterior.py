@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpyro
 from numpyro import distributions
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_median
 
 import jaxfish
 
@@ -20,7 +20,7 @@ def proportions(mesh_mm):
 
 
 def model(counts=None):
-    mesh_mm = numpyro.sample("mesh_mm", distributions.LogNormal(jnp.log(150.0), 0.5).expand([4]))
+    mesh_mm = numpyro.sample("mesh_mm", distributions.Uniform(50, 250).expand([4]))
     return numpyro.sample(
         "counts", distributions.Multinomial(300, proportions(mesh_mm)), obs=counts
     )
@@ -29,7 +29,7 @@ def model(counts=None):
 truth = {"mesh_mm": jnp.asarray(trial.fleets.mesh_mm)}
 measured = numpyro.handlers.seed(numpyro.handlers.substitute(model, truth), 0)()
 sampler = MCMC(
-    NUTS(model, max_tree_depth=5), num_warmup=100, num_samples=100, thinning=4, progress_bar=False
+    NUTS(model, max_tree_depth=4, init_strategy=init_to_median), num_warmup=100, num_samples=100, thinning=4, progress_bar=False
 )
 sampler.run(jax.random.key(1), measured)
 meshes = sampler.get_samples()["mesh_mm"]
@@ -43,7 +43,7 @@ print(
 )
 
 # One age-structured fishery for each posterior draw, stacked into a batch.
-risky = trial.replace({"stocks.recruitment_cv": [0.4], "stocks.bpa_t": [330.0]})
+risky = trial.replace({"stocks.recruitment_cv": [0.4], "stocks.bpa_t": [420.0]})
 members = [jaxfish.to_ages(risky.replace({"fleets.mesh_mm": own}), plus_group=15) for own in meshes]
 batch = jax.tree.map(lambda *leaves: jnp.stack(leaves), *members)
 for name, fishery in (("true meshes", jaxfish.to_ages(risky, plus_group=15)), ("posterior", batch)):

@@ -5,7 +5,7 @@ import pytest
 
 import jaxfish
 from jaxfish import Free
-from jaxfish.analysis.freedom import control_space
+from jaxfish.analysis.freedom import control_space, ending_at
 from tests.fisheries import random_tables
 
 BOUNDS = {"effort": (0, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
@@ -76,3 +76,17 @@ def test_starts_respect_bounds_and_yearly_change(fishery):
 def test_impossible_freedoms_are_refused(fishery, freedoms, message):
     with pytest.raises(jaxfish.InputError, match=message):
         space_of(fishery, **freedoms)
+
+
+def test_a_path_ends_on_its_target(fishery):
+    space = space_of(fishery, effort=Free(0, 2, max_change=0.3))
+    target = jaxfish.make_controls(fishery, effort={"fleet0": 0.5})
+    pinned = ending_at(space, fishery, target, year=2)
+    for start in pinned.starts(10, seed=0):
+        effort = np.vstack([np.ones(3), pinned.build(start).effort])
+        np.testing.assert_allclose(effort[2:], [[0.5, 1, 1]] * 2)
+        assert np.abs(np.diff(effort, axis=0)).max() <= 0.3 + 1e-12
+    with pytest.raises(jaxfish.InputError, match=r"cannot reach 0\.5 by year 1"):
+        ending_at(space, fishery, target, year=1)
+    with pytest.raises(jaxfish.InputError, match="mesh_mm needs other fleets to be free"):
+        ending_at(space, fishery, jaxfish.make_controls(fishery, mesh_mm=120), year=3)

@@ -151,7 +151,8 @@ def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Sp
     if (stuck := low > high + 1e-9).any():
         row = variables[stuck].iloc[0]
         raise InputError(
-            f"{row['control']} of {row['fleet']!r} cannot reach {wanted[stuck][0] * row['unit']:.4g} "
+            f"{row['control']} of {row['fleet']!r} cannot reach "
+            f"{wanted[stuck][0] * row['unit']:.4g} "
             f"by year {year}. Widen its bounds, raise max_change, or allow more years."
         )
     return Space(

@@ -93,3 +93,12 @@ def minimise(
     idle = abs(again.value - solution.value) <= 1e-4 * max(1, abs(solution.value))
     best = min(solution, again, key=lambda one: one.rank)
     return dataclasses.replace(best, converged=again.converged or (stalled and idle))
+
+
+def tidied(solution: Solution, objective: Smooth, first: np.ndarray) -> Solution:
+    """Put back to its `first` value any variable without effect, such as an idle fleet's mesh."""
+    value, gradient = objective(solution.x)
+    idle = np.abs(gradient) < 1e-13
+    x = np.where(idle, first, solution.x)
+    harmless = idle.any() and objective(x)[0] <= value + 1e-13
+    return dataclasses.replace(solution, x=x) if harmless else solution

@@ -50,7 +50,8 @@ def risk(study: Study) -> Section:
             f"No safe level is given for {listed(unset)}, so the figures cannot show them failing."
         )
     section.say(
-        "A stock fails if its spawning biomass falls below the precautionary level, Bpa, in any year"
+        "A stock fails if its spawning biomass falls below the precautionary level, Bpa, in "
+        "any year"
         + f" from year {study.safe_from} on" * (study.safe_from > 1)
         + ". A fleet fails if it makes no profit in any year."
     )
@@ -80,7 +81,10 @@ def risk(study: Study) -> Section:
 
 
 def _freedoms(fishery: Fishery) -> dict[str, Any]:
-    return {"effort": Free(), "mesh_mm": Free() if adjustable(fishery, "mesh_mm").any() else None}
+    return {
+        "effort": Free(high=2),
+        "mesh_mm": Free() if adjustable(fishery, "mesh_mm").any() else None,
+    }
 
 
 def _changes(strategy: Strategy) -> str:
@@ -115,7 +119,8 @@ def strategies(study: Study) -> Section:
         safest = found["safest"].viability
         limiting = _most_at_risk(safest)
         section.answers.append(
-            f"No strategy that we found reaches {wanted}. The safest gives {percent(safest.p_viable)}"
+            f"No strategy that we found reaches {wanted}. The safest gives "
+            f"{percent(safest.p_viable)}"
             + (f", and is limited by {limiting}." if limiting else ".")
         )
     elif changes := _changes(least):
@@ -132,15 +137,23 @@ def strategies(study: Study) -> Section:
     frame, fuel = comparison.to_frame(), least.to_dict()["fuel"] or ""
     if priced:
         own = frame[frame["fuel"] == fuel].set_index("strategy")
+        idle = int((found["highest value"].controls.effort == 0).sum())
+        catch = f"the chance that {_aim(least.viability)} is then {percent(own['p_coviable']['highest value'])}"
         section.answers.append(
-            f"The fleets' profits are worth {money(own['npv']['today'], currency)} as things are. They "
-            f"could be worth {money(own['npv']['highest value'], currency)}, with a "
-            f"{percent(own['p_coviable']['highest value'])} chance that {_aim(least.viability)}."
+            f"The fleets' profits are worth {money(own['npv']['today'], currency)} as things "
+            "are. They "
+            f"could be worth {money(own['npv']['highest value'], currency)}"
+            + (
+                f", but only by closing {idle} of the {len(fishery.managed)} fleets."
+                if idle
+                else f"; {catch}."
+            )
         )
     section.say(
         "Each strategy holds each managed fleet's effort"
         + " and mesh" * bool(terms["mesh_mm"])
-        + " constant. Effort may run from 5% of today's (from zero for the highest value) to twice today's"
+        + " constant. Effort may run from 5% of today's (from zero for the highest value) to "
+        "twice today's"
         + ", and mesh from today's to twice that" * bool(terms["mesh_mm"])
         + (
             f". They were found under the fuel scenario {fuel}, and are judged under each."
@@ -200,16 +213,21 @@ def long_term(study: Study) -> Section:
     now, most = today.net_revenue or 0, best.net_revenue or 0
     scale = max(abs(now), abs(most))
     section.answers.append(
-        f"In the long run, today's fishing makes {money(now, currency, scale)} a year in profit. The best "
-        f"constant controls{' that keep stocks above Bpa' * bool(floor)} make {money(most, currency, scale)}."
+        f"In the long run, today's fishing makes {money(now, currency, scale)} a year in "
+        "profit. The best "
+        f"constant controls{' that keep stocks above Bpa' * bool(floor)} make "
+        f"{money(most, currency, scale)}."
     )
     section.say(
-        "This is where the fishery settles without noise. Effort may run from zero to ten times "
-        "today's, and mesh from today's to five times that."
+        "This is where the fishery settles without noise. Effort may run from zero to twice "
+        "today's"
+        + ", and mesh from today's to five times that" * (best.controls.mesh_mm is not None)
+        + "."
     )
     if assumed := best.to_dict()["zero_profit_costs"]:
         section.say(
-            f"No costs are given for {listed(assumed)}, so today's fishing is assumed to break even."
+            f"No costs are given for {listed(assumed)}, so today's fishing is assumed to break "
+            "even."
         )
     section.plot(
         best, "controls", "The controls with the highest long-term profit, against today's."
@@ -228,8 +246,10 @@ def reference(study: Study) -> Section:
             f"Less fishing would give more landings of {listed(over)} in the long run."
         )
     section.say(
-        "F is the yearly rate of death by fishing. Fmax gives the most landings from each young fish, "
-        "F0.1 is a cautious level below it, and Fmsy gives the most in total (MSY). A dash means none."
+        "F is the yearly rate of death by fishing. Fmax gives the most landings from each "
+        "young fish, "
+        "F0.1 is a cautious level below it, and Fmsy gives the most in total (MSY). A dash "
+        "means none."
     )
     rows = (
         [name, "{}-{}".format(*own["fbar_ages"]), *(figure(own[key]) for key in keys)]
@@ -251,7 +271,8 @@ def quotas(study: Study) -> Section:
     if len(chokes):
         often = chokes["choke"].value_counts()
         section.answers.append(
-            f"Under quotas, that of {often.index[0]} would run out first for {often.iloc[0]} of {len(chokes)} fleets."
+            f"Under quotas, that of {often.index[0]} would run out first for {often.iloc[0]} of "
+            f"{len(chokes)} fleets."
         )
     section.say("A fleet's choke is the stock whose quota it uses up first.")
     section.plot(result, "effort", "The effort that would use up each of a fleet's quotas.")

@@ -53,11 +53,13 @@ def _assumptions(study: Study, projected: bool) -> list[str]:
         return own
     return [
         *own,
-        f"Chances are counted in {study.trajectories:,} simulated futures of {study.years} years, with "
+        f"Chances are counted in {study.trajectories:,} simulated futures of {study.years} "
+        "years, with "
         "random recruitment and prices. Their intervals cover that sampling alone: every input is "
         "taken as exact.",
         f"Money is discounted at {100 * study.discount:g}% a year.",
-        "Effort means the number of vessels. Each fishes as it does today, and costs go with effort.",
+        "Effort means the number of vessels. Each fishes as it does today, and costs go with "
+        "effort.",
         "Growth and natural mortality stay as they are, and stocks do not eat one another.",
     ]
 

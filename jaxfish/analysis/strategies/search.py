@@ -13,7 +13,7 @@ from scipy.special import logit
 from jaxfish.analysis.freedom import Space
 from jaxfish.analysis.parallel import in_parallel
 from jaxfish.analysis.sampling import sample, worst_year
-from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise
+from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise, tidied
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.errors import InputError
@@ -138,7 +138,8 @@ class Search:
     def unconstrained(self, objective: Smooth) -> Found:
         """The lowest `objective`, whatever the risk."""
         ends = self._from_each(objective, list(self.starts), tolerance=1e-9)
-        return Found(ends[0], math.nan, tuple(ends))
+        best = ends[0] if self._standing else tidied(ends[0], objective, self.starts[0])
+        return Found(best, math.nan, tuple(ends))
 
     @functools.cached_property
     def safest(self) -> Found:

@@ -11,7 +11,7 @@ import optimistix as optx
 
 from jaxfish.analysis.freedom import Space, place
 from jaxfish.analysis.parallel import in_parallel
-from jaxfish.analysis.solver import SLACK, Solution, minimise
+from jaxfish.analysis.solver import SLACK, Solution, minimise, tidied
 from jaxfish.analysis.targets.setting import Goal
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
@@ -138,23 +138,16 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
             finished.append(
                 (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
             )
+
+    def neat(solution: Solution) -> Solution:
+        tidy = tidied(solution, loss, points[0])
+        return tidy if all(floor(tidy.x)[0].min() >= -SLACK for floor in floors) else solution
+
     finished.sort(key=lambda pair: pair[0].rank)
     return [
-        Optimum(_tidied(solution, space, loss), -value * float(problem.size), count)
+        Optimum(neat(solution), -value * float(problem.size), count)
         for value, solution, count in _merged([(one.value, one, count) for one, count in finished])
     ]
-
-
-def _tidied(solution: Solution, space: Space, loss: Any) -> Solution:
-    """Put back to its first value any control without effect, such as an idle fleet's mesh."""
-    value, gradient = loss(solution.x)
-    idle = np.abs(gradient) < 1e-13
-    x = np.where(idle, np.clip(space["start"], space["low"], space["high"]), solution.x)
-    return (
-        dataclasses.replace(solution, x=x)
-        if idle.any() and loss(x)[0] <= value + 1e-13
-        else solution
-    )
 
 
 @jax.jit
