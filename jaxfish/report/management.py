@@ -138,7 +138,8 @@ def strategies(study: Study) -> Section:
     if priced:
         own = frame[frame["fuel"] == fuel].set_index("strategy")
         idle = int((found["highest value"].controls.effort == 0).sum())
-        catch = f"the chance that {_aim(least.viability)} is then {percent(own['p_coviable']['highest value'])}"
+        chance = percent(own["p_coviable"]["highest value"])
+        catch = f"the chance that {_aim(least.viability)} is then {chance}"
         section.answers.append(
             f"The fleets' profits are worth {money(own['npv']['today'], currency)} as things "
             "are. They "
