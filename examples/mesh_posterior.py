@@ -29,7 +29,11 @@ def model(counts=None):
 truth = {"mesh_mm": jnp.asarray(trial.fleets.mesh_mm)}
 measured = numpyro.handlers.seed(numpyro.handlers.substitute(model, truth), 0)()
 sampler = MCMC(
-    NUTS(model, max_tree_depth=4, init_strategy=init_to_median), num_warmup=100, num_samples=100, thinning=4, progress_bar=False
+    NUTS(model, max_tree_depth=4, init_strategy=init_to_median),
+    num_warmup=100,
+    num_samples=100,
+    thinning=4,
+    progress_bar=False,
 )
 sampler.run(jax.random.key(1), measured)
 meshes = sampler.get_samples()["mesh_mm"]

@@ -10,6 +10,7 @@ from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
 from jaxfish.analysis.needs import require_prices, require_projection
+from jaxfish.analysis.sectors.ground import require_sectors
 from jaxfish.analysis.targets.setting import require_equilibrium, require_per_recruit
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
@@ -64,4 +65,5 @@ REQUIREMENTS: dict[str, Requirement] = {
     "mesh forecast": _mesh_forecast,
     "mesh to-ages": _mesh_to_ages,
     "discards": _discards,
+    "sectors": require_sectors,
 }

@@ -34,6 +34,7 @@ _SECTIONS: dict[str, Callable[[Study], Section]] = {
     "Quotas": management.quotas,
     "Effective mesh sizes": samples.meshes,
     "Discards": samples.discarding,
+    "Sectors": samples.rents,
 }
 _PACKAGES = ("jaxfish", "jax", "equinox", "optimistix", "scipy", "numpy")
 

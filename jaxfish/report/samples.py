@@ -1,12 +1,14 @@
 """The report's sections that rest on length samples and landings."""
 
+import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.discards.reconstruct import discards
 from jaxfish.analysis.mesh.fit import fit_mesh
+from jaxfish.analysis.sectors.rent import sectors
 from jaxfish.errors import InputError
 from jaxfish.report.parts import Section, Study
-from jaxfish.words import figure, listed, percent
+from jaxfish.words import figure, listed, money, percent
 
 
 def meshes(study: Study) -> Section:
@@ -52,4 +54,29 @@ def discarding(study: Study) -> Section:
     )
     section.plot(result, "totals", "Numbers discarded, with 95% intervals.")
     section.plot(result, "rates", "Discards as a share of the catch, by number.")
+    return section
+
+
+def rents(study: Study) -> Section:
+    """The sector efforts with the highest net value."""
+    study.fishery.table("landings")
+    result, section = sectors(study.fishery, fuel=study.fuel), Section("Sectors")
+    currency, deal = study.fishery.about.currency, result.bargain
+    efforts = listed(
+        f"{own:.0%} of today's for {name}"
+        for name, own in zip(result.names, result.effort, strict=True)
+    )
+    section.answers.append(
+        f"The sectors together would earn {money(result.rent_forgone, currency)} more a year with effort at {efforts}."
+    )
+    section.say("Payments between sectors share that gain equally. A negative payment is paid out.")
+    amounts = np.transpose([result.net_value, deal.payment, deal.payoff])
+    rows = (
+        (name, f"{effort:.2f}", *(money(own, currency, np.abs(amounts).max()) for own in row))
+        for name, effort, row in zip(result.names, result.effort, amounts, strict=True)
+    )
+    section.table(["Sector", "Effort (today = 1)", "Net value", "Payment", "Payoff"], rows)
+    for remark in (*result.remarks, *["A search did not converge."] * (not result.converged)):
+        section.say(remark)
+    section.plot(result, "surface", "Gross and net value for each pair of efforts.")
     return section
