@@ -6,7 +6,7 @@ from collections.abc import Iterable
 def money(amount: float, currency: str = "", like: float | None = None) -> str:
     """An amount for reading, in millions if it, or `like`, is large."""
     large = abs(amount if like is None else like) >= 1e7
-    return f"{f'{amount / 1e6:,.1f} million' if large else f'{amount:,.0f}'} {currency}".strip()
+    return f"{f'{amount / 1e6:z,.1f} million' if large else f'{amount:z,.0f}'} {currency}".strip()
 
 
 def figure(value: float | None) -> str:

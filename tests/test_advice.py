@@ -127,3 +127,34 @@ def test_commands(cli, tmp_path):
     assert greedy.json["stocks"]["stock0"]["advice"]["shortfall_t"] > 9e8
     assert "no scenario 'mni'" in cli("advice", folder, "--scenario", "mni").err
     assert "no cap" in cli("advice", folder, "--max-effort", "2").err
+
+
+def test_a_missing_catch_row_is_a_catch_of_zero():
+    tables = tables_of(0, metiers=True)
+    catches = tables["metier_catches"]
+    none = (catches["fleet"] == "fleet1") & (catches["year"] == 2020)
+    catches.loc[none, ["landings_t", "discards_t"]] = 0
+    zeros, absent = (
+        jaxfish.advice(jaxfish.read_fishery(tables | {"metier_catches": own})).to_frame()
+        for own in (catches, catches[~none])
+    )
+    pd.testing.assert_frame_equal(zeros, absent)
+
+
+def test_a_fleet_left_out_of_the_shares_is_named():
+    shares = pd.DataFrame({"stock": "stock0", "fleet": ["fleet0", "fleet2"], "share": 0.3})
+    with pytest.warns(jaxfish.InputWarning, match="no share of 'stock0' for 'fleet1'"):
+        jaxfish.advice(jaxfish.read_fishery(tables_of(0) | {"quota_shares": shares}))
+
+
+def test_a_named_target_overrides_a_bare_one_and_idle_terms_are_refused():
+    fishery = jaxfish.read_fishery(tables_of(0))
+    rule = jaxfish.harvest_rule(fishery, target_f=0.3, tac_t={"STOCK1": 50})
+    np.testing.assert_array_equal(rule.target_f, [0.3, np.nan, 0.3])
+    np.testing.assert_array_equal(rule.tac_t, [np.nan, 50, np.nan])
+    for idle in ({"btrigger_t": 5}, {"below_blim": "zero"}, {"max_tac_change": {"stock0": 0.1}}):
+        with pytest.raises(jaxfish.InputError, match="acts on a target F"):
+            jaxfish.harvest_rule(fishery, tac_t=50, **idle)
+    fixed = jaxfish.Feedback(jaxfish.harvest_rule(fishery, tac_t=50), lag=True)
+    with pytest.raises(jaxfish.InputError, match="no assessment"):
+        jaxfish.viability(fishery, fixed)

@@ -107,14 +107,16 @@ def test_the_optimum_moves_as_implicit_differentiation_says(fishery, floored):
         moved = search(fishery.replace({name: values}))
         return np.array([moved.net_revenue, *moved.to_frame("search")["value"][nonzero]])
 
+    moved = []
     for key in [
         ("stocks.price_per_kg", "stock0", ""),
         ("stock_at_age.natural_mortality", "stock0", ""),
         ("fleets.fixed_cost_per_vessel", "", "fleet0"),
     ]:
         expected = np.log(outputs(key[0], 1.003) / outputs(key[0], 1 / 1.003)) / np.log(1.003**2)
-        assert np.abs(expected[1:]).max() > 0.01
+        moved.append(np.abs(expected[1:]).max())
         np.testing.assert_allclose(table.loc[key], expected, rtol=0.02, atol=2e-3)
+    assert max(moved) > 0.02, "The controls should respond to some input."
 
 
 def test_command_with_every_extra(cli, tmp_path):

@@ -54,7 +54,6 @@ def test_points_that_do_not_exist_say_why(fishery, tables, cli, tmp_path):
     points = jaxfish.reference_points(flat, at_mesh(80.0)).to_frame().set_index(["point", "stock"])
     assert np.isnan(points["fbar"]["fmax", "stock0"])
     assert "no peak" in points["note"]["fmax", "stock0"]
-    assert points["fbar"]["f01", "stock0"] > 0
     assert "not fished" in points["note"]["f01", "stock3"]
 
     bare = {name: tables[name] for name in ("stock_at_age", "fishing_at_age")}

@@ -1,5 +1,6 @@
 """Check whatever manages a fishery: controls, catch limits, a harvest rule or another policy."""
 
+import warnings
 from typing import Any
 
 import equinox as eqx
@@ -11,13 +12,14 @@ from jaxfish.analysis import choose
 from jaxfish.analysis.freedom import Free, Space, variable
 from jaxfish.analysis.needs import check_argument, chosen_stocks
 from jaxfish.analysis.precision import to_host
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, InputWarning
 from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Errors, Feedback, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest import HarvestRule
 from jaxfish.model.quotas import Quotas
+from jaxfish.words import listed
 
 
 def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
@@ -44,6 +46,11 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
             raise InputError(
                 "tac_t needs one TAC of 0 or more for each stock, or NaN for no limit."
             )
+    fixed = isinstance(limits, HarvestRule) and not np.isfinite(limits.target_f).any()
+    if fixed and (np.any(own.errors.assessment_cv) or np.any(own.errors.lag)):
+        raise InputError(
+            "Fixed TACs use no assessment. Drop the assessment error and lag, or give a target F."
+        )
     labels = getattr(own.policy, "labels", None)
     if labels not in (None, (fishery.stocks.names, fishery.managed_names)):
         raise InputError(
@@ -69,6 +76,38 @@ def check_shares(fishery: Fishery) -> None:
                 f"Table quota_shares, column share: the shares of {totals.idxmax()!r} add up to "
                 f"{totals.max():.3f}. Make them add up to at most 1."
             )
+        if fishery.fishing_at_age is not None:
+            fishes = np.asarray(fishery.fishing_at_age.fishing_mortality).sum(axis=2) > 0
+            remark_on_shares(fishery, fishes)
+
+
+def remark_on_shares(fishery: Fishery, fishes: np.ndarray) -> None:
+    """Warn of managed fleets that catch a stock whose listed shares leave them out."""
+    given = np.isfinite(fishery.on_axes("quota_shares.share"))
+    absent = (fishes & ~given & given.any(axis=1, keepdims=True))[:, list(fishery.managed)]
+    pairs = [
+        f"{fishery.stocks.names[stock]!r} for {fishery.managed_names[fleet]!r}"
+        for stock, fleet in np.argwhere(absent)
+    ]
+    if pairs:
+        warnings.warn(
+            f"Table quota_shares has no share of {listed(pairs)}. A fleet cannot fish without a "
+            "share of each stock that it catches. Add the rows, with 0 if that is meant.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def remark_on_horizon(controls: Any, years: int) -> None:
+    """Warn if a policy that sees the year is run past the horizon that it was made for."""
+    features = getattr(getattr(controls, "policy", None), "features", None)
+    if years > (own := getattr(features, "years", years)):
+        warnings.warn(
+            f"This policy was made for {own} years, and tends to fish the stocks down at their "
+            f"end. For {years} years, train it on at least as many.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def rule_figures(fishery: Fishery, controls: Any) -> dict[str, Any]:
@@ -104,10 +143,10 @@ def rule_space(
         now = np.asarray(getattr(rule, name))
         low, high = 0.5 * now, 2 * now
         if name == "target_f":
-            listed = (np.asarray(fishery.on_axes(f"targets.{side}")) for side in ranges)
+            ends = (np.asarray(fishery.on_axes(f"targets.{side}")) for side in ranges)
             low, high = (
                 np.where(np.isnan(own), k * now, own)
-                for own, k in zip(listed, (0.5, 1.5), strict=True)
+                for own, k in zip(ends, (0.5, 1.5), strict=True)
             )
         low = choose.by_stock(fishery, f"The lower bound of {name}", free.low, low)
         high = choose.by_stock(fishery, f"The upper bound of {name}", free.high, high)

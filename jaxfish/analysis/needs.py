@@ -34,9 +34,12 @@ def whole(low: int, high: int) -> Range:
 
 def position(name: str, known: Sequence[str], kind: str) -> int:
     """Where `name` stands among the `known` stocks, fleets or the like."""
-    if name not in known:
+    if name in known:
+        return known.index(name)
+    alike = [at for at, own in enumerate(known) if own.casefold() == str(name).casefold()]
+    if len(alike) != 1:
         raise InputError(f"There is no {kind} {name!r}. {choices(name, known)}")
-    return known.index(name)
+    return alike[0]
 
 
 def managed_position(fishery: Fishery, name: str) -> int:

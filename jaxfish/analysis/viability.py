@@ -150,6 +150,17 @@ class Viability(Result):
             frames.append(pd.DataFrame({"quantity": quantity, "value": values.ravel()}, index))
         return pd.concat(frames).reset_index()
 
+    def _first_year_advice(self) -> str:
+        """What to do about a stock that fails before any control can act, if there is one."""
+        trial = self._trial
+        if trial.safe_from > 1 or self.p_biological > 0:
+            return ""
+        if not (trial.stocks & (self.paths(1).ssb_t[0, 0] < trial.fishery.stocks.bpa_t)).any():
+            return ""
+        return (
+            "A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
+        )
+
     def _numbers_per_path(self) -> int:
         fishery = self._trial.fishery
         pairs = fishery.gear.discard_survival.size
@@ -210,7 +221,14 @@ class Viability(Result):
     def _quotas(self) -> pd.DataFrame:
         names = ("quota_t", "uncaught_t", "over_quota_t")
         means = {name: self._tally.quota[name] / self.trajectories for name in names}
-        return pd.DataFrame({"stock": self._trial.fishery.stocks.names, **means})
+        limited = (means["quota_t"] > 0) | self._tally.quota["choke"].any(axis=1)
+        return pd.DataFrame(
+            {
+                "stock": self._trial.fishery.stocks.names,
+                **{name: np.where(limited, mean, np.nan) for name, mean in means.items()},
+                "all_fleets_catch_t": self._tally.quota["catch_t"] / self.trajectories,
+            }
+        )
 
     def _chokes(self) -> pd.DataFrame:
         fishery = self._trial.fishery
@@ -319,6 +337,7 @@ def evaluate(
         int(seed),
         management.checked(trial.fishery, controls),
     )
+    management.remark_on_horizon(controls, trial.years)
     counts, npv, npv_sd = sample(trial, controls, trajectories, seed, progress)
 
     def if_priced(value: Any) -> float | None:

@@ -23,6 +23,7 @@ from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability, evaluate
 from jaxfish.errors import InputError
+from jaxfish.learn.policies import ConstantPolicy, RampPolicy
 from jaxfish.model.columns import FRACTION, NON_NEGATIVE, POSITIVE
 from jaxfish.model.economics import discount_factors
 from jaxfish.model.feedback import Feedback, Policy
@@ -111,7 +112,7 @@ def _update(
 @functools.cache
 def _adam(learning_rate: float, steps: int) -> optax.GradientTransformation:
     schedule = optax.cosine_decay_schedule(learning_rate, steps, alpha=0.05)
-    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule))
+    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.95))
 
 
 @jax.jit
@@ -156,7 +157,8 @@ def train(
             you would give up to multiply the probability by e.
         steps: How many updates.
         trajectories: Futures in each update.
-        learning_rate: Of the default optimiser, Adam with a cosine decay; by default 0.01.
+        learning_rate: Of the default optimiser, Adam with a cosine decay. By default 0.01,
+            or 0.1 for a `ConstantPolicy` or `RampPolicy`.
         optimiser: Any other from optax.
         check_trajectories: The draws on which the best of ten checkpoints is chosen, and as many
             again, from `seed + 1`, on which it is reported.
@@ -180,7 +182,9 @@ def train(
         4 * trajectories * years * len(trial.stocks), "Training", "Use fewer trajectories."
     )
 
-    optimiser = optimiser or _adam(learning_rate or 0.01, int(steps))
+    # A handful of levels can take far longer steps than a network's weights.
+    usual_rate = 0.1 if isinstance(feedback.policy, ConstantPolicy | RampPolicy) else 0.01
+    optimiser = optimiser or _adam(learning_rate or usual_rate, int(steps))
     feedback, memory, placed = trial.placed((feedback, optimiser.init(weights), trial))
     weight = 0.05 if confidence else float(penalty or 0)
     aim = (confidence or 0) + math.sqrt(

@@ -20,7 +20,7 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import Held
 from jaxfish.model.mortality import PerFish, per_fish
 from jaxfish.model.projection import Outcomes
-from jaxfish.model.quotas import Quotas, QuotaUse
+from jaxfish.model.quotas import Quotas
 from jaxfish.model.recruitment import lognormal
 from jaxfish.model.step import Nature, State, Year, act, initial_state
 
@@ -238,7 +238,7 @@ class Loop(eqx.Module):
         def one_year(carry: Any, inputs: tuple[Draws, Array]) -> tuple[Any, tuple[Array, ...]]:
             (now, totals), (noise, weight) = carry, inputs
             after, year = self._year(now, noise)
-            totals = jax.tree.map(lambda a, b: a + weight * b, totals, _by_stock(year.quota))
+            totals = jax.tree.map(lambda a, b: a + weight * b, totals, _by_stock(year))
             return (after, totals), (
                 year.ssb_t,
                 year.profit_per_vessel,
@@ -249,7 +249,7 @@ class Loop(eqx.Module):
         def one(noise: Draws) -> Outcomes:
             start, first = self.world.start(), jax.tree.map(lambda normal: normal[0], noise)
             dtype = start.last_effort.dtype
-            shapes = jax.eval_shape(lambda: _by_stock(self._year(start, first)[1].quota))
+            shapes = jax.eval_shape(lambda: _by_stock(self._year(start, first)[1]))
             nothing = jax.tree.map(lambda like: jnp.zeros(like.shape, dtype), shapes)
             (_, use), (ssb, profit, total, active) = _scan_saving_memory(
                 one_year, (start, nothing), (noise, jnp.full(self.years, 1 / self.years, dtype))
@@ -269,13 +269,14 @@ class Loop(eqx.Module):
         return jax.vmap(one, in_axes=-1)(draws)
 
 
-def _by_stock(use: QuotaUse | None) -> dict[str, Array] | None:
-    if use is None:
+def _by_stock(year: Year) -> dict[str, Array] | None:
+    if (use := year.quota) is None:
         return None
     ones = jnp.ones(use.choke.shape[1], use.quota_t.dtype)
     tonnes = {name: getattr(use, name) @ ones for name in ("quota_t", "uncaught_t", "over_quota_t")}
     return {
         **tonnes,
+        "catch_t": (year.landings_t + year.discards_t).sum(axis=1),
         "choke": use.choke,
         "tied": sum(use.choke.astype(jnp.int32)) > 1,
         "unsolved": ~use.solved,

@@ -27,8 +27,9 @@ class Outcomes(eqx.Module):
         lowest_profit_year: When that profit occurs.
         npv: Discounted profit of all managed fleets.
         active: Whether each managed fleet has effort in every year.
-        quota: Under catch limits, yearly means of "quota_t", "uncaught_t" and "over_quota_t" by
-            stock, and of how often a quota is a fleet's "choke", is "tied" or is "unsolved".
+        quota: Under catch limits, yearly means by stock of "quota_t", "uncaught_t",
+            "over_quota_t" and all fleets' "catch_t", and of how often a quota is a fleet's
+            "choke", is "tied" or is "unsolved".
     """
 
     ssb_t: Float[Array, "*trajectory year stock"]

@@ -60,7 +60,9 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
     )
     groups, tallest = groups[: style.MOST_PANELS], min(stocks["scenario"].nunique(), _MOST_BARS)
     title = f"Each scenario against the single-stock advice{cut}"
-    figure, axes = style.panels(len(groups), title, (3.8, 0.9 + 0.24 * tallest))
+    longest = min(stocks["scenario"].str.len().max(), 42)
+    size = (3.3 + 0.06 * longest, 0.9 + (0.24 if longest < 42 else 0.34) * tallest)
+    figure, axes = style.panels(len(groups), title, size, columns=3)
     handles: dict[str, Any] = {}
     for panel, (name, own) in zip(axes, groups, strict=True):
         own = own.head(_MOST_BARS)
@@ -81,18 +83,21 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
     return figure
 
 
-def options_plot(options: pd.DataFrame, advice: pd.DataFrame) -> Figure:
+def options_plot(options: pd.DataFrame, advice: pd.DataFrame, bpa_t: Any) -> Figure:
     """Catch in the advice year, and the SSB after it, against F."""
     figure, parts = style.panel_each(options, "stock", "Catch options")
-    for panel, name, own in parts:
+    handles: dict[str, Any] = {}
+    for (panel, name, own), bpa in zip(parts, bpa_t, strict=False):
         chosen = advice[advice["stock"] == name]
-        handles = {
+        handles |= {
             "catch": panel.plot(own["fbar"], own["catch_t"])[0],
             "SSB a year later": panel.plot(own["fbar"], own["next_ssb_t"], "--", color=style.GREY)[
                 0
             ],
             "advice": panel.plot(chosen["fbar"], chosen["catch_t"], "o", color=style.RED)[0],
         }
+        if bpa > 0:
+            handles["Bpa"] = panel.axhline(bpa, color=style.ORANGE, linestyle=":")
         panel.set(xlabel="Fbar in the advice year", ylabel="Tonnes", ylim=(0, None))
     style.legend(figure, handles)
     return figure

@@ -105,9 +105,10 @@ def _errors(frame: pd.DataFrame, column: str, divisor: float = 1.0) -> Any:
     )
 
 
-def frontier_plot(points: pd.DataFrame, currency: str) -> Figure:
+def frontier_plot(points: pd.DataFrame, currency: str, costless: bool) -> Figure:
     """Highest NPV against the probability of staying co-viable."""
-    figure, (panel,) = style.panels(1, "What safety costs", size=(7, 3.8))
+    free = "\nNothing: the richest strategy is also the safest" * costless
+    figure, (panel,) = style.panels(1, f"What safety costs{free}", size=(7, 3.8))
     divisor, unit = style.scaled(points["npv"], currency)
     errors = {"xerr": _errors(points, "p_coviable"), "yerr": _errors(points, "npv", divisor)}
     panel.errorbar(points["p_coviable"], points["npv"] / divisor, **errors, marker="o")
@@ -178,7 +179,7 @@ def effort_plot(controls: pd.DataFrame) -> Figure:
 
 def elasticity_plot(frame: pd.DataFrame, outputs: list[str]) -> Figure:
     """The fifteen inputs that move each output most."""
-    outputs = outputs[:6]
+    outputs = [output for output in outputs if frame[output].abs().max() > 0][:6]
     figure, axes = style.panels(max(len(outputs), 1), "What matters most", (7, 5.4), columns=2)
     for panel, output in zip(axes, outputs, strict=False):
         top = frame.loc[frame[output].abs().nlargest(15).index]

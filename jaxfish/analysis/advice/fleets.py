@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxfish.analysis.advice.forecast import require_forecast
 from jaxfish.analysis.advice.targets import current_f
-from jaxfish.analysis.management import check_shares
+from jaxfish.analysis.management import check_shares, remark_on_shares
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import MissingInputError
 from jaxfish.model.columns import Rows
@@ -53,6 +53,8 @@ def fleet_data(fishery: Fishery, by_metier: bool) -> FleetData:
     data = _from_metiers(fishery) if by_metier else _from_ages(fishery)
     if fishery.quota_shares is None:
         return data
+    if fishery.fishing_at_age is None:
+        remark_on_shares(fishery, data.catchability > 0)
     listed = np.asarray(fishery.on_axes("quota_shares.share"))
     has_rows = np.isfinite(listed).any(axis=1, keepdims=True)
     return dataclasses.replace(data, shares=np.where(has_rows, np.nan_to_num(listed), data.shares))
@@ -96,7 +98,9 @@ def _from_metiers(fishery: Fishery) -> FleetData:
     _refuse(
         past[past["landings_t"].isna()], "metier_catches", "landings_t", keys, "Write 0 for none."
     )
-    past = past.merge(past_effort, how="left", on=[*_METIER, "year"])
+    past = _with_zero_catches(past, past_effort).merge(
+        past_effort, how="left", on=[*_METIER, "year"]
+    )
     _refuse(
         past[past["effort"].isna()],
         "metiers",
@@ -125,6 +129,15 @@ def _from_metiers(fishery: Fishery) -> FleetData:
         by_year.iloc[:, -1].fillna(0).to_numpy(),
         by_year.mean(axis=1).to_numpy(),
     )
+
+
+def _with_zero_catches(past: pd.DataFrame, efforts: pd.DataFrame) -> pd.DataFrame:
+    """A metier with effort, but no row in a year in which the stock has rows, caught none of it."""
+    keys = [*_METIER, "stock"]
+    stated = past.groupby(keys)["catchability"].count()
+    expected = stated[stated == 0].reset_index()[keys].merge(efforts[[*_METIER, "year"]])
+    expected = expected.merge(past[["stock", "year"]].drop_duplicates())
+    return past.merge(expected, how="outer").fillna({"landings_t": 0.0, "discards_t": 0.0})
 
 
 def _effort_shares(efforts: pd.DataFrame) -> pd.DataFrame:

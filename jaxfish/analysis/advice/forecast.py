@@ -110,7 +110,11 @@ class Forecast(Result):
     def _plot(self) -> "Figure":
         from jaxfish.plots.advice import options_plot
 
-        return options_plot(self.options(), self._years.query("year == 'advice'"))
+        return options_plot(
+            self.options(),
+            self._years.query("year == 'advice' and target != 'none'"),
+            self._fishery.stocks.bpa_t,
+        )
 
 
 @in_float64
@@ -144,7 +148,7 @@ def forecast(
     require_forecast(fishery)
     if below_blim not in BELOW_BLIM:
         raise InputError(f"below_blim is {below_blim!r}. {choices(below_blim, BELOW_BLIM)}")
-    aims = aims_of(fishery, target_f, target_catch_t, btrigger_t)
+    aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, below_blim)
     coupled = (aims.btrigger_t > 0) | (fishery.stocks.blim_t > 0)
     coupled |= [rule != "hockey_stick" for rule in fishery.stocks.recruitment_rule]
     require(

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxfish.analysis.choose import by_stock, checked
+from jaxfish.analysis.choose import EVERY, by_name, by_stock, checked
 from jaxfish.analysis.needs import batch_size, fbar_ages, require_fishing
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.targets.reference import reference_points
@@ -49,19 +49,46 @@ def column(fishery: Fishery, name: str) -> np.ndarray:
 def one_of(
     fishery: Fishery, columns: tuple[str, ...], arguments: Mapping[str, ByStock]
 ) -> list[np.ndarray]:
-    """Columns of `targets` that exclude one another. An argument replaces a stock's row."""
+    """Columns of `targets` that exclude one another.
+
+    An argument replaces a stock's row, and a stock's own value replaces one for all stocks.
+    """
     blank = np.full(len(fishery.stocks.names), np.nan)
     listed = np.array([column(fishery, name) for name in columns])
     given = np.array([by_stock(fishery, name, arguments.get(name), blank) for name in columns])
+    named = np.array([_named(fishery, name, arguments.get(name)) for name in columns])
+    given = np.where(named.any(axis=0) & ~named, np.nan, given)
     values = np.where(np.isfinite(given).any(axis=0), given, listed)
     if (twice := np.isfinite(values).sum(axis=0) > 1).any():
-        stock = fishery.stocks.names[twice.argmax()]
-        raise InputError(f"{stock!r} has more than one of {', '.join(columns)}. Give one.")
+        stock, own = fishery.stocks.names[twice.argmax()], values[:, twice.argmax()]
+        both = " and ".join(np.array(columns)[np.isfinite(own)])
+        raise InputError(f"{stock!r} has more than one target: {both}. Give one.")
     return list(values)
 
 
+def _named(fishery: Fishery, name: str, choice: ByStock) -> np.ndarray:
+    own = {key: value for key, value in by_name(choice) if key != EVERY}
+    return np.isfinite(by_stock(fishery, name, own, np.full(len(fishery.stocks.names), np.nan)))
+
+
+def require_target_f(fishery: Fishery, aims: Aims, name: str, choice: ByStock) -> None:
+    """Refuse a term of the advice rule for stocks that have no target F for it to act on."""
+    ruled, named = np.isfinite(aims.f) | np.isfinite(aims.landings_f), _named(fishery, name, choice)
+    if (named & ~ruled).any() or (choice is not None and not ruled.any()):
+        whom = (
+            f"{fishery.stocks.names[(named & ~ruled).argmax()]!r} has none"
+            if named.any()
+            else "no stock has one"
+        )
+        raise InputError(f"{name} acts on a target F, and {whom}. Drop it, or give a target F.")
+
+
 def aims_of(
-    fishery: Fishery, target_f: ByStock, target_catch_t: ByStock, btrigger_t: ByStock
+    fishery: Fishery,
+    target_f: ByStock,
+    target_catch_t: ByStock,
+    btrigger_t: ByStock,
+    below_blim: str,
 ) -> Aims:
     """With no target at all, each stock aims at its Fmsy, or failing that its F0.1."""
     columns = ("target_f", "target_landings_f", "target_catch_t")
@@ -95,7 +122,10 @@ def aims_of(
             InputWarning,
             stacklevel=4,
         )
-    return Aims(f, landings_f, catch, by_stock(fishery, "btrigger_t", btrigger_t, trigger), source)
+    aims = Aims(f, landings_f, catch, by_stock(fishery, "btrigger_t", btrigger_t, trigger), source)
+    require_target_f(fishery, aims, "btrigger_t", btrigger_t)
+    require_target_f(fishery, aims, "below_blim", 0 if below_blim == "zero" else None)
+    return aims
 
 
 def total_f(fishery: Fishery, aims: Aims) -> np.ndarray:
@@ -140,7 +170,8 @@ def harvest_rule(
         jax.tree.map(lambda values: values[0], fishery) if batch_size(fishery) else fishery
     )
     require_fishing(fishery)
-    aims = aims_of(fishery, target_f, tac_t, btrigger_t)
+    aims = aims_of(fishery, target_f, tac_t, btrigger_t, below_blim)
+    require_target_f(fishery, aims, "max_tac_change", max_tac_change)
     change = by_stock(fishery, "max_tac_change", max_tac_change, np.full(len(aims.f), np.nan))
     if (change > 1).any():
         raise InputError(f"max_tac_change is {np.nanmax(change):g}. Give a fraction: 20% is 0.2.")

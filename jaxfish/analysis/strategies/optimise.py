@@ -221,11 +221,7 @@ def _verdict(
 
 
 def _first_year_advice(result: Viability) -> str:
-    trial = result._trial
-    first = result.paths(1).ssb_t[0, 0]
-    if trial.safe_from > 1 or not (trial.stocks & (first < trial.fishery.stocks.bpa_t)).any():
-        return ""
-    return " A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
+    return f" {result._first_year_advice()}".rstrip()
 
 
 def solve(
@@ -274,7 +270,7 @@ def optimise(
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
     starts: int = 4,
-    tolerance: float = 0.002,
+    tolerance: float | None = None,
     check_trajectories: int | None = None,
 ) -> Strategy:
     """Search for a strategy by gradient. Arguments not listed here are those of `viability`.
@@ -300,7 +296,8 @@ def optimise(
         constraints: Functions like a custom objective, all of whose values must be 0 or more.
         trajectories: The fixed draws that gradients are taken on.
         starts: How many points to search from.
-        tolerance: For "coviability", the difference in probability that counts as equally good.
+        tolerance: For "coviability", the difference in probability that counts as equally good;
+            by default 0.002.
         check_trajectories: The draws that settle the confidence, and as many again, from
             `seed + 1`, on which the result is reported. By default 50,000, or 5,000 for a rule.
 
@@ -320,6 +317,9 @@ def optimise(
         raise InputError("least-change needs a confidence to reach, such as 0.9.")
     if confidence is not None:
         check_argument("confidence", confidence, FRACTION)
+    if tolerance is not None and objective != "coviability":
+        raise InputError("tolerance applies to the objective coviability alone. Drop it.")
+    tolerance = 0.002 if tolerance is None else tolerance
     check_argument("tolerance", tolerance, FRACTION)
     check_argument("seed", seed, SEED)
     check_argument("starts", starts, whole(1, 1000))
@@ -335,7 +335,8 @@ def optimise(
     if isinstance(controls, Controls):
         if target_f or btrigger_t or objective == "least-waste":
             raise InputError(
-                "Target Fs, Btrigger and wasted quota belong to a harvest rule. Give one."
+                "Target Fs, Btrigger and wasted quota belong to a harvest rule. "
+                "Give one from harvest_rule (--harvest-rule)."
             )
         space = control_space(trial.fishery, controls, freedoms, bounds, trial.years)
     elif effort not in (None, _ANY_EFFORT) or mesh_mm or sorting_l50_mm:

@@ -44,6 +44,7 @@ class Frontier(Result):
     _points: pd.DataFrame
     _values: pd.DataFrame
     _currency: str
+    _costless: bool
 
     def to_dict(self) -> dict[str, Any]:
         return {"points": records(self._points)}
@@ -57,24 +58,28 @@ class Frontier(Result):
     def _plot(self) -> "Figure":
         from jaxfish.plots.strategies import frontier_plot
 
-        return frontier_plot(self._points, self._currency)
+        return frontier_plot(self._points, self._currency, self._costless)
 
 
 def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
     """Walk from the safest strategy to the richest, each point starting from the last."""
     _require_viability(search)
     objective, safest = search.scaled(search.npv, -1), search.safest
+    costless = False
     if isinstance(confidences, int):
         check_argument("The number of confidences", confidences, whole(2, 100))
         richest = search.count(search.unconstrained(objective).solution.x)
         highest = max(safest.probability - 0.005, richest)
-        confidences = np.unique(np.linspace(richest, highest, confidences).round(3)).tolist()
+        costless = highest == richest
+        confidences = np.unique(
+            np.floor(1000 * np.linspace(richest, highest, confidences)) / 1000
+        ).tolist()
     for confidence in confidences:
         check_argument("confidence", confidence, FRACTION)
     points, values, controls, last = [], [], [], safest
     for confidence in sorted(confidences, reverse=True):
-        reachable = confidence <= safest.probability
-        if confidence == 0:
+        reachable = costless or confidence <= safest.probability
+        if confidence == 0 or costless:
             last = search.unconstrained(objective)
         elif reachable:
             last = search.constrained(objective, search.aim(confidence), last, [search.starts[0]])
@@ -85,7 +90,7 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         controls.append(result.controls)
     table, currency = pd.DataFrame(points[::-1]), search.trial.fishery.about.currency
     return Frontier(
-        tuple(controls[::-1]), table, pd.concat(values[::-1], ignore_index=True), currency
+        tuple(controls[::-1]), table, pd.concat(values[::-1], ignore_index=True), currency, costless
     )
 
 

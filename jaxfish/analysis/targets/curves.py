@@ -140,10 +140,14 @@ class Sweep(Result):
         return sweep_plot(frames["sweep"], frames["effort"], frames["landings"], self._currency)
 
 
-def sweep(goal: Goal, space: Space, meshes_mm: Values | None, starts: int, seed: int) -> Sweep:
-    """Search `space`, in which no mesh is free, once for each mesh."""
+def sweep(
+    goal: Goal, space: Space, meshes_mm: Values | None, best_mm: float, starts: int, seed: int
+) -> Sweep:
+    """Search `space`, in which no mesh is free, once for each mesh: by default, to past `best_mm`."""
     setting, fishery = goal.setting, goal.setting.fishery
-    sizes = _grid("meshes", meshes_mm, _usual_mesh(fishery) * np.linspace(1, 1.875, 15), POSITIVE)
+    usual = _usual_mesh(fishery)
+    around = np.linspace(min(usual, best_mm), max(1.875 * usual, 1.15 * best_mm), 15)
+    sizes = _grid("meshes", meshes_mm, around, POSITIVE)
     before = np.asarray(setting.state(Controls()).year.landings_t).sum(axis=1)
     fixed = np.full(len(fishery.managed), -1)
     index = eqx.tree_at(lambda own: own.mesh_mm, space.index, fixed, is_leaf=lambda x: x is None)

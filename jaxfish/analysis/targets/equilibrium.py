@@ -82,7 +82,10 @@ class Equilibrium(Result):
         search = self._searched("A sweep")
         freedoms = {**search.freedoms, "mesh_mm": None}
         space = control_space(self.fishery, search.given, freedoms, aims.BOUNDS)
-        return curves.sweep(search.goal, space, meshes_mm, min(search.starts, 16), search.seed)
+        found = self.to_frame("search").query("control == 'mesh_mm'")["value"]
+        return curves.sweep(
+            search.goal, space, meshes_mm, found.median(), min(search.starts, 16), search.seed
+        )
 
     @in_float64
     def sensitivities(self) -> Sensitivities:

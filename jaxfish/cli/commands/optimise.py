@@ -70,8 +70,11 @@ def optimise(
     safe_from: options.SafeFrom = 1,
     starts: Annotated[int, typer.Option(help="How many points to search from.")] = 4,
     tolerance: Annotated[
-        float, typer.Option(help="For coviability: probabilities this close are equally good.")
-    ] = 0.002,
+        float | None,
+        typer.Option(
+            help="For coviability: probabilities this close are equally good; by default 0.002."
+        ),
+    ] = None,
     frontier: Annotated[
         bool, options.extra("--frontier", "Highest NPV at each confidence.")
     ] = False,
@@ -116,6 +119,10 @@ def optimise(
     )
     terms: dict[str, Any] = {"years": years, "discount": discount, "safe_from": safe_from}
     terms |= {"stocks": stock, "fleets": fleet}
+    if room and by_year:
+        raise InputError("--room is for constant controls. Drop it, or --by-year.")
+    if (room or frontier) and risk is not None:
+        raise InputError("--room and --frontier are in terms of a confidence. Drop --risk.")
     with analysing(source, out) as fishery:
         feedback.check_save(save, force)
         controls = options.controls(fishery, effort, mesh, sorting)
@@ -144,7 +151,6 @@ def optimise(
             check_trajectories=check_trajectories,
             seed=seed,
             starts=starts,
-            tolerance=tolerance,
             reach=reach,
             reach_by=reach_by,
             **freedoms,
@@ -152,7 +158,13 @@ def optimise(
         )
         extras: dict[str, Result] = {}
         with progress_bar("Searching"):
-            best = search(objective=objective, confidence=confidence, risk=risk, fuel=fuel)
+            best = search(
+                objective=objective,
+                confidence=confidence,
+                risk=risk,
+                fuel=fuel,
+                tolerance=tolerance,
+            )
             if frontier:
                 extras["frontier"] = best.frontier()
             if room and best.status == "infeasible":
@@ -207,7 +219,7 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
     )
     paragraph(f"Objective {best.objective}{wanted}. {best.message}")
     freedom.show_free_values(best.to_frame("search"))
-    paragraph(f"Distance from today: {best.distance:.3f}")
+    paragraph(f"Distance from today, in the free controls: {best.distance:.3f}")
     paragraph("")
     paragraph("On fresh draws:")
     show_viability(best.viability, currency)

@@ -28,7 +28,9 @@ def train(
     ] = None,
     penalty: Annotated[float | None, typer.Option(help="Instead, a fixed weight on risk.")] = None,
     steps: Annotated[int, typer.Option(help="How many updates.")] = 500,
-    learning_rate: Annotated[float, typer.Option(help="Adam's, at the start.")] = 0.01,
+    learning_rate: Annotated[
+        float | None, typer.Option(help="Adam's first: 0.01 if neural, else 0.1.")
+    ] = None,
     trajectories: Annotated[int, typer.Option(help="Fresh futures in each update.")] = 256,
     check_trajectories: Annotated[int, typer.Option(help="Unseen futures to report on.")] = 20_000,
     free: freedom.Frees = None,

@@ -131,7 +131,7 @@ def show_viability(result: "Viability", currency: str) -> None:
     )
     worst = stocks.nlargest(_MOST_ROWS, "risk")
     table(
-        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim", "In its worst year"],
+        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim", "Below Blim, worst year"],
         [
             (
                 row.name,
@@ -148,6 +148,8 @@ def show_viability(result: "Viability", currency: str) -> None:
     _say_rest(stocks.drop(worst.index)["risk"], "stock")
     if (stocks["threshold"] == 0).any():
         paragraph("A stock with a Bpa of 0 cannot fail. Give bpa_t in the stocks table.")
+    if advice := result._first_year_advice():
+        paragraph(advice)
     if "quotas" in figures:
         _show_quotas(result, figures)
     if result.npv is None:
@@ -165,27 +167,23 @@ def show_viability(result: "Viability", currency: str) -> None:
 
 
 def _show_quotas(result: "Viability", figures: dict[str, Any]) -> None:
-    chokes = result.to_frame("chokes").groupby("stock")["frequency"].sum() / len(
-        result._trial.fleets
-    )
+    chokes = result.to_frame("chokes").groupby("stock")["frequency"].max()
     rows = [
         (
             row.stock,
-            *map(figure, (row.quota_t, row.uncaught_t, row.over_quota_t)),
+            *map(figure, (row.quota_t, row.uncaught_t, row.over_quota_t, row.all_fleets_catch_t)),
             percent(chokes.get(row.stock, 0)),
         )
-        for row in result.to_frame("quotas").query("quota_t > 0").itertuples()
+        for row in result.to_frame("quotas").dropna().itertuples()
     ]
-    table(
-        [
-            "Managed fleets, yearly",
-            "Quota (t)",
-            "Uncaught (t)",
-            "Over quota (t)",
-            "Ends a fleet's year",
-        ],
-        rows,
-    )
+    tonnes = ["Quota (t)", "Uncaught (t)", "Over quota (t)", "All fleets' catch (t)"]
+    table(["Yearly mean", *tonnes, "Chokes a fleet in up to"], rows)
+    fishery = result._trial.fishery
+    if len(fishery.managed) < len(fishery.fleets.names):
+        paragraph(
+            "Quotas are the managed fleets' shares. Unmanaged fleets keep their effort, so all "
+            "fleets' catch can pass the TAC."
+        )
     if figures["years_unsolved"]:
         paragraph(
             f"The efforts did not settle in {percent(figures['years_unsolved'])} of the years."
