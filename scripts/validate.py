@@ -38,7 +38,8 @@ the inputs of its Table 1 are in another report.""",
     "gulf_of_maine": """## Gulf of Maine
 
 Ruttan et al. (2000). Only the bargaining solution is an exact check. The paper omits catch by gear and
-selection lengths, so the example is [illustrative](sectors.md).""",
+selection lengths, so the example is [illustrative](sectors.md#validation), and its near agreement in payoff
+is chance.""",
     "nephrops_celtic": """## Nephrops discards
 
 ICES (2009), stock annex for *Nephrops* in FU 20-22. [Discards](discards.md#validation) has the tests of

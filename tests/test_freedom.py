@@ -26,7 +26,7 @@ def test_ties_share_a_value_and_the_tightest_bounds(fishery):
     space = space_of(
         fishery,
         jaxfish.make_controls(fishery, effort={"fleet2": 0.3}),
-        effort=Free(high={"*": 3, "fleet1": 1.5}, fleets=["fleet0", "fleet1"], tied=True),
+        effort=Free(high={"*": 3, "fleet1": 1.5}, only=["fleet0", "fleet1"], tied=True),
         mesh_mm=Free(tied=[["fleet0", "fleet2"]]),
     )
     highest, lowest = space.build(space["high"]), space.build(space["low"])
@@ -65,12 +65,12 @@ def test_starts_respect_bounds_and_yearly_change(fishery):
     [
         ({"effort": Free(2, 1)}, "above its upper bound"),
         ({"effort": Free(-1)}, "lower bound of effort is -1"),
-        ({"effort": Free(fleets=["fleet3"])}, "not managed"),
-        ({"effort": Free(fleets=["fleet0"], tied=[["fleet0", "fleet1"]])}, "is tied, but"),
+        ({"effort": Free(only=["fleet3"])}, "not managed"),
+        ({"effort": Free(only=["fleet0"], tied=[["fleet0", "fleet1"]])}, "is tied, but"),
         ({"effort": Free(high=0.5, max_change=0.1)}, "Raise max_change"),
-        ({"effort": Free(fleets=[])}, "No control is free"),
+        ({"effort": Free(only=[])}, "No control is free"),
         ({"effort": 0.8}, "fixed values through"),
-        ({"sorting_l50_mm": Free(fleets=["fleet1"])}, "sorting_l50_mm: no value"),
+        ({"sorting_l50_mm": Free(only=["fleet1"])}, "sorting_l50_mm: no value"),
     ],
 )
 def test_impossible_freedoms_are_refused(fishery, freedoms, message):

@@ -59,7 +59,7 @@ def test_long_horizons_bound_the_gradients_memory(fishery):
 def test_policies_keep_their_bounds_and_survive_saving(fishery, tmp_path):
     free = {
         "effort": Free(0.3, 1.4, tied=[["fleet0", "fleet1"]]),
-        "mesh_mm": Free(80, 95, fleets=["fleet2"]),
+        "mesh_mm": Free(80, 95, only=["fleet2"]),
     }
     environment = jaxfish.Environment(fishery)
     seen = environment.observe(environment.reset(KEY)[0])

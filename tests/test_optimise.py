@@ -106,7 +106,7 @@ def test_figures_come_from_fresh_draws_and_settings_do_not_recompile(fishery):
         compiled.extend([names] * ("to_mlir" in event))
 
     jax.monitoring.register_event_duration_secs_listener(listen)
-    free = Free(0.2, 1.5, fleets=["fleet0", "fleet2"])
+    free = Free(0.2, 1.5, only=["fleet0", "fleet2"])
     terms = {"seed": 9, "fuel": "dear", "stocks": ["stock0"], "discount": 0.1}
     best = jaxfish.optimise(fishery, confidence=0.5, effort=free, **terms, **TERMS)
     assert not compiled

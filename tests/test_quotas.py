@@ -180,7 +180,7 @@ def test_tuning_a_rule_beats_a_grid_and_can_be_saved(cli, fishery, tmp_path):
         ("viability --lag", "Add --harvest-rule"),
         ("viability --target-f 0.2 --over-quota dump", "over_quota is 'dump'"),
         ("viability --target-f 0.2 --max-tac-change 20", "20% is 0.2"),
-        ("viability --target-f 0.2 --tac 500", "more than one of"),
+        ("viability --target-f 0.2 --tac 500", "more than one target"),
         ("optimise --objective least-waste", "belong to a harvest rule"),
         ("optimise --target-f 0.2 --max-effort 1", "Under a harvest rule"),
         ("optimise --risk 0.05 --confidence 0.9", "Give one of the two"),

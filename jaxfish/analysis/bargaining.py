@@ -16,7 +16,7 @@ from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.analysis.solver import Smooth, minimise
 from jaxfish.analysis.targets.aims import BOUNDS
-from jaxfish.analysis.targets.equilibrium import equilibrium
+from jaxfish.analysis.targets.equilibrium import Equilibrium, equilibrium
 from jaxfish.errors import InputError
 from jaxfish.model.columns import ANY, POSITIVE, Range
 from jaxfish.model.controls import Controls
@@ -182,7 +182,7 @@ def nash_point(
 
 @in_float64
 def bargain(
-    subject: Fishery | Mapping[str, float],
+    subject: Fishery | Equilibrium | Mapping[str, float],
     /,
     *,
     threat: ByName = None,
@@ -200,7 +200,8 @@ def bargain(
     highest net revenue. For a fishery by length, see `sectors`.
 
     Args:
-        subject: A fishery, or each party's net value under cooperation.
+        subject: A fishery; or a result of `equilibrium`, to move to that one instead; or each
+            party's net value under cooperation.
         threat: What a party gets without an agreement: one number for all, or a dictionary.
             By default its profit in today's equilibrium, or 0 for plain numbers.
         weights: Bargaining power, likewise; by default 1 each.
@@ -220,15 +221,19 @@ def bargain(
         setting = {"recruitment": "rule" if recruitment is None else recruitment, "fuel": fuel}
         starts = 60 if starts is None else starts
         return _among_fleets(subject, threat, weights, payments, search, setting, starts)
-    if not isinstance(subject, Mapping | pd.Series) or not len(subject):
+    if not isinstance(subject, Equilibrium | Mapping | pd.Series) or (
+        not isinstance(subject, Equilibrium) and not len(subject)
+    ):
         raise InputError(
             "bargain takes a fishery, or net values by party such as {'small': 11, 'large': 96}."
         )
     if not payments or any(o is not None for o in (effort, mesh_mm, recruitment, fuel, starts)):
         raise InputError(
-            "With plain net values there are no controls to search, and only payments can share "
+            "With given net values there are no controls to search, and only payments can share "
             "the gain. Give a fishery, or only threat and weights."
         )
+    if isinstance(subject, Equilibrium):
+        return _at_target(subject, threat, weights)
     parties = [name for name, _ in subject.items()]
     values = per_party("The net value", subject, parties, 0, ANY, "party")
     fallback = per_party("The threat", threat, parties, 0, ANY, "party")
@@ -249,6 +254,28 @@ def require_bargain(fishery: Fishery) -> None:
         raise InputError("Bargaining takes two or more managed fleets. See the fleets table.")
 
 
+def _positions(today: Equilibrium, threat: ByName, weights: ByName) -> tuple[Any, Any]:
+    """Each managed fleet's threat, by default its profit today, and its weight."""
+    fleets, kind = today.fishery.managed_names, "managed fleet"
+    # Costs that follow from zero profit leave a rounding error in place of that zero.
+    profit = np.round(today.to_frame("fleets")["profit"].to_numpy(), 4) + 0.0
+    fallback = per_party("The threat", threat, fleets, profit, ANY, kind)
+    return fallback, per_party("The weight", weights, fleets, 1, POSITIVE, kind)
+
+
+def _at_target(target: Equilibrium, threat: ByName, weights: ByName) -> Bargain:
+    fishery, setting = target.fishery, target._setting
+    require_bargain(fishery)
+    fuel = fishery.fuel.scenarios[setting.scenario] if fishery.fuel else None
+    today = equilibrium(fishery, recruitment=setting.recruitment, fuel=fuel)
+    profit = target.to_frame("fleets")["profit"].to_numpy()
+    fallback, power = _positions(today, threat, weights)
+    deal = share(fishery.managed_names, profit, fallback, power, converged=target.converged)
+    return dataclasses.replace(
+        deal, controls=target.controls, _currency=fishery.about.currency, _fishery=fishery
+    )
+
+
 def _among_fleets(
     fishery: Fishery,
     threat: ByName,
@@ -260,12 +287,8 @@ def _among_fleets(
 ) -> Bargain:
     require_bargain(fishery)
     check_argument("starts", starts, whole(1, 10_000))
-    fleets, kind = fishery.managed_names, "managed fleet"
-    power = per_party("The weight", weights, fleets, 1, POSITIVE, kind)
-    today = equilibrium(fishery, **setting)
-    # Costs that follow from zero profit leave a rounding error in place of that zero.
-    profit = np.round(today.to_frame("fleets")["profit"].to_numpy(), 4) + 0.0
-    fallback = per_party("The threat", threat, fleets, profit, ANY, kind)
+    fleets = fishery.managed_names
+    fallback, power = _positions(equilibrium(fishery, **setting), threat, weights)
     if all(one is None for one in free.values()):
         free = {"effort": Free()}
     best = equilibrium(fishery, maximise="net", starts=starts, **free, **setting)

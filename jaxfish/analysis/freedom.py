@@ -28,8 +28,8 @@ class Free:
         low: Lower bound: a number, or a dictionary as for `make_controls`. The search has a
             default, which for a mesh is today's.
         high: Upper bound, likewise.
-        fleets: The fleets that are free, or for sorting also (stock, fleet) pairs. By default
-            all that have the control.
+        only: The fleets that are free; for sorting also (stock, fleet) pairs, and for a harvest
+            rule stocks. By default all that have the control.
         tied: True for one value common to all of them, or groups of fleets that each share one.
             Sorting lengths are tied within a stock.
         by_year: A value for each year instead of a constant.
@@ -40,7 +40,7 @@ class Free:
     low: Bound = None
     high: Bound = None
     _: dataclasses.KW_ONLY
-    fleets: Sequence[Any] | None = None
+    only: Sequence[Any] | None = None
     tied: bool | Sequence[Sequence[str]] = False
     by_year: bool = False
     max_change: float | None = None
@@ -311,7 +311,7 @@ def _groups(fishery: Fishery, control: str, free: Free) -> list[np.ndarray]:
         ]
         return np.any([np.zeros(today(fishery, control).shape, bool), *named], axis=0)
 
-    loose = mask(EVERY if free.fleets is None else free.fleets)
+    loose = mask(EVERY if free.only is None else free.only)
     if not isinstance(free.tied, bool) and any(isinstance(group, str) for group in free.tied):
         raise InputError("tied takes True, or a list of groups such as [['beam', 'otter']].")
     ties = [loose.copy()] * free.tied if isinstance(free.tied, bool) else map(mask, free.tied)

@@ -150,7 +150,7 @@ def rule_space(
             )
         low = choose.by_stock(fishery, f"The lower bound of {name}", free.low, low)
         high = choose.by_stock(fishery, f"The upper bound of {name}", free.high, high)
-        for stock in np.flatnonzero(chosen_stocks(fishery, free.fleets) & ruled & (high > 0)):
+        for stock in np.flatnonzero(chosen_stocks(fishery, free.only) & ruled & (high > 0)):
             label = fishery.stocks.names[stock]
             if low[stock] > high[stock]:
                 raise InputError(

@@ -112,7 +112,7 @@ def freedoms(
         result[control] = Free(
             low,
             high,
-            fleets=_unpinned(fishery, word, chosen, pinned),
+            only=_unpinned(fishery, word, chosen, pinned),
             tied=preset[control]
             if preset
             else "" in groups or [_fleets(fishery, g) for g in groups],

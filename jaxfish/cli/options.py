@@ -59,6 +59,10 @@ Fleet = Annotated[list[str] | None, repeatable("NAME", "Require only this fleet 
 SafeFrom = Annotated[
     int, typer.Option(metavar="YEAR", help="First year in which stocks have to be safe.")
 ]
+OnlyStocks = Annotated[list[str] | None, repeatable("NAME", "Use only this stock.", "--stock")]
+ReplaceFishery = Annotated[
+    bool, typer.Option("--force", help="Replace a fishery in the --save folder.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV tables and plots here.")]
 

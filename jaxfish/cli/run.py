@@ -12,6 +12,7 @@ import typer
 
 from jaxfish.cli.machines import is_leader
 from jaxfish.cli.terminal import paragraph, say
+from jaxfish.errors import InputError
 from jaxfish.io.output import check_destination, staged, write_csv
 
 if TYPE_CHECKING:
@@ -123,3 +124,19 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_save(source: str, save: Path | None, force: bool, out: Path | None) -> None:
+    """Refuse, before any work is done, a --save of a fishery that cannot be carried out."""
+    from jaxfish.io.sheets import fishery_path
+    from jaxfish.io.writer import replaced_files
+
+    if save is None:
+        if force:
+            raise InputError("--force is for --save. Add --save DIR, or leave it out.")
+        return
+    if out is not None and save.resolve() == out.resolve():
+        raise InputError("--save and --out name one folder. Give each its own.")
+    if save.exists() and save.samefile(fishery_path(source)):
+        check_destination(save, [save])
+    replaced_files(save, force=force)

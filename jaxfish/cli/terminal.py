@@ -9,8 +9,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from jaxfish.words import figure, money, percent  # noqa: F401
-
 
 def printable(text: object) -> str:
     """`text` with control characters spelled out, in what the terminal can encode."""

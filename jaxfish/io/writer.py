@@ -23,12 +23,12 @@ from jaxfish.model.columns import Column
 from jaxfish.model.fishery import Fishery
 
 
-def save_fishery(fishery: Fishery, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+def save_fishery(fishery: Fishery, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write a fishery as files from which `read_fishery` gives it back exactly.
 
     Args:
         fishery: What to save. Columns that hold only their default are left out.
-        folder: Where its CSV files go. A name that ends in .xlsx gives one workbook instead.
+        path: A folder for its CSV files. A name that ends in .xlsx gives one workbook instead.
         force: Replace a fishery that is already there. Other files are left alone.
 
     Raises:
@@ -36,7 +36,7 @@ def save_fishery(fishery: Fishery, folder: str | os.PathLike[str], *, force: boo
     """
     if not isinstance(fishery, Fishery):
         raise InputError(f"A {type(fishery).__name__} cannot be saved. Give a Fishery.")
-    write_fishery(fishery, Path(folder), force=force, to_fill={})
+    write_fishery(fishery, Path(path), force=force, to_fill={})
 
 
 def write_fishery(

@@ -67,7 +67,8 @@ def rents(study: Study) -> Section:
         for name, own in zip(result.names, result.effort, strict=True)
     )
     section.answers.append(
-        f"The sectors together would earn {money(result.rent_forgone, currency)} more a year with effort at {efforts}."
+        f"The sectors together would earn {money(result.rent_forgone, currency)} more a year "
+        f"with effort at {efforts}."
     )
     section.say("Payments between sectors share that gain equally. A negative payment is paid out.")
     amounts = np.transpose([result.net_value, deal.payment, deal.payoff])

@@ -30,7 +30,7 @@ def comparison():
 
     def one_stock(stock):
         own = [fleet for fleet in biscay.managed_names if fleet.startswith(stock)]
-        free = jaxfish.Free(fleets=own)
+        free = jaxfish.Free(only=own)
         return {"objective": "coviability", "stocks": [stock], "fleets": own, "effort": free}
 
     aims = {"NPV": {"objective": "npv"}, "CVA": {"objective": "coviability"}}

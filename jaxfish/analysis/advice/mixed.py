@@ -253,7 +253,7 @@ def advice(
     }
     single, cap = None, np.inf if method == "fcube" else max_effort or 10.0
     if fishery.stock_at_age is None and method == "fcube":
-        aims = aims_of(fishery, **terms)
+        aims = aims_of(fishery, **terms, below_blim="slope")
         if (
             np.isfinite([aims.f, aims.catch_t]).any()
             or aims.btrigger_t.any()

@@ -143,7 +143,7 @@ class Sweep(Result):
 def sweep(
     goal: Goal, space: Space, meshes_mm: Values | None, best_mm: float, starts: int, seed: int
 ) -> Sweep:
-    """Search `space`, in which no mesh is free, once for each mesh: by default, to past `best_mm`."""
+    """Search `space`, which frees no mesh, once for each mesh: by default to past `best_mm`."""
     setting, fishery = goal.setting, goal.setting.fishery
     usual = _usual_mesh(fishery)
     around = np.linspace(min(usual, best_mm), max(1.875 * usual, 1.15 * best_mm), 15)

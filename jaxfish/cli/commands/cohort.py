@@ -7,9 +7,9 @@ import typer
 
 import jaxfish
 from jaxfish.cli import options
-from jaxfish.cli.commands.mesh import Force, Stocks, _check_save
-from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import figure, paragraph, say, table
+from jaxfish.cli.run import analysing, check_save, deliver
+from jaxfish.cli.terminal import paragraph, say, table
+from jaxfish.words import figure
 
 if TYPE_CHECKING:
     from jaxfish.analysis.sectors.codend import SelectionFit
@@ -36,17 +36,17 @@ def cohort(
         list[str] | None, options.repeatable("STOCK=MM", "Pool the fish from this class on.")
     ] = None,
     method: Annotated[str | None, typer.Option(help="pope (the default), jones or exact.")] = None,
-    stocks: Stocks = None,
+    stocks: options.OnlyStocks = None,
     year: Annotated[list[int] | None, options.repeatable("YEAR", "Average only this year.")] = None,
     sex: Annotated[str | None, typer.Option(help="Use only this sex.")] = None,
     save: Save = None,
-    force: Force = False,
+    force: options.ReplaceFishery = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Numbers and fishing mortality at length, by Jones's cohort analysis of the catch."""
     with analysing(source, out) as fishery:
-        _check_save(source, save, force, out)
+        check_save(source, save, force, out)
         result = jaxfish.cohort_analysis(
             fishery,
             terminal_f=options.assignments("--terminal-f", terminal_f),
@@ -103,13 +103,13 @@ def selection(
         str, typer.Option(help="likelihood, least-squares, or regression on logits.")
     ] = "likelihood",
     save: Save = None,
-    force: Force = False,
+    force: options.ReplaceFishery = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Fit a selection curve to covered-codend counts."""
     with analysing(source, out) as fishery:
-        _check_save(source, save, force, out)
+        check_save(source, save, force, out)
         result = jaxfish.fit_selection(fishery, method=method)
         if save is not None and result.converged:
             jaxfish.save_fishery(result.fishery, save, force=force)

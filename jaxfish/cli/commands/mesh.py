@@ -9,17 +9,14 @@ import typer
 
 import jaxfish
 from jaxfish.cli import options
-from jaxfish.cli.run import analysing, deliver
+from jaxfish.cli.run import analysing, check_save, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
-from jaxfish.io.output import check_destination
 
 if TYPE_CHECKING:
     from jaxfish.analysis.mesh.fit import MeshFit
     from jaxfish.analysis.mesh.forecast import MeshForecast
 
-Stocks = Annotated[list[str] | None, options.repeatable("NAME", "Use only this stock.", "--stock")]
-Force = Annotated[bool, typer.Option("--force", help="Replace a fishery in the --save folder.")]
 _MOST_COLUMNS = 6
 
 
@@ -52,7 +49,7 @@ def fit(
         list[str] | None, options.repeatable("FLEET=X", "Weight of a fleet's misfit.")
     ] = None,
     data: Annotated[str | None, typer.Option(help="lengths or ages; by default lengths.")] = None,
-    stocks: Stocks = None,
+    stocks: options.OnlyStocks = None,
     year: Annotated[list[int] | None, options.repeatable("YEAR", "Pool only this year.")] = None,
     sex: Annotated[str | None, typer.Option(help="Pool only this sex.")] = None,
     cv: Annotated[float | None, typer.Option(help="Known CV of each class's number.")] = None,
@@ -70,7 +67,7 @@ def fit(
     save: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the fishery with its estimates here.")
     ] = None,
-    force: Force = False,
+    force: options.ReplaceFishery = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -80,7 +77,7 @@ def fit(
     if "*" in (weights := options.assignments("--weight", weight)):
         raise InputError("--weight compares fleets. Name one: --weight FLEET=2.")
     with analysing(source, out) as fishery:
-        _check_save(source, save, force, out)
+        check_save(source, save, force, out)
         with progress_bar("Fitting") as progress:
             result = jaxfish.fit_mesh(
                 fishery,
@@ -123,7 +120,7 @@ def forecast(
     sorting: options.Sorting = None,
     remove: Annotated[list[str] | None, options.repeatable("FLEET", "Stop this fleet.")] = None,
     years: options.Years = 20,
-    stocks: Stocks = None,
+    stocks: options.OnlyStocks = None,
     transient: Annotated[
         str, typer.Option(help="exact, or paper for the 1980 approximation.")
     ] = "exact",
@@ -153,32 +150,17 @@ def to_ages(
     source: options.FisheryName,
     save: Annotated[Path, typer.Option(metavar="DIR", help="Write the new fishery here.")],
     plus_group: Annotated[int | None, typer.Option(metavar="AGE", help="The last age.")] = None,
-    force: Force = False,
+    force: options.ReplaceFishery = False,
 ) -> None:
     """Derive age tables from growth and gear curves, for viability and equilibrium."""
     with analysing(source, None) as fishery:
-        _check_save(source, save, force, None)
+        check_save(source, save, force, None)
         aged = jaxfish.to_ages(fishery, plus_group=plus_group)
         jaxfish.save_fishery(aged, save, force=force)
     peaks = aged.table("fishing_at_age").fishing_mortality.sum(axis=1).max(axis=1)
     rows = zip(aged.stocks.names, aged.biology.ages, peaks, strict=True)
     table(["Stock", "Ages", "Highest F"], [(s, f"0 to {a[-1]}+", f"{f:.3f}") for s, a, f in rows])
     say(f"Wrote the age-structured fishery to {save}")
-
-
-def _check_save(source: str, save: Path | None, force: bool, out: Path | None) -> None:
-    from jaxfish.io.sheets import fishery_path
-    from jaxfish.io.writer import replaced_files
-
-    if save is None:
-        if force:
-            raise InputError("--force is for --save. Add --save DIR, or leave it out.")
-        return
-    if out is not None and save.resolve() == out.resolve():
-        raise InputError("--save and --out name one folder. Give each its own.")
-    if save.exists() and save.samefile(fishery_path(source)):
-        check_destination(save, [save])
-    replaced_files(save, force=force)
 
 
 def _figure(value: float) -> str:

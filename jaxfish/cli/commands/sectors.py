@@ -8,8 +8,9 @@ import typer
 import jaxfish
 from jaxfish.cli import freedom, options
 from jaxfish.cli.run import analysing, deliver
-from jaxfish.cli.terminal import figure, money, paragraph, table
+from jaxfish.cli.terminal import paragraph, table
 from jaxfish.errors import InputError
+from jaxfish.words import figure, money
 
 if TYPE_CHECKING:
     from jaxfish.analysis.bargaining import Bargain
