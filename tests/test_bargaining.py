@@ -47,6 +47,7 @@ def test_fleets_by_age(cli):
     paid, unpaid = jaxfish.bargain(celtic), jaxfish.bargain(celtic, payments=False)
     assert_allclose(paid.payoff - paid.threat, (best.net_revenue - today.net_revenue) / 3)
     assert_allclose(paid.threat, today.to_frame("fleets")["profit"])
+    assert_allclose(jaxfish.bargain(best).payoff, paid.payoff)
     assert unpaid.converged and unpaid.payoff.sum() < paid.payoff.sum()
 
     def product(effort):

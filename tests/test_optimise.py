@@ -122,7 +122,7 @@ def test_figures_come_from_fresh_draws_and_settings_do_not_recompile(fishery):
 def test_frontier_and_room(fishery):
     best = jaxfish.optimise(fishery, objective="least-change", confidence=0.7, **TERMS)
     impatient = jaxfish.optimise(fishery, discount=1, **TERMS)
-    points = impatient.frontier([0, 0.5, 0.8]).to_frame()
+    points = impatient.frontier([0, 0.95, 0.98]).to_frame()
     assert points["converged"].all()
     assert (points["npv"].diff()[1:] < 0).all()
     assert (points["p_coviable"] > points["confidence"] - 0.01).all()
@@ -228,3 +228,8 @@ def test_elasticities_match_finite_differences(fishery):
             assert table[output][name, "stock1", ""] == pytest.approx(expected, rel=1e-3, abs=1e-5)
     assert {"controls.effort", "discount", "fuel.price_per_l"} < set(result.to_frame()["input"])
     assert len(result.plot().axes) == 2
+
+
+def test_a_frontier_without_a_trade_off_is_one_converged_point(fishery):
+    narrow = jaxfish.optimise(fishery, effort=Free(0.5, 0.501), **TERMS)
+    assert narrow.frontier().to_frame()["converged"].tolist() == [True]

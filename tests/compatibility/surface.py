@@ -27,6 +27,9 @@ COMMANDS = [
     "mesh fit mesh-trial",
     "mesh forecast mesh-trial --mesh 200",
     "sectors gulf-of-maine",
+    "bargain celtic-sea",
+    "cohort mesh-trial --terminal-f 0.5",
+    "train bay-of-biscay --kind constant --steps 2 --check-trajectories 100",
     "discards nephrops-celtic --method logit",
     "check bay-of-biscay",
 ]

@@ -76,7 +76,7 @@ class Search:
         value, gradient = score(controls, *self._inputs, width, blocks)
         chance = min(max(float(value), 1e-300), 1 - 1e-13)
         slope = self.space.pull(gradient) / (chance * (1 - chance))
-        return float(logit(chance)), slope * (chance == value)
+        return float(logit(chance)), slope * (chance == float(value))
 
     def measure(self, function: scores.Measure, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A user's function and its Jacobian."""
