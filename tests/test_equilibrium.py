@@ -103,7 +103,7 @@ def test_the_optimum_moves_as_implicit_differentiation_says(fishery, floored):
 
     def outputs(name, factor):
         values = fishery.column(name).copy()
-        values[0] *= factor
+        values[int(name.startswith("fleets"))] *= factor
         moved = search(fishery.replace({name: values}))
         return np.array([moved.net_revenue, *moved.to_frame("search")["value"][nonzero]])
 
@@ -111,7 +111,7 @@ def test_the_optimum_moves_as_implicit_differentiation_says(fishery, floored):
     for key in [
         ("stocks.price_per_kg", "stock0", ""),
         ("stock_at_age.natural_mortality", "stock0", ""),
-        ("fleets.fixed_cost_per_vessel", "", "fleet0"),
+        ("fleets.fixed_cost_per_vessel", "", "fleet1"),
     ]:
         expected = np.log(outputs(key[0], 1.003) / outputs(key[0], 1 / 1.003)) / np.log(1.003**2)
         moved.append(np.abs(expected[1:]).max())

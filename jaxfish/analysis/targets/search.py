@@ -18,6 +18,7 @@ from jaxfish.model.fishery import Fishery
 
 # Optima whose objectives agree to this fraction count as one: many are flat along some control.
 _SAME = 2e-5
+_NEAR = 1e-3
 _BATCH = 10
 # BFGS starts from a unit Hessian, and this brings the loss's curvature near to that.
 _STEEPNESS = 3.0
@@ -132,7 +133,9 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
     )
     finished: list[tuple[Solution, int]] = []
     for value, at, count in _merged([(losses[at], at, 1) for at in np.argsort(losses)]):
-        if finished and done[at] and not floors:
+        # An end just short of a better one may be the same optimum, not quite reached.
+        apart = finished and value - finished[-1][0].value > _NEAR * max(abs(value), 0.1)
+        if apart and done[at] and not floors:
             finished.append((Solution(ends[at], float(value), 0.0, True), count))
         else:
             finished.append(
