@@ -20,7 +20,7 @@ from harness import describe_machine, race, verdict
 from threadpoolctl import threadpool_limits
 
 import jaxfish
-from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.parallel import in_parallel, wide_jit
 from jaxfish.analysis.sampling import tally
 from jaxfish.analysis.trial import Trial
 from jaxfish.examples import example_folders
@@ -87,7 +87,7 @@ def kernel():
     for_c = np.moveaxis(normals.reshape(*shape[:-1], -1, LANES), -2, 3).copy()
     trial, c_kernel = jax.device_put(Trial.of(BISCAY, 20, None, 0.04)), _compile_c()
 
-    @jax.jit
+    @wide_jit
     def piece(trial, draws):
         plan = trial.plan(jaxfish.Controls())
 

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +17,9 @@ R = TypeVar("R")
 
 # Called with the work done so far and the work in all.
 Progress = Callable[[int, int], None]
+
+# `jax.jit` for an outermost kernel. On a CPU with 512-bit vectors, XLA uses half of them unasked.
+wide_jit = functools.partial(jax.jit, compiler_options={"xla_cpu_prefer_vector_width": 512})
 
 
 def cores() -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from jaxfish.analysis.needs import whole
-from jaxfish.analysis.parallel import Progress, in_parallel
+from jaxfish.analysis.parallel import Progress, in_parallel, wide_jit
 from jaxfish.analysis.trial import Trial
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
@@ -63,7 +63,7 @@ def tally(trial: Trial, outcomes: Outcomes, counted: Bool[Array, " trajectory"])
     return Tally(passed[0], passed[1], passed[2], *failures, jax.tree.map(count, outcomes.quota))
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "size"))
+@functools.partial(wide_jit, static_argnames=("blocks", "size"))
 def _run(
     trial: Trial, controls: Any, seed: Array, first: Array, end: Array, blocks: int, size: int
 ) -> tuple[Tally, Array]:

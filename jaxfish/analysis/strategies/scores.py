@@ -11,6 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from jaxfish.analysis.parallel import wide_jit
 from jaxfish.analysis.trial import Trial
 from jaxfish.model.arrays import Array
 from jaxfish.model.blocks import Blocks
@@ -93,7 +94,7 @@ def waste(controls: Any, trial: Trial, seed: Any, trajectories: int) -> Array:
 
 
 def _with_gradient(score: Callable[..., Array]) -> Any:
-    return jax.jit(jax.value_and_grad(score, allow_int=True), static_argnums=3)
+    return wide_jit(jax.value_and_grad(score, allow_int=True), static_argnums=3)
 
 
 npv_and_gradient = _with_gradient(npv)
