@@ -5,7 +5,7 @@ import numpy as np
 from harness import describe_machine, race, verdict
 
 import jaxfish
-from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.parallel import in_parallel, wide_jit
 
 BISCAY = jaxfish.read_fishery("bay-of-biscay")
 YEARS, COPIES, BATCHES, ALONE = 20, 256, 400, 500
@@ -86,7 +86,7 @@ def main():
     # A linear policy, so that every observation is needed and every action differs.
     weights = np.random.default_rng(0).normal(0, 0.05, (16, environment.observation_size))
 
-    @jax.jit
+    @wide_jit
     def returns(environment, batch):
         def one_year(carry, _):
             episode, seen, reward, _, _ = environment.step(carry[0], weights @ carry[1])

@@ -35,7 +35,8 @@ def catch_at_f(
     multiplier = level / jnp.where(current > 0, current, jnp.inf)
     total = fishery.at_age("natural_mortality") + multiplier[:, None] * today.fishing_mortality
     per_fish = (today.landing_kg + today.discarding_kg).sum(axis=1)
-    return multiplier * jnp.sum(per_fish * mean_survival(total) * numbers, axis=1)
+    exposure = mean_survival(total.ravel()).reshape(total.shape)
+    return multiplier * jnp.sum(per_fish * exposure * numbers, axis=1)
 
 
 def advised_f(

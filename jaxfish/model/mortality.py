@@ -111,15 +111,23 @@ def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> P
     biology = fishery.biology
     natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
     fishing = jnp.einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
-    before_spawning = biology.m_before_spawning * natural + biology.f_before_spawning * fishing
+    # Flat, because under vmap a short axis of ages would leave the exponentials unvectorised.
+    total = natural.ravel() + fishing.ravel()
+    before_spawning = (biology.m_before_spawning * natural).ravel() + (
+        biology.f_before_spawning.ravel() * fishing.ravel()
+    )
+    survival, exposure, spawning = (
+        flat.reshape(natural.shape)
+        for flat in (jnp.exp(-total), mean_survival(total), jnp.exp(-before_spawning))
+    )
     landed_weight = filled(biology.landings_weight_kg, weight)[:, None, :]
     discarded_weight = filled(biology.discards_weight_kg, weight)[:, None, :]
     return PerFish(
         effort=effort,
         fishing_mortality=fishing,
-        survival=jnp.exp(-(natural + fishing)),
-        exposure=mean_survival(natural + fishing),
-        spawning_kg=filled(biology.maturity, 0.0) * weight * jnp.exp(-before_spawning),
+        survival=survival,
+        exposure=exposure,
+        spawning_kg=filled(biology.maturity, 0.0) * weight * spawning,
         landing_kg=caught.rate * caught.kept * landed_weight,
         discarding_kg=caught.rate * (1 - caught.kept) * discarded_weight,
     )

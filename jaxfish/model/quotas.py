@@ -125,12 +125,14 @@ def meet_quotas(
         fishery.of_managed(rate.swapaxes(1, 2)) for rate in (catch_kg, caught.rate * caught.lethal)
     )
     catches = (catch_kg > 0).any(axis=1)
-    weights = jnp.where(catches & limited, 1.0 if isinstance(rule, str) else rule, 0.0)
-    weights = weights / jnp.where(weights.any(axis=0), weights.sum(axis=0), 1.0)[None]
+    weights = jnp.where(catches, 1.0 if isinstance(rule, str) else rule, 0.0)
+    # A product, because XLA would work out the TACs again for each fleet of a sum.
+    total = limited[:, 0].astype(weights.dtype) @ weights
+    weights = limited * weights / jnp.where(total > 0, total, 1.0)[None]
     background = fishery.at_age("natural_mortality") + idle.fishing_mortality
     per_tac, per_share = (1 / jnp.where(part > 0, part, 1.0) for part in (tac, share))
     per_quota = jnp.where(quota > 0, per_tac[:, None] * per_share, _SHUT * limited)
-    fixed = jnp.where(weights.any(axis=0), jnp.nan, cap if otherwise is None else otherwise)
+    fixed = jnp.where(total > 0, jnp.nan, cap if otherwise is None else otherwise)
     effort, solved = fixed_point(
         functools.partial(_response, rule if isinstance(rule, str) else "mean"),
         (deaths.reshape(numbers.size, len(cap)), background, catch_kg.swapaxes(1, 2)),

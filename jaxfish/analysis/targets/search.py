@@ -10,7 +10,7 @@ import numpy as np
 import optimistix as optx
 
 from jaxfish.analysis.freedom import Space, place
-from jaxfish.analysis.parallel import in_parallel
+from jaxfish.analysis.parallel import in_parallel, wide_jit
 from jaxfish.analysis.solver import SLACK, Solution, minimise, tidied
 from jaxfish.analysis.targets.setting import Goal
 from jaxfish.model.arrays import Array
@@ -58,7 +58,7 @@ class Problem(eqx.Module):
         return -objective / self.size, margins
 
 
-@jax.jit
+@wide_jit
 def _descend(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
     """BFGS from a batch of starts at once, with the floors as a penalty."""
     span = problem.high - problem.low
