@@ -112,7 +112,7 @@ def _update(
 @functools.cache
 def _adam(learning_rate: float, steps: int) -> optax.GradientTransformation:
     schedule = optax.cosine_decay_schedule(learning_rate, steps, alpha=0.05)
-    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.95))
+    return optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule))
 
 
 @jax.jit
