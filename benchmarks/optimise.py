@@ -58,7 +58,8 @@ def _evolve(goal, seed):
     print(
         f"  evolution, seed {seed}: {max(scored.values()):.4f} in {elapsed():.1f} s, "
         f"{found.nfev:,} evaluations"
-        + "; stopped short, so the ratios are lower bounds" * bool(max(scored.values()) < goal)
+        + "; stopped short, so the ratios are lower bounds"
+        * bool(max(scored.values()) < goal)
     )
     return elapsed()
 

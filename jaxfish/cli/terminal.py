@@ -34,11 +34,14 @@ def paragraph(text: str, style: str = "") -> None:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> None:
     """A table on standard output: `labels` columns of names, then figures."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    shown = [[printable(cell) for cell in row] for row in rows]
     for index, title in enumerate(header):
+        # Columns of short labels keep their width, so that it is long names that wrap.
+        short = index < labels and all(len(row[index]) <= 12 for row in shown)
         side = "left" if index < labels else "right"
-        grid.add_column(Text(printable(title)), justify=side, overflow="fold")  # type: ignore[arg-type]
-    for row in rows:
-        grid.add_row(*(Text(printable(cell)) for cell in row))
+        grid.add_column(Text(printable(title)), justify=side, overflow="fold", no_wrap=short)  # type: ignore[arg-type]
+    for row in shown:
+        grid.add_row(*map(Text, row))
     _console().print("", grid)
 
 
