@@ -106,7 +106,7 @@ def strategies(study: Study) -> Section:
         Section("Strategies compared"),
         require_projection(study.fishery),
     )
-    terms = (
+    terms: dict[str, Any] = (
         study.terms
         | _freedoms(fishery)
         | {"seed": study.seed, "check_trajectories": study.trajectories}

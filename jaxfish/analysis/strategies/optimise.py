@@ -344,7 +344,9 @@ def optimise(
     else:
         space = management.rule_space(trial.fishery, controls, target_f, btrigger_t)
     if reach is not None:
-        if isinstance(reach, str) and isinstance(controls, Controls):
+        if not isinstance(controls, Controls):
+            raise InputError("A harvest rule follows no path of controls. Drop reach.")
+        if isinstance(reach, str):
             reach = long_term_optimum(fishery, controls, reach, freedoms, bounds, fuel)
         reach_by = trial.years if reach_by is None else reach_by
         check_argument("reach_by", reach_by, whole(1, trial.years))
