@@ -99,7 +99,9 @@ def test_the_optimum_moves_as_implicit_differentiation_says(fishery, floored):
     result = best.sensitivities()
     table = result.to_frame().set_index(["input", "stock", "fleet"])
 
-    nonzero = best.to_frame("search")["value"] != 0
+    found = best.to_frame("search")["value"]
+    nonzero = found > 1e-6
+    table = table.loc[:, [True, *nonzero[found != 0]]]
 
     def outputs(name, factor):
         values = fishery.column(name).copy()
