@@ -20,6 +20,7 @@ from .analysis.mesh.fit import MeshFit as MeshFit
 from .analysis.mesh.fit import fit_mesh as fit_mesh
 from .analysis.mesh.forecast import MeshForecast as MeshForecast
 from .analysis.mesh.forecast import forecast_mesh as forecast_mesh
+from .analysis.outcome import SolverOutcome as SolverOutcome
 from .analysis.sectors.codend import SelectionFit as SelectionFit
 from .analysis.sectors.codend import fit_selection as fit_selection
 from .analysis.sectors.jones import CohortAnalysis as CohortAnalysis
@@ -40,6 +41,7 @@ from .analysis.viability import Viability as Viability
 from .analysis.viability import viability as viability
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .errors import NumericalError as NumericalError
 from .io.check import Checkup as Checkup
 from .io.check import check_fishery as check_fishery
 from .io.importing import import_fishery as import_fishery

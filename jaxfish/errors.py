@@ -8,6 +8,13 @@ class InputError(ValueError):
     """A file, table or argument is wrong. The message says where, and how to mend it."""
 
 
+class NumericalError(InputError):
+    """The inputs are valid, but the calculation failed. The message says what to try.
+
+    It is a kind of `InputError` so that one `except` catches all that jaxfish refuses.
+    """
+
+
 class InputWarning(UserWarning):
     """An input was accepted, but may not do what its author meant."""
 

@@ -9,8 +9,9 @@ import typer
 
 import jaxfish
 from jaxfish.cli import commands, machines
+from jaxfish.cli.run import NOT_CONVERGED
 from jaxfish.cli.terminal import say
-from jaxfish.errors import InputError, InputWarning
+from jaxfish.errors import InputError, InputWarning, NumericalError
 
 BAD_INPUT = 2
 
@@ -63,7 +64,8 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="jaxfish")
         except InputError as error:
             say(f"Error: {error}")
-            raise SystemExit(BAD_INPUT) from None
+            code = NOT_CONVERGED if isinstance(error, NumericalError) else BAD_INPUT
+            raise SystemExit(code) from None
         except Exception as error:
             if machines.is_distributed():
                 machines.abandon(error)

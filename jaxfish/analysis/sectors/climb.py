@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.sectors.economy import Economy
 from jaxfish.analysis.solver import Solution, minimise
 
@@ -103,7 +104,7 @@ def best_effort(
     """The efforts with the highest total net or gross value, which is about `scale` in size."""
     found = np.asarray(_climb(economy, int(net), np.array(starts), low, high, float(scale)))
     if found[-1]:
-        return Solution(found[:-2], float(found[-2]), 0.0, True)
+        return Solution(found[:-2], float(found[-2]), 0.0, SolverOutcome.CONVERGED)
 
     def loss(effort: np.ndarray) -> tuple[float, np.ndarray]:
         return jax.device_get(_loss_at(economy, int(net), float(scale), effort))

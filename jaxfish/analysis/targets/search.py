@@ -10,6 +10,7 @@ import numpy as np
 import optimistix as optx
 
 from jaxfish.analysis.freedom import Space, place
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.parallel import in_parallel, wide_jit
 from jaxfish.analysis.solver import SLACK, Solution, minimise, tidied
 from jaxfish.analysis.targets.setting import Goal
@@ -136,7 +137,7 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
         # An end just short of a better one may be the same optimum, not quite reached.
         apart = finished and value - finished[-1][0].value > _NEAR * max(abs(value), 0.1)
         if apart and done[at] and not floors:
-            finished.append((Solution(ends[at], float(value), 0.0, True), count))
+            finished.append((Solution(ends[at], float(value), 0.0, SolverOutcome.CONVERGED), count))
         else:
             finished.append(
                 (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
