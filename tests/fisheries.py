@@ -128,3 +128,41 @@ def risky_tables(seed, risk=0.5):
     spare = np.append(np.quantile(paths["profit"].min(axis=1), risk / 6, axis=0), 0)
     tables["fleets"]["fixed_cost_per_vessel"] += spare / tables["fleets"]["vessels"]
     return tables
+
+
+def full_tables(seed):
+    """`random_tables` with every table and column that an analysis by age can read.
+
+    The metier tables describe one year at today's F, and leave out the unmanaged fleet.
+    """
+    rng = np.random.default_rng(seed)
+    tables = random_tables(seed, extras=True, blim=0.1)
+    stocks = tables["stocks"]
+    tables["stocks"] = stocks.assign(
+        fbar_min_age=[1, 1, 2], fbar_max_age=[4, 3, 2], resident=[True, False, True]
+    )
+    tables["stocks"].loc[0, "reference_landings_t"] = 3000.0
+    tables["stock_at_age"].loc[0, "length_mm"] = 150.0
+    pairs = tables["fishing_at_age"][["stock", "fleet"]].drop_duplicates()
+    tables["quota_shares"] = pairs.assign(share=rng.uniform(0.2, 0.3, len(pairs)))
+    metiers = pd.DataFrame({"metier": ["east", "west"], "year": 2020})
+    catches = pairs[pairs["fleet"] != "fleet2"].merge(metiers, how="cross")
+    efforts = catches[["fleet", "metier", "year"]].drop_duplicates()
+    tables["metiers"] = efforts.assign(effort=rng.uniform(50, 500, len(efforts)))
+    tables["metier_catches"] = catches.assign(
+        landings_t=rng.uniform(10, 900, len(catches)), discards_t=rng.uniform(1, 300, len(catches))
+    )
+    tables["past_f"] = pd.DataFrame({"stock": stocks["stock"], "year": 2020, "fbar": 0.4})
+    targets = {
+        "target_f": [0.3, None, None],
+        "target_landings_f": [None, 0.2, None],
+        "target_catch_t": [None, None, 500.0],
+        "btrigger_t": [15 * stocks["blim_t"][0], None, None],
+        "min_target_f": [0.25, None, None],
+        "max_target_f": [0.33, None, None],
+        "last_tac_t": [None, 900.0, None],
+        "intermediate_f": [0.25, None, None],
+        "intermediate_catch_t": [None, 400.0, None],
+    }
+    tables["targets"] = pd.DataFrame({"stock": stocks["stock"], **targets})
+    return tables

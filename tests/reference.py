@@ -78,7 +78,8 @@ def recruits(tables, stock, ssb, deviation):
         [r["recruits_thousands"] for r in rows(tables, "recruitment", stock=stock["stock"])]
     )
     if len(past):
-        drawn, usual = past[(ndtr(deviation) * len(past)).astype(int)], past.mean()
+        usual = cell(stock, "recruits_thousands", past.mean())
+        drawn = usual * past[(ndtr(deviation) * len(past)).astype(int)] / past.mean()
     else:
         variance, usual = (
             np.log(1 + cell(stock, "recruitment_cv", 0) ** 2),

@@ -1,15 +1,15 @@
 """Build controls from fleet and stock names, and check that each can take effect."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis.batches import batch_size, check_members
 from jaxfish.analysis.needs import (
-    batch_size,
     check_argument,
     managed_position,
     position,
@@ -26,12 +26,25 @@ Choice = Value | Mapping[Any, Value] | None
 EVERY = "*"
 
 
-def today(fishery: Fishery, control: str) -> np.ndarray:
-    """Today's value of a control for the managed fleets: NaN where there is none."""
+def _today_by_member(fishery: Fishery, control: str) -> np.ndarray:
+    """`today`, with a leading axis for the members of a batch, or for the one fishery."""
     if control == "effort":
-        return np.ones(len(fishery.managed))
+        return np.ones((1, len(fishery.managed)))
     table = fishery.fleets if control == "mesh_mm" else fishery.gear
-    return np.asarray(getattr(table, control), float)[..., list(fishery.managed)]
+    values = np.asarray(getattr(table, control), float)[..., list(fishery.managed)]
+    return values if batch_size(fishery) else values[None]
+
+
+def unchanged(fishery: Fishery, control: str) -> np.ndarray:
+    """The control that changes nothing: today's value, or NaN where a batch's members differ."""
+    values = _today_by_member(fishery, control)
+    return np.where((values == values[0]).all(axis=0), values[0], np.nan)
+
+
+def today(fishery: Fishery, control: str) -> np.ndarray:
+    """Today's value of a control by managed fleet: NaN if none, and for a batch the mean."""
+    common = unchanged(fishery, control)
+    return np.where(np.isnan(common), _today_by_member(fishery, control).mean(axis=0), common)
 
 
 def adjustable(fishery: Fishery, control: str) -> np.ndarray:
@@ -43,6 +56,7 @@ def adjustable(fishery: Fishery, control: str) -> np.ndarray:
 def _selects(fishery: Fishery) -> np.ndarray:
     gear = fishery.gear
     either = np.isfinite(gear.selection_factor) | np.isfinite(gear.deselection_factor)
+    either = either.any(axis=0) if batch_size(fishery) else either
     return either[:, list(fishery.managed)]
 
 
@@ -97,8 +111,6 @@ def make_controls(
     >>> make_controls(biscay, effort={"*": 0.8, "nephrops_trawl_09_12": 0.5}).effort[:3].tolist()
     [0.5, 0.8, 0.8]
     """
-    if batch_size(fishery):
-        fishery = jax.tree.map(lambda values: values[0], fishery)
     given = (effort, mesh_mm, sorting_l50_mm, sorting_slope_per_mm)
     arrays = {name: _array(fishery, name, one) for name, one in zip(AXES, given, strict=True)}
     return checked(fishery, Controls(**arrays))  # type: ignore[arg-type]
@@ -119,7 +131,7 @@ def by_stock(fishery: Fishery, name: str, choice: Any, default: Any) -> np.ndarr
     for key, value in by_name(choice):
         at = slice(None) if key == EVERY else position(key, stocks.names, "stock")
         if isinstance(value, str) and value in ("bpa", "blim"):
-            values[at] = getattr(stocks, f"{value}_t")[at]
+            values[at] = (stocks.safe_ssb_t if value == "bpa" else stocks.blim_t)[at]
             if not np.any(values[at]):
                 raise InputError(
                     f"{name} is {value}, but {value}_t is 0. Give it, or a weight in tonnes."
@@ -135,7 +147,7 @@ def _array(fishery: Fishery, control: str, choice: Choice) -> np.ndarray | None:
     if not paths:
         return None
     years = max(len(path) for _, path in paths)
-    values = np.repeat(today(fishery, control)[None], years, axis=0)
+    values = np.repeat(unchanged(fishery, control)[None], years, axis=0)
     for key, path in paths:
         values[:, cells(fishery, control, key)] = np.pad(path, (0, years - len(path)), "edge")[
             :, None
@@ -169,7 +181,7 @@ def checked(fishery: Fishery, controls: Controls | None) -> Controls:
         now, valid = today(fishery, control), NON_NEGATIVE if control == "effort" else POSITIVE
         by_year = np.reshape(values, (len(values) if values.ndim > now.ndim else 1, *now.shape))
         wrong = ~(np.isfinite(by_year) & valid.holds(by_year)) & ~(
-            np.isnan(by_year) & np.isnan(now)
+            np.isnan(by_year) & np.isnan(unchanged(fishery, control))
         )
         if wrong.any():
             fleet = fishery.managed_names[np.argwhere(wrong)[0, -1]]
@@ -180,7 +192,8 @@ def checked(fishery: Fishery, controls: Controls | None) -> Controls:
         if (idle := changed & ~adjustable(fishery, control)).any():
             raise _no_effect(fishery, control, idle)
         if control == "mesh_mm" and fishery.stock_at_age is not None:
-            require_lengths(fishery, _selects(fishery)[:, changed].any(axis=1))
+            selected = _selects(fishery)[:, changed].any(axis=1)
+            check_members(fishery, functools.partial(require_lengths, stocks=selected))
     return controls
 
 

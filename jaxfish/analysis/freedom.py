@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.choose import EVERY, by_name, cells, checked, today
+from jaxfish.analysis.choose import EVERY, by_name, cells, checked, today, unchanged
 from jaxfish.analysis.needs import check_argument
 from jaxfish.errors import InputError
 from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
@@ -235,7 +235,7 @@ def _free_one(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add one control's variables to `rows`, and return its fixed values and its index."""
     now, given = today(fishery, control), getattr(base, control)
-    values = np.array(now if given is None else given)
+    values = np.array(unchanged(fishery, control) if given is None else given)
     by_year = free.by_year or free.max_change is not None
     if by_year and years is None:
         raise InputError(f"{control} cannot be a path here. Leave out by_year and max_change.")
@@ -266,7 +266,8 @@ def _free_one(
         labels |= {"today": centre / unit, "weight": np.sum((unit / own) ** 2) / steps}
         labels["spread"] = np.sum((centre / own - 1) ** 2) / steps
         for year in range(steps):
-            row = variable(control, unit, floor, ceiling, path[year][members].mean(), **labels)
+            start = np.where(np.isnan(path[year]), now, path[year])[members].mean()
+            row = variable(control, unit, floor, ceiling, start, **labels)
             if by_year:
                 row |= {"year": year + 1, "previous": len(rows) - 1 if year else -1}
             if free.max_change is not None:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis import choose
+from jaxfish.analysis.batches import check_members
 from jaxfish.analysis.freedom import Free, Space, variable
 from jaxfish.analysis.needs import check_argument, chosen_stocks
 from jaxfish.analysis.precision import to_host
-from jaxfish.errors import InputError, InputWarning
+from jaxfish.errors import InputError, InputWarning, NumericalError
 from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Errors, Feedback, as_management
@@ -23,21 +24,30 @@ from jaxfish.words import listed
 
 
 def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
-    """Controls, or a `Feedback`, in float64."""
+    """Controls, or a `Feedback`, in float64. `fishery` may be a batch."""
     own = as_management(controls)
     if isinstance(own, Controls):
         return choose.checked(fishery, own)
     sizes = {"assessment_cv": [len(fishery.stocks.names)]}
-    sizes["implementation_cv"] = [len(fishery.stocks.names), len(fishery.managed)]
+    limits = controls if isinstance(controls, Quotas) else own.policy
+    sizes["implementation_cv"] = [len(fishery.stocks.names)]
+    if not isinstance(limits, Quotas | HarvestRule):
+        sizes["implementation_cv"].append(len(fishery.managed))
     for name, allowed in sizes.items():
         values = np.asarray(getattr(own.errors, name))
         if values.shape not in [(), *((size,) for size in allowed)]:
             raise InputError(f"{name} has shape {values.shape}. Give one number, or one a stock.")
         for value in values.flat:
             check_argument(name, value, NON_NEGATIVE)
-    limits = controls if isinstance(controls, Quotas) else own.policy
+    if hasattr(limits, "logits") and any(map(_has_nan, jax.tree.leaves(own.held))):
+        raise NumericalError(
+            "The policy's weights hold a NaN, which would pass for today's controls. Train it "
+            "again, with a lower learning rate."
+        )
+    if isinstance(limits, Quotas) and limits.shares is not None:
+        _check_given_shares(fishery, limits.shares)
     if isinstance(limits, Quotas | HarvestRule):
-        check_shares(fishery)
+        check_members(fishery, check_shares)
         choose.checked(fishery, limits.controls)
         if (
             np.shape(limits.tac_t) != (len(fishery.stocks.names),)
@@ -65,6 +75,20 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
         to_host(own),
         Errors(next(cvs), next(cvs), np.asarray(own.errors.lag, bool)),
     )
+
+
+def _has_nan(values: Any) -> bool:
+    return bool(np.isnan(values).any())
+
+
+def _check_given_shares(fishery: Fishery, shares: Any) -> None:
+    shape = (len(fishery.stocks.names), len(fishery.fleets.names))
+    shares = np.asarray(shares)
+    if shares.shape != shape or not (shares >= 0).all() or shares.sum(axis=1).max() > 1.005:
+        raise InputError(
+            f"Quotas.shares needs the shape {shape} (stock, fleet), with fractions that add up "
+            "to at most 1 for each stock."
+        )
 
 
 def check_shares(fishery: Fishery) -> None:
@@ -150,6 +174,14 @@ def rule_space(
             )
         low = choose.by_stock(fishery, f"The lower bound of {name}", free.low, low)
         high = choose.by_stock(fishery, f"The upper bound of {name}", free.high, high)
+        idle = chosen_stocks(fishery, free.only) & ~(ruled & (high > 0))
+        if free.only is not None and idle.any():
+            whom = listed(np.array(fishery.stocks.names)[idle])
+            warnings.warn(
+                f"{name} of {whom} is not searched. Give it a target F and a bound above 0.",
+                InputWarning,
+                stacklevel=2,
+            )
         for stock in np.flatnonzero(chosen_stocks(fishery, free.only) & ruled & (high > 0)):
             label = fishery.stocks.names[stock]
             if low[stock] > high[stock]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxfish.analysis.batches import require_single
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.columns import Range
 from jaxfish.model.fishery import Fishery
@@ -107,20 +108,9 @@ def require_lengths(fishery: Fishery, stocks: Any) -> None:
     )
 
 
-def batch_size(fishery: Fishery) -> int:
-    """How many fisheries are stacked in this one, or 0 if it is no batch."""
-    if not isinstance(fishery, Fishery):
-        raise InputError(f"fishery is a {type(fishery).__name__}. Load it with read_fishery.")
-    return len(fishery.stocks.blim_t) if np.ndim(fishery.stocks.blim_t) > 1 else 0
-
-
 def require_fishing(fishery: Fishery) -> None:
     """What every age-structured analysis needs."""
-    if batch_size(fishery):
-        raise InputError(
-            "This analysis takes one fishery, not a batch. Use jax.vmap on its differentiable "
-            "core, such as steady_state or reference_f."
-        )
+    require_single(fishery)
     fishery.table("stock_at_age")
     fishery.table("fishing_at_age")
     require_lengths(fishery, np.isfinite(fishery.gear.sorting_l50_mm).any(axis=1))
@@ -143,14 +133,25 @@ def fbar_ages(fishery: Fishery) -> list[tuple[int, int]]:
     return ranges
 
 
+def is_hockey_stick(fishery: Fishery) -> np.ndarray:
+    """Which stocks have the hockey stick as their recruitment rule."""
+    return np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
+
+
+def has_mean_recruits(fishery: Fishery) -> np.ndarray:
+    """Which stocks have a mean recruitment, or a history to take it from."""
+    given = np.isfinite(fishery.stocks.recruits_thousands)
+    if fishery.recruitment is None:
+        return given
+    return given | np.array([bool(years) for years in fishery.recruitment.years])
+
+
 def require_recruitment(fishery: Fishery) -> None:
     """Each hockey-stick stock needs a mean, or a history to take it from."""
     if fishery.recruitment_curve is not None:
         return
-    needed = np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
-    if fishery.recruitment is not None:
-        needed &= np.array([not years for years in fishery.recruitment.years])
     remedy = "Give the mean recruitment, or list past years in the recruitment table."
+    needed = is_hockey_stick(fishery) & ~has_mean_recruits(fishery)
     require(fishery, "stocks.recruits_thousands", remedy, needed)
 
 
@@ -162,13 +163,22 @@ def has_costs(fishery: Fishery) -> bool:
 
 def require_prices(fishery: Fishery) -> None:
     """What profit needs: every stock's price, and a fuel price if any fleet burns fuel."""
-    require(
-        fishery, "stocks.price_per_kg", "Profit needs it. Write 0 for a stock that is not sold."
-    )
+    if fishery.price_curve is None:
+        remedy = "Profit needs it. Write 0 for a stock that is not sold."
+        require(fishery, "stocks.price_per_kg", remedy)
     if fishery.fuel is None and np.asarray(fishery.fleets.fuel_l_per_day)[[*fishery.managed]].any():
         raise MissingInputError(
             "fuel", None, {}, "fuel_l_per_day needs it, with columns scenario, year, price_per_l."
         )
+
+
+def require_economics(fishery: Fishery) -> bool:
+    """Whether the fishery has prices or costs at all. If so, it needs all that profit needs."""
+    priced = fishery.stocks.price_per_kg is not None or fishery.price_curve is not None
+    if not (priced or has_costs(fishery)):
+        return False
+    require_prices(fishery)
+    return True
 
 
 def require_projection(fishery: Fishery) -> bool:
@@ -177,7 +187,4 @@ def require_projection(fishery: Fishery) -> bool:
     require(fishery, "stock_at_age.numbers_thousands", "A projection starts from these numbers.")
     require(fishery, "stock_at_age.maturity", "Spawning biomass needs the fraction mature.")
     require_recruitment(fishery)
-    economic = fishery.stocks.price_per_kg is not None or has_costs(fishery)
-    if economic:
-        require_prices(fishery)
-    return economic
+    return require_economics(fishery)

@@ -23,7 +23,6 @@ class SolverOutcome(enum.StrEnum):
     INFEASIBLE = "infeasible"
     NOT_IDENTIFIED = "not_identified"
     UNSOLVED_QUOTAS = "unsolved_quotas"
-    UNSTABLE = "unstable"
 
     @property
     def converged(self) -> bool:
@@ -69,10 +68,6 @@ _MESSAGES = {
     SolverOutcome.UNSOLVED_QUOTAS: (
         "Not converged: in some years no efforts were found that use up the quotas. Lower the "
         "cap on effort, or the TAC of a stock that can hardly yield it."
-    ),
-    SolverOutcome.UNSTABLE: (
-        "Not converged: the equilibrium is unstable, so a projection cycles around it and never "
-        "reaches it. Use `viability` or `project` to see the cycle."
     ),
 }
 

@@ -10,8 +10,6 @@ from typing import TypeVar
 
 import jax
 
-from jaxfish.analysis.precision import in_float64
-
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -29,12 +27,18 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[Iterator[R]]:
-    """The results of `work` in order, computed in float64 on threads.
+    """The results of `work` in order, computed on threads in the caller's precision.
 
     Compiled JAX code releases the interpreter lock. Only a few pieces are under way at once, so
     memory stays flat and leaving the block, on Ctrl-C too, waits for no more than those.
     """
-    work = in_float64(work)
+    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def on_thread(piece: T) -> R:
+        # JAX's precision is set for one thread at a time.
+        with jax.enable_x64(double):
+            return work(piece)
+
     if jax.device_count() > 1:
         # Devices wait for one another, so all must be given their work in the same order.
         yield map(work, pieces)
@@ -44,7 +48,7 @@ def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[Iterato
     def results() -> Iterator[R]:
         pending: collections.deque[Future[R]] = collections.deque()
         for piece in pieces:
-            pending.append(pool.submit(work, piece))
+            pending.append(pool.submit(on_thread, piece))
             if len(pending) > 2 * cores():
                 yield pending.popleft().result()
         while pending:

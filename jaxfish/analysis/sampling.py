@@ -13,7 +13,7 @@ from jaxtyping import Bool
 from jaxfish.analysis.needs import whole
 from jaxfish.analysis.parallel import Progress, in_parallel, wide_jit
 from jaxfish.analysis.trial import Trial
-from jaxfish.errors import InputError
+from jaxfish.errors import NumericalError
 from jaxfish.model.arrays import Array
 from jaxfish.model.blocks import on_each
 from jaxfish.model.controls import Controls
@@ -47,7 +47,7 @@ def tally(trial: Trial, outcomes: Outcomes, counted: Bool[Array, " trajectory"])
         return jnp.sum(jnp.where(counted.reshape(-1, *[1] * (values.ndim - 1)), values, 0), axis=0)
 
     stocks = trial.fishery.stocks
-    safe, solvent = outcomes.safe(stocks.bpa_t), outcomes.solvent()
+    safe, solvent = outcomes.safe(stocks.safe_ssb_t), outcomes.solvent()
     biological = jnp.all(safe | ~trial.stocks[None, :], axis=1)
     economic = jnp.all(solvent | ~trial.fleets[None, :], axis=1)
     passed = count(jnp.stack([biological, economic, biological & economic], axis=1))
@@ -67,7 +67,7 @@ def tally(trial: Trial, outcomes: Outcomes, counted: Bool[Array, " trajectory"])
 def _run(
     trial: Trial, controls: Any, seed: Array, first: Array, end: Array, blocks: int, size: int
 ) -> tuple[Tally, Array]:
-    """Tally and NPVs of the trajectories from `first` to `end`, at most `blocks` x `size`."""
+    """Tally and NPVs of `blocks` blocks from block `first`, up to trajectory `end`."""
     shards = max(len(trial.devices), 1)
 
     def share(inputs: Any, position: Any) -> tuple[Tally, Array]:
@@ -75,13 +75,15 @@ def _run(
         shared_plan = whole_trial.plan(own_controls)
 
         def judge(block: Array) -> tuple[Tally, Array]:
-            index = low + block * size + jnp.arange(size)
-            own = whole_trial.member(index[0] // size % trial.member_count)
+            turn, member = jnp.divmod(low + block, trial.member_count)
+            index = (turn * size + jnp.arange(size)) * trial.member_count + member
+            own = whole_trial.member(member)
             plan = shared_plan if trial.members is None else own.plan(own_controls)
             outcomes = plan.outcomes(
                 plan.noise(words, index.astype(jnp.uint32)), own.discount, own.exempt
             )
-            return tally(own, outcomes, index < high), outcomes.npv
+            counted = index < high
+            return tally(own, outcomes, counted), jnp.stack([outcomes.npv, counted])
 
         # Traced once, though it is called for its shapes too.
         compiled = jax.jit(judge)
@@ -92,8 +94,9 @@ def _run(
             return jax.tree.map(jnp.add, so_far[0], counts), so_far[1].at[block].set(npv)
 
         empty = jax.tree.map(jnp.zeros_like, compiled.eval_shape(jnp.zeros((), int))[0])
-        turns = ((high - low + size - 1) // size - position + shards - 1) // shards
-        return jax.lax.fori_loop(0, turns, add, (empty, jnp.zeros((blocks, size))))
+        needed = trial.member_count * -(-high // (size * trial.member_count))
+        turns = (jnp.minimum(needed - low, blocks) - position + shards - 1) // shards
+        return jax.lax.fori_loop(0, turns, add, (empty, jnp.zeros((blocks, 2, size))))
 
     inputs = (trial, controls, stream(jax.random.key(seed)), first, end)
     return on_each(trial.devices, share, inputs, add=True)
@@ -117,11 +120,10 @@ def sample(
     inputs = trial.placed((trial, controls, seed))
 
     def run(first: int) -> tuple[Tally, int, float, float]:
-        end = min(first + blocks * size, trajectories)
-        counts, npv = jax.device_get(_run(*inputs, first, end, blocks, size))
-        npv = npv.ravel()[: end - first]
+        counts, npv = jax.device_get(_run(*inputs, first, trajectories, blocks, size))
+        npv = npv[:, 0][npv[:, 1] > 0]
         if not (np.abs(npv) < 1e140).all():
-            raise InputError(
+            raise NumericalError(
                 "The projection overflowed or met a NaN. Look for a number far too large in the "
                 "fishery or the controls, such as grams for kg or fish for thousands."
             )
@@ -129,7 +131,8 @@ def sample(
 
     # A run of no trajectories compiles the kernel, so that the threads do not each do it.
     total, done, mean, squares = jax.device_get(_run(*inputs, 0, 0, blocks, size))[0], 0, 0.0, 0.0
-    with in_parallel(run, range(0, trajectories, blocks * size)) as pieces:
+    needed = trial.member_count * -(-trajectories // (size * trial.member_count))
+    with in_parallel(run, range(0, needed, blocks)) as pieces:
         for counts, count, own_mean, own_squares in pieces:
             total, shift = jax.tree.map(np.add, total, counts), own_mean - mean
             squares += own_squares + shift**2 * count * done / (done + count)

@@ -13,11 +13,13 @@ import pandas as pd
 from jaxfish.analysis.choose import checked, controls_frame, today
 from jaxfish.analysis.inputs import over_ages, ranked, relative_slopes
 from jaxfish.analysis.needs import check_argument, require_fishing, whole
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.sampling import SEED
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
+from jaxfish.errors import NumericalError
 from jaxfish.model.columns import POSITIVE
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
@@ -108,6 +110,8 @@ def sensitivities(
     jacobian, values = jax.device_get(
         _jacobian(trial, controls, int(seed), int(trajectories), float(width))
     )
+    if not np.isfinite(values).all():
+        raise NumericalError(SolverOutcome.NOT_FINITE.message)
     names = ("npv", "probability")
     by_input, by_control, by_discount = (
         {name: jax.tree.map(lambda a, i=row: a[i], part) for row, name in enumerate(names)}

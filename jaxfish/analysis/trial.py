@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Bool
 
 from jaxfish import limits
+from jaxfish.analysis.batches import batch_size, check_members, member
 from jaxfish.analysis.needs import (
-    batch_size,
     check_argument,
     chosen_fleets,
     chosen_stocks,
@@ -33,6 +33,7 @@ from jaxfish.model.projection import block_size
 from jaxfish.model.simulation import plan_of
 
 DISCOUNT = Range("a yearly rate from 0 to 1 (4% is 0.04)", 0, 1)
+DEFAULT_DISCOUNT = 0.04
 
 
 class Trial(eqx.Module):
@@ -67,14 +68,14 @@ class Trial(eqx.Module):
         check_argument("years", years, whole(1, limits.YEARS))
         check_argument("discount", discount, DISCOUNT)
         check_argument("safe_from", safe_from, whole(1, int(years)))
-        fishery, members = to_host(fishery), None
-        if batch_size(fishery):
-            fishery, members = jax.tree.map(lambda values: values[0], fishery), fishery
+        members = to_host(fishery) if batch_size(fishery) else None
+        economic = any(check_members(to_host(fishery), require_projection))
+        fishery = member(to_host(fishery))
         masks: Any = chosen_stocks(fishery, stocks), chosen_fleets(fishery, fleets)
         return cls(
             fishery,
             int(years),
-            require_projection(fishery),
+            economic,
             fuel_scenario(fishery, fuel),
             float(discount),
             int(safe_from),
@@ -94,6 +95,20 @@ class Trial(eqx.Module):
         """The years of recovery, in which a stock need not be safe yet."""
         early = jnp.arange(1, self.years + 1) < self.safe_from
         return jnp.broadcast_to(early[:, None], (self.years, len(self.stocks)))
+
+    @property
+    def whole(self) -> Fishery:
+        """The batch, or else the one fishery."""
+        return self.fishery if self.members is None else self.members
+
+    @property
+    def has_threshold(self) -> np.ndarray:
+        """Which stocks have a Bpa or a Blim, in any member. The others cannot fail."""
+        return np.atleast_2d(self.whole.stocks.safe_ssb_t > 0).any(axis=0)
+
+    def evenly(self, trajectories: int) -> int:
+        """`trajectories`, rounded up so that every member gets as many."""
+        return self.member_count * -(-trajectories // self.member_count)
 
     @property
     def member_count(self) -> int:
@@ -128,12 +143,12 @@ class Trial(eqx.Module):
         return Criteria(self.fishery, self.scenario, self.stocks, self.fleets, self.exempt)
 
     def each(self, score: Callable[["Trial", Blocks], Any], seed: Any, trajectories: int) -> Any:
-        """Stack a score over the fisheries, each on its own share of the seed's trajectories."""
+        """Stack a score over the fisheries, which take the seed's trajectories in turn."""
         share, words = -(-trajectories // self.member_count), stream(jax.random.key(seed))
 
         def one(index: Any) -> Any:
             size = block_size(self.fishery)
-            blocks = Blocks(words, share, self.years, size, self.devices, index * share)
+            blocks = Blocks(words, share, self.years, size, self.devices, index, self.member_count)
             return score(self.member(index), blocks)
 
         if self.members is None:

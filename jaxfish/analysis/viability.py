@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis import management
+from jaxfish.analysis import caveats, management
 from jaxfish.analysis.choose import controls_dict, controls_frame
 from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
@@ -21,7 +22,6 @@ from jaxfish.analysis.sampling import SEED, Z95, Tally, sample, wilson, worst_ye
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import stream
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.simulation import Management
 from jaxfish.model.step import Year
@@ -37,19 +37,8 @@ _FAN_NUMBERS = 4e7
 _paths = jax.jit(functools.partial(scores.gathered, scores.history), static_argnums=3)
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4))
-def _paths_of_batch(controls: Any, trial: Trial, seed: int, count: int, size: int) -> Year:
-    """As `sample` deals them out: block after block, each to the next fishery."""
-
-    def block(index: Any) -> Year:
-        plan = trial.member(index[0] // size % trial.member_count).plan(controls)
-        return scores.history((plan, trial), plan.noise(stream(jax.random.key(seed)), index))
-
-    index = jax.numpy.arange(-(-count // size) * size, dtype="uint32").reshape(-1, size)
-    stacked = jax.lax.map(block, index)
-    return jax.tree.map(
-        lambda values: values.reshape(index.size, *values.shape[2:])[:count], stacked
-    )
+def _if_known(figure: float | None) -> float | None:
+    return None if pd.isna(figure) else figure
 
 
 class Viability(Result):
@@ -61,7 +50,8 @@ class Viability(Result):
     Intervals are 95%, and cover sampling error only.
 
     Attributes:
-        p_biological: Chance that every stock's SSB is at or above Bpa in every year.
+        p_biological: Chance that every stock's SSB is at or above Bpa in every year. A
+            stock's Bpa is at least its Blim. If no stock has either, this is NaN.
         p_economic: Chance that every managed fleet makes a profit in every year.
         p_coviable: Chance of both.
         npv: Expected discounted profit of all managed fleets.
@@ -86,6 +76,18 @@ class Viability(Result):
         return self.p_biological if self.p_coviable is None else self.p_coviable
 
     @property
+    def outcome(self) -> SolverOutcome:
+        """Whether the efforts that use up any quotas were found in every year."""
+        quota = self._tally.quota
+        return outcome_of(quota is None or not quota["unsolved"], SolverOutcome.UNSOLVED_QUOTAS)
+
+    @property
+    @in_float64
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of these figures has to know."""
+        return caveats.on_viability(self._trial, self.controls)
+
+    @property
     def max_yearly_risk(self) -> float:
         """ICES's risk: the highest chance of SSB below Blim, over years and counted stocks."""
         return worst_year(self._trial, self._tally) / self.trajectories
@@ -103,7 +105,7 @@ class Viability(Result):
         found: dict[str, tuple[float, float] | None] = {}
         for kind in ("biological", "economic", "coviable"):
             low, high = wilson(getattr(self._tally, kind), self.trajectories)
-            known = getattr(self, f"p_{kind}") is not None
+            known = pd.notna(getattr(self, f"p_{kind}"))
             found[f"p_{kind}"] = (float(low), float(high)) if known else None
         if self.npv is None or self.npv_sd is None or self.trajectories < 2:
             return {**found, "npv": None}
@@ -118,12 +120,9 @@ class Viability(Result):
         limits.check_memory(
             3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
         )
-        trial, size = self._trial, self._trial.block_size(self.controls, self.trajectories)
-        if trial.members is None:
-            return to_host(
-                _paths(self.controls, dataclasses.replace(trial, devices=()), self.seed, int(count))
-            )
-        return to_host(_paths_of_batch(self.controls, trial, self.seed, int(count), size))
+        trial = dataclasses.replace(self._trial, devices=())
+        paths = to_host(_paths(self.controls, trial, self.seed, int(count)))
+        return jax.tree.map(lambda values: values[: int(count)], paths)
 
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
@@ -136,8 +135,7 @@ class Viability(Result):
         if self._trial.economic:
             series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
         if not isinstance(self.controls, Controls):
-            today = np.asarray(fishery.fleets.vessels)[list(fishery.managed)]
-            series["effort"] = paths.vessels / today
+            series["effort"] = paths.effort
         frames = []
         for quantity, values in series.items():
             names = (
@@ -153,9 +151,9 @@ class Viability(Result):
     def _first_year_advice(self) -> str:
         """What to do about a stock that fails before any control can act, if there is one."""
         trial = self._trial
-        if trial.safe_from > 1 or self.p_biological > 0:
+        if trial.safe_from > 1 or self._tally.biological > 0:
             return ""
-        if not (trial.stocks & (self.paths(1).ssb_t[0, 0] < trial.fishery.stocks.bpa_t)).any():
+        if not (trial.stocks & (self.paths(1).ssb_t[0, 0] < trial.fishery.stocks.safe_ssb_t)).any():
             return ""
         return (
             "A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
@@ -175,7 +173,7 @@ class Viability(Result):
             return {f"p_{test}": row["risk"], f"p_{test}_interval": [row["low"], row["high"]]}
 
         return {
-            **{name: getattr(self, name) for name in intervals},
+            **{name: _if_known(getattr(self, name)) for name in intervals},
             **{f"{name}_interval": interval for name, interval in intervals.items()},
             "npv_sd": self.npv_sd,
             "stocks": {
@@ -196,7 +194,9 @@ class Viability(Result):
             },
             "max_yearly_risk": self.max_yearly_risk,
             **(
-                controls_dict(fishery, self.controls) if isinstance(self.controls, Controls) else {}
+                controls_dict(trial.whole, self.controls)
+                if isinstance(self.controls, Controls)
+                else {}
             ),
             **({} if self._tally.quota is None else self._quota_figures()),
             "years": trial.years,
@@ -205,6 +205,9 @@ class Viability(Result):
             "fuel": trial.fuel,
             "discount": trial.discount,
             "safe_from": trial.safe_from,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+            "unused_inputs": list(caveats.unused_by_viability(trial, self.controls)),
         }
 
     def _quota_figures(self) -> dict[str, Any]:
@@ -254,7 +257,7 @@ class Viability(Result):
         tables = {"summary": self._summary, "risk": self._risk, "yearly_risk": self._yearly_risk}
         tables["fan"] = self._fan
         if isinstance(self.controls, Controls):
-            tables["controls"] = lambda: controls_frame(self._trial.fishery, self.controls)
+            tables["controls"] = lambda: controls_frame(self._trial.whole, self.controls)
         if self._tally.quota is not None:
             tables |= {"quotas": self._quotas, "chokes": self._chokes}
         return tables
@@ -278,7 +281,7 @@ class Viability(Result):
         rows = [
             (name, getattr(self, name), *(interval or (np.nan, np.nan)))
             for name, interval in self.intervals().items()
-            if getattr(self, name) is not None
+            if pd.notna(getattr(self, name))
         ]
         return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
 
@@ -295,7 +298,7 @@ class Viability(Result):
             )
 
         parts = [
-            rows("below_bpa", stocks.names, stocks.bpa_t, trial.stocks),
+            rows("below_bpa", stocks.names, stocks.safe_ssb_t, trial.stocks),
             rows("below_blim", stocks.names, stocks.blim_t, False),
         ]
         if trial.economic and fleets:
@@ -333,9 +336,9 @@ def evaluate(
     check_argument("trajectories", trajectories, whole(1, limits.TRAJECTORIES))
     check_argument("seed", seed, SEED)
     trajectories, seed, controls = (
-        int(trajectories),
+        trial.evenly(int(trajectories)),
         int(seed),
-        management.checked(trial.fishery, controls),
+        management.checked(trial.whole, controls),
     )
     management.remark_on_horizon(controls, trial.years)
     counts, npv, npv_sd = sample(trial, controls, trajectories, seed, progress)
@@ -343,8 +346,10 @@ def evaluate(
     def if_priced(value: Any) -> float | None:
         return float(value) if trial.economic else None
 
+    # Without a threshold no stock can fail, and that is no evidence of safety.
+    untested = trial.stocks.any() and not (trial.stocks & trial.has_threshold).any()
     return Viability(
-        p_biological=float(counts.biological / trajectories),
+        p_biological=math.nan if untested else float(counts.biological / trajectories),
         p_economic=if_priced(counts.economic / trajectories),
         p_coviable=if_priced(counts.coviable / trajectories),
         npv=if_priced(npv),
@@ -357,6 +362,7 @@ def evaluate(
     )
 
 
+@in_float64
 def viability(
     fishery: Fishery,
     controls: Management = None,
@@ -376,7 +382,8 @@ def viability(
     It runs on every core, in float64 and in flat memory. For gradients, use `simulate`.
 
     Args:
-        fishery: From `read_fishery`. For a batch of fisheries, trajectories take turns among them.
+        fishery: From `read_fishery`. The members of a batch take the trajectories in turn, whose
+            number is rounded up so that all count equally.
         controls: From `make_controls`, or `Quotas`, or a policy; today's if left out.
         years: The horizon.
         trajectories: How many futures to sample.

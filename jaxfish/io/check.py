@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 import pandas as pd
 
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Result, Tables
 from jaxfish.errors import InputError, InputWarning, MissingInputError
@@ -65,7 +66,9 @@ def check_fishery(source: Source | Fishery) -> Checkup:
     >>> check_fishery("bay-of-biscay").ok
     True
     """
-    source = tidy_tables(source) if isinstance(source, Fishery) else source
+    if isinstance(source, Fishery):
+        require_single(source)
+        source = tidy_tables(source)
     reading = Reading(source)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)

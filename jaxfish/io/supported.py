@@ -7,6 +7,7 @@ import numpy as np
 from jaxfish.analysis.advice.fleets import require_advice
 from jaxfish.analysis.advice.forecast import require_forecast
 from jaxfish.analysis.bargaining import require_bargain
+from jaxfish.analysis.choose import cells
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
@@ -23,6 +24,10 @@ Requirement = Callable[[Fishery], object]
 
 def _all(*requirements: Requirement) -> Requirement:
     return lambda fishery: [requirement(fishery) for requirement in requirements]
+
+
+def _managed_fleet(fishery: Fishery) -> None:
+    cells(fishery, "effort", "*")
 
 
 def _cohorts(fishery: Fishery, stocks: Sequence[int]) -> Fishery:
@@ -57,8 +62,8 @@ def _discards(fishery: Fishery) -> None:
 REQUIREMENTS: dict[str, Requirement] = {
     "viability (biological risk)": require_projection,
     "viability (profit)": _all(require_projection, require_prices),
-    "optimise": _all(require_projection, require_prices),
-    "train": _all(require_projection, require_prices),
+    "optimise": _all(require_projection, require_prices, _managed_fleet),
+    "train": _all(require_projection, require_prices, _managed_fleet),
     "forecast": require_forecast,
     "advice": require_advice,
     "equilibrium": require_equilibrium,

@@ -11,7 +11,7 @@ from jaxfish import limits
 from jaxfish.analysis.freedom import Free
 from jaxfish.analysis.needs import check_argument, require_prices, whole
 from jaxfish.errors import InputError
-from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, one_fishery
+from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array
 from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
@@ -77,10 +77,11 @@ class Environment(eqx.Module):
         amounts = {"assessment_cv": assessment_cv, "implementation_cv": implementation_cv}
         for name, value in (*amounts.items(), ("risk_penalty", risk_penalty)):
             check_argument(name, value, NON_NEGATIVE)
-        first = one_fishery(fishery)
+        first = checked_fishery(fishery)
         if fishery.stocks.blim_t.ndim > 1:
             raise InputError(
-                "An environment takes one fishery. Build one for each, and stack those."
+                "An environment takes one fishery, not a batch. Build it for one member. Under "
+                "jax.vmap, put each in its place with eqx.tree_at(lambda e: e.fishery, ...)."
             )
         require_prices(first)
         self.fishery, self.scenario = first, fuel_scenario(first, fuel)
@@ -132,9 +133,11 @@ class Environment(eqx.Module):
             action = self.actions.controls(jnp.clip((action + 1) / 2, 0, 1))
         world, fishery = self._world, self.fishery
         situation, year = world.act(episode.situation, action, episode.draws, exact=not self.noisy)
-        landed = fishery.of_managed(world.today.landings(fishery.at_age("numbers_thousands")))
-        scale = jnp.maximum(1000 * world.nature.market.mean @ landed.sum(axis=1), 1.0)
-        viable = jnp.all(year.ssb_t >= fishery.stocks.bpa_t) & jnp.all(year.profit > 0)
+        landed = world.today.landings(fishery.at_age("numbers_thousands"))
+        market = world.nature.market
+        price = market.mean if market.curve is None else market.price(landed.sum(axis=1))
+        scale = jnp.maximum(1000 * price @ fishery.of_managed(landed).sum(axis=1), 1.0)
+        viable = jnp.all(year.ssb_t >= fishery.stocks.safe_ssb_t) & jnp.all(year.profit > 0)
         reward = year.total_profit / scale - self.risk_penalty * ~viable
         done = situation.state.year >= self.features.years
         return *self._begin(situation, episode.seed), reward, done, year

@@ -1,7 +1,7 @@
 """Ready-made policies that keep their controls within bounds."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -12,7 +12,7 @@ from jaxtyping import Float, PRNGKeyArray
 from jaxfish.analysis.freedom import Free
 from jaxfish.analysis.needs import check_argument, whole
 from jaxfish.errors import InputError
-from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, one_fishery
+from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Observation
@@ -33,7 +33,7 @@ class BoundedPolicy(eqx.Module):
     def _bound(
         self, fishery: Fishery, controls: Controls | None, *freedoms: Free | None
     ) -> Fishery:
-        fishery = one_fishery(fishery)
+        fishery = checked_fishery(fishery)
         named = dict(zip(("effort", "mesh_mm", "sorting_l50_mm"), freedoms, strict=True))
         self.actions = Actions.of(fishery, controls, **named)
         self.logits = self.actions.logits()
@@ -50,6 +50,8 @@ class ConstantPolicy(BoundedPolicy):
         mesh_mm: Likewise; not free by default.
         sorting_l50_mm: Likewise.
     """
+
+    looks_at_stocks: ClassVar[bool] = False
 
     def __init__(
         self,

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from jaxfish.analysis.batches import check_members, member
 from jaxfish.analysis.freedom import Free, control_space, place
-from jaxfish.analysis.needs import batch_size, require_projection
+from jaxfish.analysis.needs import require_projection
 from jaxfish.analysis.precision import to_host
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import AXES, Controls
@@ -32,11 +33,10 @@ def frozen(values: Any) -> Any:
     return None if values != values else values
 
 
-def one_fishery(fishery: Fishery) -> Fishery:
-    """A checked fishery: the first, if it is a batch."""
+def checked_fishery(fishery: Fishery) -> Fishery:
+    """A fishery, or a batch of them, that can be projected."""
     fishery = to_host(fishery)
-    fishery = jax.tree.map(lambda values: values[0], fishery) if batch_size(fishery) else fishery
-    require_projection(fishery)
+    check_members(fishery, require_projection)
     return fishery
 
 
@@ -89,7 +89,8 @@ class Features:
 
     @classmethod
     def of(cls, fishery: Fishery, years: int) -> "Features":
-        """Take the scales from the first year."""
+        """Take the scales from the first year, of a batch's first member."""
+        fishery = member(fishery)
         biology = fishery.biology
         numbers = np.nan_to_num(biology.numbers_thousands)
         ssb = np.nansum(numbers * biology.weight_kg * biology.maturity, axis=1)

@@ -14,7 +14,9 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis import management
+from jaxfish.analysis.batches import check_members
 from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
@@ -22,7 +24,7 @@ from jaxfish.analysis.sampling import SEED
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability, evaluate
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
 from jaxfish.model.columns import FRACTION, NON_NEGATIVE, POSITIVE
 from jaxfish.model.economics import discount_factors
@@ -44,18 +46,35 @@ class Training(Result):
     Attributes:
         policy: The trained policy, in a `Feedback` if it was given in one.
         viability: Its figures on draws that played no part in training or choosing it.
-        converged: Whether it reached the confidence, if one was asked for.
+        outcome: "converged" if every step had a gradient and solved its quotas, and the policy
+            reached any confidence. The steps are counted, so more of them may still gain.
     """
 
     policy: Any
     viability: Viability
-    converged: bool
+    outcome: SolverOutcome
     confidence: float | None
     _history: pd.DataFrame
 
+    @property
+    def converged(self) -> bool:
+        """Whether the outcome is "converged"."""
+        return self.outcome.converged
+
+    @property
+    def message(self) -> str:
+        """The outcome in words, with a remedy."""
+        if self.outcome is not SolverOutcome.INFEASIBLE:
+            return self.outcome.message
+        return (
+            f"Not converged: it does not reach the confidence of {self.confidence:g}. "
+            "Train for more steps, widen the bounds, or ask for less."
+        )
+
     def to_dict(self) -> dict[str, Any]:
-        own = {"converged": self.converged, "confidence": self.confidence}
-        return self.viability.to_dict() | own | {"steps": len(self._history)}
+        training = {"confidence": self.confidence, "steps": len(self._history)}
+        ending = self.outcome.to_dict() | {"message": self.message}
+        return self.viability.to_dict() | ending | training
 
     def _tables(self) -> Tables:
         return {**self.viability._tables(), "history": self._history.copy}
@@ -71,14 +90,15 @@ class Training(Result):
         )
 
 
-def _judge(inputs: tuple[Any, Trial], noise: Any) -> tuple[Any, Any, Any]:
+def _judge(inputs: tuple[Any, Trial], noise: Any) -> tuple[Any, Any, Any, Any]:
     plan, trial = inputs
     criteria, outcomes = trial.criteria(), plan.outcomes(noise, trial.discount, trial.exempt)
-    safe = outcomes.safe(trial.fishery.stocks.bpa_t) | ~trial.stocks[None]
+    safe = outcomes.safe(trial.fishery.stocks.safe_ssb_t) | ~trial.stocks[None]
     viable = safe.all(axis=1) & (outcomes.solvent() | ~trial.fleets[None]).all(axis=1)
     lowest = jnp.where(criteria.exempt[None], jnp.inf, outcomes.ssb_t).min(axis=1)
     margins = criteria.margins(eqx.tree_at(lambda own: own.lowest_ssb_t, outcomes, lowest))
-    return outcomes.npv, margins.min(axis=1), viable
+    unsolved = 0 * outcomes.npv if outcomes.quota is None else outcomes.quota["unsolved"]
+    return outcomes.npv, margins.min(axis=1), viable, unsolved
 
 
 @functools.partial(jax.jit, static_argnames=("optimiser", "trajectories"))
@@ -90,7 +110,10 @@ def _update(
     optimiser: optax.GradientTransformation,
     trajectories: int,
 ) -> tuple[Feedback, Any, Any]:
-    """One step on fresh draws: the new policy and optimiser state, and NPV, viability and loss."""
+    """One step on fresh draws: the new policy and optimiser state, and the step's figures.
+
+    Those are NPV, viability, the share of years unsolved, the loss and the size of its gradient.
+    """
     seed, penalty, scale = numbers
     weights, fixed = eqx.partition(feedback.held, eqx.is_inexact_array)
 
@@ -98,15 +121,21 @@ def _update(
         return eqx.tree_at(lambda f: f.held, feedback, eqx.combine(own, fixed))
 
     def loss(own: Any) -> tuple[Any, Any]:
-        npv, margin, viable = scores.gathered(_judge, with_weights(own), trial, seed, trajectories)
+        npv, margin, viable, unsolved = scores.gathered(
+            _judge, with_weights(own), trial, seed, trajectories
+        )
         # The logarithm keeps a slope even when no trajectory is near to viable.
         safety = jax.nn.logsumexp(jax.nn.log_sigmoid(margin / _WIDTH)) - math.log(len(margin))
         value = -npv.mean() / scale + penalty * jnp.arcsinh(-safety)
-        return value, jnp.stack([npv.mean(), viable.mean(dtype=float), value])
+        return value, jnp.stack([npv.mean(), viable.mean(dtype=float), unsolved.mean(), value])
 
     gradient, figures = jax.grad(loss, has_aux=True)(weights)
     updates, memory = optimiser.update(gradient, memory, weights)
-    return with_weights(optax.apply_updates(weights, updates)), memory, figures
+    return (
+        with_weights(optax.apply_updates(weights, updates)),
+        memory,
+        jnp.append(figures, optax.tree.norm(gradient)),
+    )
 
 
 @functools.cache
@@ -165,13 +194,13 @@ def train(
         progress: Called after each step with the steps done and their total.
     """
     trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
-    require_prices(trial.fishery)
+    check_members(trial.whole, require_prices)
     _check(confidence, penalty, learning_rate, optimiser)
     check_argument("steps", steps, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
-    feedback = management.checked(trial.fishery, policy)
+    feedback = management.checked(trial.whole, policy)
     weights = eqx.filter(getattr(feedback, "held", None), eqx.is_inexact_array)
     if not isinstance(feedback, Feedback) or not jax.tree.leaves(weights):
         raise InputError("The policy has no arrays to train. For plain controls, use optimise.")
@@ -191,6 +220,8 @@ def train(
         (confidence or 0) * (1 - (confidence or 0)) / check_trajectories
     )
     scale, history, candidates = float(_landed_value(trial)), [], []
+    all_solved = True
+    had_gradient = False
     checkpoints = set(np.linspace(0.55 * steps, steps, _CHECKPOINTS).round().clip(1))
     for done in range(1, int(steps) + 1):
         # Seeds from 2^31 on are closed to users, so these draws are never the ones reported on.
@@ -198,11 +229,16 @@ def train(
         feedback, memory, figures = _update(
             feedback, memory, placed, numbers, optimiser, int(trajectories)
         )
-        npv, viable, loss = np.asarray(figures).tolist()
-        if not math.isfinite(loss):
-            raise InputError(
-                f"Training met a NaN at step {done}. Lower the learning rate, or bound the policy."
+        npv, viable, unsolved, loss, slope = np.asarray(figures).tolist()
+        if not math.isfinite(loss + slope):
+            raise NumericalError(
+                SolverOutcome.UNSOLVED_QUOTAS.message
+                if unsolved
+                else f"Training met a NaN at step {done}. Lower the learning rate, or bound the "
+                "policy."
             )
+        all_solved &= not unsolved
+        had_gradient |= slope > 0
         history.append({"step": done, "npv": npv, "p_coviable": viable, "penalty": weight})
         if confidence:
             # Dual ascent, on the hard count and in units of how much it varies.
@@ -219,10 +255,18 @@ def train(
     best, checked = max(
         candidates, key=lambda pair: (min(pair[1].p_viable, aim), pair[1].npv) if pair[1] else ()
     )
+    unseen = evaluate(trial, best, check_trajectories, (seed + 1) % 2**31)
+    confident = checked is None or checked.p_viable >= (confidence or 0)
+    outcomes = [
+        unseen.outcome,
+        outcome_of(all_solved, SolverOutcome.UNSOLVED_QUOTAS),
+        outcome_of(had_gradient, SolverOutcome.NO_GRADIENT),
+        outcome_of(confident, SolverOutcome.INFEASIBLE),
+    ]
     return Training(
         policy=best if isinstance(policy, Feedback) else best.policy,
-        viability=evaluate(trial, best, check_trajectories, (seed + 1) % 2**31),
-        converged=checked is None or checked.p_viable >= (confidence or 0),
+        viability=unseen,
+        outcome=first_failure(outcomes),
         confidence=confidence,
         _history=pd.DataFrame(history),
     )

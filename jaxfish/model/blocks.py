@@ -51,6 +51,7 @@ class Blocks(eqx.Module):
         largest: The most trajectories in a block.
         devices: Block i runs on device i modulo their number. No result depends on that.
         first: The index of the first trajectory in the seed's stream.
+        stride: The step between the indices of its trajectories.
         used: If set, `average` uses only this many blocks, which needs no new compilation.
     """
 
@@ -60,6 +61,7 @@ class Blocks(eqx.Module):
     largest: int = eqx.field(static=True)
     devices: Devices = eqx.field(static=True, default=())
     first: Int[Array, ""] | int = 0
+    stride: int = eqx.field(static=True, default=1)
     used: Int[Array, ""] | int | None = None
 
     @property
@@ -86,7 +88,7 @@ class Blocks(eqx.Module):
             )
         else:
             fresh = functools.partial(
-                generate, self.source, (self.first + index).astype(jnp.uint32)
+                generate, self.source, (self.first + self.stride * index).astype(jnp.uint32)
             )
             blank = functools.partial(jax.tree.map, jnp.zeros_like, jax.eval_shape(fresh))
             # The branch also stops XLA from copying the generator into each of its users.
@@ -152,8 +154,25 @@ def average(score: Callable[[Any, Any], Array], inputs: Any, blocks: Blocks) -> 
     return blocks.mean(functools.partial(_block_sum, score), inputs, jnp.zeros(()))
 
 
+def _jvp_with_draws(score: Callable[..., Array], primals: Any, tangents: Any) -> Any:
+    """The derivative by the draws as well, which is as large as they are."""
+    moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents)
+    varied, fixed = eqx.partition(primals, moving)
+
+    def mean(part: Any) -> Array:
+        inputs, blocks = eqx.combine(part, fixed)
+        return blocks.gather(score, inputs).mean()
+
+    value, gradient = jax.value_and_grad(mean)(varied)
+    changes = jax.tree.map(jnp.vdot, gradient, eqx.filter(tangents, moving))
+    return value, sum(jax.tree.leaves(changes), jnp.zeros_like(value))
+
+
 def _average_jvp(score: Callable[..., Array], primals: Any, tangents: Any) -> tuple[Array, Array]:
     inputs, blocks = primals
+    drawn = jax.tree.leaves(tangents[1].source) if isinstance(blocks.source, Draws) else []
+    if not all(isinstance(tangent, SymbolicZero) for tangent in drawn):
+        return _jvp_with_draws(score, primals, tangents)
     # Tracing and compiling the derivative by inputs that do not move would be wasted.
     moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents[0])
 

@@ -23,8 +23,9 @@ AXES = {
 class Controls(eqx.Module):
     """Effort, mesh and sorting curves of the managed fleets. `make_controls` builds one by name.
 
-    A field left as `None`, or an entry that is NaN, keeps today's value. With a leading year
-    axis a field is a path, whose last value carries on.
+    A field left as `None` keeps today's value. With a leading year axis a field is a path, whose
+    last value carries on. NaN stands for a fleet without a mesh or sorting curve. The analyses
+    refuse it anywhere else, and the model functions, which cannot, take today's value for it.
 
     Attributes:
         effort: Multiplier on the number of vessels; 1 is today.

@@ -1,8 +1,9 @@
 """The steady state under constant controls, in closed form (Marchal & Horwood 1996, A.1-A.7)."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
@@ -11,7 +12,7 @@ from jaxfish.model.economics import balance_per_vessel, fuel_price, fuel_scenari
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import PerFish, per_fish
 from jaxfish.model.recruitment import Recruitment
-from jaxfish.model.step import Nature, Rates, State, Year, full_year
+from jaxfish.model.step import Nature, Rates, State, Year, full_year, grow_older
 
 # A plus group that never dies would be infinite.
 _LEAST_MORTALITY = 1e-6
@@ -33,7 +34,7 @@ def replacement(rules: Recruitment, spawning_kg: Float[Array, " stock"]) -> Floa
     """Recruits that one recruit leaves in a depleted stock. Below 1, the stock collapses."""
     blim, (most, half) = rules.stocks.blim_t, rules.beverton_holt()
     slope = jnp.where(rules.follows("ricker"), rules.ricker()[0], most / half)
-    hockey = spawning_kg * rules.mean_above_blim / jnp.where(blim > 0, blim, 1.0)
+    hockey = spawning_kg * rules.mean / jnp.where(blim > 0, blim, 1.0)
     return jnp.where(
         rules.follows("hockey_stick"), jnp.where(blim > 0, hockey, jnp.inf), slope * spawning_kg
     )
@@ -45,7 +46,7 @@ def sustained_recruits(
     """Recruits in balance with SSB per recruit, continued smoothly past a collapse."""
     spawning = jnp.maximum(spawning_kg, 1e-12)
     (most, half), (a, b) = rules.beverton_holt(), rules.ricker()
-    recruits = jnp.asarray(rules.mean_above_blim)
+    recruits = jnp.asarray(rules.mean)
     if "beverton_holt" in rules.stocks.recruitment_rule:
         recruits = jnp.where(rules.follows("beverton_holt"), most - half / spawning, recruits)
     if "ricker" in rules.stocks.recruitment_rule:
@@ -53,6 +54,46 @@ def sustained_recruits(
             rules.follows("ricker"), jnp.log(a * spawning) / (b * spawning), recruits
         )
     return recruits
+
+
+def constant_recruits(fishery: Fishery, rules: Recruitment) -> Float[Array, " stock"]:
+    """The mean recruitment, or for a curve without one, its balance at today's controls."""
+    if set(rules.stocks.recruitment_rule) == {"hockey_stick"}:
+        return rules.mean
+    today = per_fish(fishery, Controls())
+    spawning_kg = jnp.sum(per_recruit(fishery, today) * today.spawning_kg, axis=1)
+    balance = jnp.maximum(sustained_recruits(rules, spawning_kg), 0.0)
+    return jnp.where(rules.mean > 0, rules.mean, balance)
+
+
+def is_stable(
+    fishery: Fishery, fish: PerFish, ssb_t: Float[Array, " stock"]
+) -> Bool[Array, " stock"]:
+    """Whether a small disturbance of the equilibrium at this SSB dies away.
+
+    Only Ricker's curve can overshoot, since only there do more spawners give fewer recruits.
+    """
+    if "ricker" not in fishery.stocks.recruitment_rule:
+        return jnp.ones(len(ssb_t), bool)
+    nature = Nature(fishery)
+    slope = jax.jvp(nature.recruitment.recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
+
+    # A stock's Leslie matrix takes this year's disturbance of numbers at age to next year's.
+    stocks, ages = fish.survival.shape
+    one_fish = jnp.broadcast_to(jnp.eye(ages), (stocks, ages, ages))
+    leslie = grow_older(nature, Rates(fishery, fish), one_fish, slope[:, None] * fish.spawning_kg)
+
+    # The disturbance dies away if a high power of that matrix is small. Squaring finds the power
+    # on any device, which an eigenvalue solver does not. Its size is kept apart, as a logarithm.
+    def square(_: Array, power: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, log_size = power
+        squared = matrix @ matrix
+        size = jnp.maximum(jnp.abs(squared).max(axis=(1, 2)), 1e-30)
+        return squared / size[:, None, None], 2 * log_size + jnp.log(size)
+
+    first = jax.lax.stop_gradient((leslie, jnp.zeros_like(slope)))
+    _, log_size = jax.lax.fori_loop(0, 20, square, first)
+    return (log_size < 0) | (slope >= 0)
 
 
 class SteadyState(eqx.Module):
@@ -64,6 +105,7 @@ class SteadyState(eqx.Module):
         fishing_mortality: Deaths by fishing at age.
         revenue: The landed value, for every fleet.
         gross_revenue: Of the managed fleets, from resident stocks.
+        stable: False for a stock whose projection cycles around this state and never reaches it.
     """
 
     year: Year
@@ -71,6 +113,7 @@ class SteadyState(eqx.Module):
     fishing_mortality: Float[Array, "stock age"]
     revenue: Float[Array, "stock fleet"]
     gross_revenue: Float[Array, ""]
+    stable: Bool[Array, " stock"]
 
     @property
     def net_revenue(self) -> Float[Array, "..."]:
@@ -90,8 +133,9 @@ def settle(
         raise InputError("Your own recruitment curve has no closed-form equilibrium. Use project.")
     nature, survivors = Nature(fishery), per_recruit(fishery, fish)
     rules, spawning = nature.recruitment, jnp.sum(survivors * fish.spawning_kg, axis=1)
-    recruits = rules.mean_above_blim
-    if recruitment != "constant":
+    if recruitment == "constant":
+        recruits = constant_recruits(fishery, rules)
+    else:
         recruits = jnp.maximum(sustained_recruits(rules, spawning), 0.0)
     if recruitment == "rule":
         recruits = jnp.where(replacement(rules, spawning) >= 1, recruits, 0.0)
@@ -103,7 +147,10 @@ def settle(
     revenue = year.price_per_kg[:, None] * sales
     resident = jnp.array(fishery.stocks.resident)[:, None]
     gross = jnp.sum(jnp.where(resident, fishery.of_managed(revenue), 0.0))
-    return SteadyState(year, recruits, fish.fishing_mortality, revenue, gross)
+    stable = jnp.ones(len(recruits), bool)
+    if recruitment == "rule":
+        stable = is_stable(fishery, fish, year.ssb_t)
+    return SteadyState(year, recruits, fish.fishing_mortality, revenue, gross, stable)
 
 
 def last_fuel_price(fishery: Fishery, scenario: Int[Array, ""] | int) -> Float[Array, ""]:
@@ -126,10 +173,13 @@ def steady_state(
 ) -> SteadyState:
     """Where a projection without noise settles: the differentiable core of `equilibrium`.
 
+    On a steep Ricker curve the projection may cycle instead, and `stable` is then false.
+
     Args:
         fishery: The fishery. Its costs are taken as they are.
         controls: Today's if left out. A path counts with its last value, as does the fuel price.
-        constant_recruitment: Use `recruits_thousands`, instead of each stock's rule.
+        constant_recruitment: Use the mean recruitment instead of each stock's rule. A curve
+            without a mean keeps the recruits of its balance at today's controls.
         fuel: Name of a fuel scenario; the first if left out.
 
     >>> import jaxfish

@@ -14,6 +14,8 @@ Map = Callable[[Array], Array]
 _MOST_STEPS = 1000
 # Extrapolation can cycle at a kink. After this many steps, plain iteration takes over.
 _BOLD_STEPS = 25
+# The relative error beyond which the linear solve of a derivative has failed.
+_ROUGH = 1e-2
 
 
 def tolerance(dtype: Any) -> float:
@@ -58,7 +60,7 @@ def fixed_point(
     """The x >= 0 with function(shared, own, x) = x, and whether it was found.
 
     `function` must also take a block of `own` and x along a last axis: under `vmap`, that is how
-    it is iterated. The derivative solves the linearised equation.
+    it is iterated. The derivative solves the linearised equation, and is NaN if that fails.
     """
 
     def plain(common: Any, separate: Any, first: Array) -> tuple[Array, Array]:
@@ -82,7 +84,12 @@ def fixed_point(
         return (x.T, settled), (True, True)
 
     def invert(matrix: Map, right: Array) -> Array:
-        return _iterate(lambda x: x - matrix(x) + right, right, positive=False)[0]
+        solution, _ = _iterate(lambda x: x - matrix(x) + right, right, positive=False)
+        # A compiled function cannot raise. So a solve that has failed, and not merely met the
+        # limit of the precision, gives NaN, which a wrong gradient would hide.
+        error = jnp.max(jnp.abs(matrix(solution) - right), initial=0.0)
+        failed = error > _ROUGH * jnp.max(jnp.abs(right), initial=0.0) + 1e-30
+        return jnp.where(failed, jnp.nan, solution)
 
     x, settled = jax.lax.custom_root(
         lambda x: x - function(shared, own, x),

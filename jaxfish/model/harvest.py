@@ -3,6 +3,7 @@
 import dataclasses
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
@@ -13,6 +14,7 @@ from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import Capture, PerFish, capture, fate, fbar, mean_survival
 from jaxfish.model.quotas import Quotas
+from jaxfish.model.roots import newton
 
 BELOW_BLIM = ("slope", "zero")
 
@@ -40,15 +42,47 @@ def catch_at_f(
 
 
 def advised_f(
+    fishery: Fishery,
+    caught: Capture,
+    numbers: Float[Array, "stock age"],
     target_f: Float[Array, " stock"],
-    ssb_t: Float[Array, " stock"],
     btrigger_t: Float[Array, " stock"],
     closed_below_t: Float[Array, " stock"] | float = 0.0,
-) -> Float[Array, " stock"]:
-    """ICES's advice rule: target F x min(1, SSB / Btrigger)."""
-    low = ssb_t < btrigger_t
-    ramp = jnp.where(low, ssb_t / jnp.where(low, btrigger_t, 1.0), 1.0)
-    return jnp.where(ssb_t < closed_below_t, 0.0, target_f * ramp)
+) -> tuple[Float[Array, " stock"], Float[Array, " stock"]]:
+    """ICES's advice rule, F = target x min(1, SSB / Btrigger), and the SSB that it read.
+
+    Where fishing precedes spawning, that is the SSB which the advised F itself leaves. The
+    fishery is closed where this is below `closed_below_t`.
+    """
+    fleets = caught.rate.shape[1]
+    unfished_t = numbers * fate(fishery, caught, jnp.zeros(fleets)).spawning_kg
+    deaths = fate(fishery, caught, jnp.ones(fleets)).fishing_mortality
+    current = fbar(fishery, deaths)
+    # Deaths before spawning, at age, for each unit of Fbar.
+    early = fishery.at_age("f_before_spawning") * deaths
+    early = early / jnp.where(current > 0, current, jnp.inf)[:, None]
+
+    def rule(ssb_t: Array) -> Array:
+        low = ssb_t < btrigger_t
+        return target_f * jnp.where(low, ssb_t / jnp.where(low, btrigger_t, 1.0), 1.0)
+
+    def ssb_at(level: Array) -> Array:
+        return jnp.sum(unfished_t * jnp.exp(-level[:, None] * early), axis=1)
+
+    def ssb_at_advice() -> Array:
+        # If the target itself leaves SSB above Btrigger, it is the advice. Otherwise the advice
+        # lies on the slope, above the F that the target's own SSB calls for.
+        at_target = ssb_at(target_f)
+        on_slope = at_target < btrigger_t
+        slope = target_f / jnp.where(on_slope, btrigger_t, 1.0)
+
+        def excess(level: Array) -> Array:
+            return level - jnp.where(on_slope, slope * ssb_at(level), target_f)
+
+        return ssb_at(newton(excess, rule(at_target)))
+
+    ssb_t = jax.lax.cond(early.any(), ssb_at_advice, lambda: unfished_t.sum(axis=1))
+    return jnp.where(ssb_t < closed_below_t, 0.0, rule(ssb_t)), ssb_t
 
 
 class HarvestRule(eqx.Module):
@@ -85,12 +119,15 @@ class HarvestRule(eqx.Module):
     def __call__(self, seen: Observation) -> Quotas:
         fishery = seen.fishery
         closed_below = fishery.stocks.blim_t if self.below_blim == "zero" else 0.0
-        level = advised_f(filled(self.target_f, 0.0), seen.ssb_t, self.btrigger_t, closed_below)
         controls = (self.controls or Controls()).in_year(seen.year)
-        advice = catch_at_f(fishery, capture(fishery, controls), seen.numbers_thousands, level)
+        caught = capture(fishery, controls)
+        numbers = seen.numbers_thousands
+        target_f = filled(self.target_f, 0.0)
+        level, ssb_t = advised_f(fishery, caught, numbers, target_f, self.btrigger_t, closed_below)
+        advice = catch_at_f(fishery, caught, numbers, level)
 
         last, change = seen.last_tac_t, filled(self.max_tac_change, 0.0)
-        healthy = seen.ssb_t >= jnp.maximum(self.btrigger_t, closed_below)
+        healthy = ssb_t >= jnp.maximum(self.btrigger_t, closed_below)
         steadied = jnp.clip(advice, last * (1 - change), last * (1 + change))
         advice = jnp.where(given(self.max_tac_change) & healthy & (last > 0), steadied, advice)
         tac = filled(self.tac_t, jnp.where(given(self.target_f), advice, jnp.nan))

@@ -40,7 +40,7 @@ class Criteria(eqx.Module):
         exempt: Bool[Array, "year stock"],
     ) -> None:
         cost = jax.lax.stop_gradient(cost_per_vessel(fishery, fuel_price(fishery, scenario, 0)))
-        scale = jnp.concatenate([fishery.stocks.bpa_t, cost])
+        scale = jnp.concatenate([fishery.stocks.safe_ssb_t, cost])
         binding = jnp.concatenate([stocks, fleets]) & (scale > 0)
         self.gain = jnp.where(binding, 1 / jnp.where(binding, scale, 1.0), 0.0)
         self.offset = jnp.where(binding, -1.0 * (jnp.arange(len(scale)) < len(stocks)), _AMPLE)

@@ -20,12 +20,11 @@ class Recruitment(eqx.Module):
 
     Noise is a standard normal deviation for each stock, which may be autocorrelated and
     correlated between stocks. It becomes a lognormal multiplier with mean 1, or picks the
-    matching quantile of the stock's history.
+    matching quantile of the stock's history, relative to that history's mean.
     """
 
     stocks: Stocks
     mean: Float[Array, " stock"]
-    mean_above_blim: Float[Array, " stock"]
     log_sd: Float[Array, " stock"]
     curve: Held | None
     history_years: tuple[int, ...] = eqx.field(static=True)
@@ -39,7 +38,7 @@ class Recruitment(eqx.Module):
         self.mixing = _mixing(fishery)
         if history is None:
             self.history_years, self.sorted_history = (), None
-            self.mean = self.mean_above_blim = filled(stocks.recruits_thousands, 0.0)
+            self.mean = filled(stocks.recruits_thousands, 0.0)
             return
         self.history_years = tuple(len(years) for years in history.years)
         count = jnp.array(self.history_years)
@@ -50,7 +49,6 @@ class Recruitment(eqx.Module):
         relative = values / jnp.where(past_mean > 0, past_mean, 1.0)[:, None]
         self.sorted_history = jnp.take_along_axis(relative, order, axis=1)
         self.mean = filled(stocks.recruits_thousands, past_mean)
-        self.mean_above_blim = jnp.where(count > 0, past_mean, self.mean)
 
     def follows(self, rule: str) -> Bool[Array, " stock"]:
         """Which stocks use `rule`."""
@@ -104,7 +102,7 @@ class Recruitment(eqx.Module):
         blim, rules = self.stocks.blim_t, self.stocks.recruitment_rule
         # Below Blim the hockey stick has no noise, as in Gourguet et al. (2013), equation 5.
         impaired = each(self.mean / jnp.where(blim > 0, blim, 1.0)) * ssb_t
-        recruits = jnp.where(ssb_t >= each(blim), each(self.mean_above_blim) * multiplier, impaired)
+        recruits = jnp.where(ssb_t >= each(blim), each(self.mean) * multiplier, impaired)
         if "beverton_holt" in rules:
             most, half = map(each, self.beverton_holt())
             curve = most * ssb_t / (half + ssb_t)

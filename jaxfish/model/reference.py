@@ -1,7 +1,6 @@
-"""Single-stock reference points: scale every fleet's F on a stock, keeping the pattern at age."""
+"""Single-stock reference points: scale the managed fleets' F on a stock, keeping its pattern."""
 
 import dataclasses
-from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -18,6 +17,7 @@ from jaxfish.model.economics import (
 )
 from jaxfish.model.equilibrium import (
     final,
+    is_stable,
     last_fuel_price,
     per_recruit,
     replacement,
@@ -25,7 +25,8 @@ from jaxfish.model.equilibrium import (
     sustained_recruits,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import Capture, capture, fate, fbar, per_fish
+from jaxfish.model.mortality import Capture, PerFish, capture, fate, fbar, per_fish
+from jaxfish.model.roots import bisect
 from jaxfish.model.step import Nature, Rates
 
 POINTS = ("fmax", "f01", "fspr", "fmsy", "fcrash", "fmey")
@@ -42,38 +43,71 @@ class Curves(eqx.Module):
     recruits_thousands: Float[Array, "... stock"]
     replacement: Float[Array, "... stock"]
     profit: Float[Array, "... stock"]
+    stable: Bool[Array, "... stock"]
 
 
 class Pattern(eqx.Module):
-    """A fishing pattern, scaled so that a level of 1 is an Fbar of 1 for every stock."""
+    """A fishing pattern, in which a `level` is the Fbar of the fleets that are scaled.
+
+    Attributes:
+        scaled: Which fleets those are. The others keep their effort.
+        scaled_fbar: Their Fbar under the controls.
+        other_fbar: That of the other fleets.
+        cost: The managed fleets' yearly costs that fall on each stock, under the controls.
+    """
 
     fishery: Fishery
     caught: Capture
     effort: Float[Array, " fleet"]
-    fbar: Float[Array, " stock"]
+    scaled: Bool[Array, " fleet"]
+    scaled_fbar: Float[Array, " stock"]
+    other_fbar: Float[Array, " stock"]
     cost: Float[Array, " stock"]
 
     def __init__(
-        self, fishery: Fishery, controls: Controls, scenario: Int[Array, ""] | int
+        self,
+        fishery: Fishery,
+        controls: Controls,
+        scenario: Int[Array, ""] | int,
+        all_fleets: Bool[Array, ""] | bool,
     ) -> None:
-        caught, effort = capture(fishery, controls), fleet_effort(fishery, controls)
-        self.fishery, self.effort = fishery, effort
-        self.fbar = fbar(fishery, fate(fishery, caught, effort).fishing_mortality)
-        unit = jnp.where(self.fbar > 0, self.fbar, 1.0)
-        self.caught = dataclasses.replace(caught, rate=caught.rate / unit[:, None, None])
+        self.fishery = fishery
+        self.caught = capture(fishery, controls)
+        self.effort = fleet_effort(fishery, controls)
+        self.scaled = jnp.array(fishery.fleets.managed) | all_fleets
+        by_fleet = fbar(fishery, self.caught.rate * self.caught.lethal) * self.effort[None, :]
+        self.scaled_fbar = jnp.sum(by_fleet * self.scaled[None, :], axis=1)
+        self.other_fbar = jnp.sum(by_fleet * ~self.scaled[None, :], axis=1)
+
         # A fleet's costs are shared between stocks as its income is in today's equilibrium.
         today = settle(fishery, per_fish(fishery, Controls()), scenario, "above_blim")
-        revenue, vessels = fishery.of_managed(today.revenue), today.year.vessels
+        revenue = fishery.of_managed(today.revenue)
+        vessels = today.year.vessels
         income = revenue.sum(axis=0) + vessels * other_income_per_vessel(fishery)
         cost = vessels * cost_per_vessel(fishery, last_fuel_price(fishery, scenario))
         ratio = jnp.where(cost > 0, cost / jnp.where(income > 0, income, 1.0), owner_share(fishery))
-        self.cost = revenue @ (ratio * fishery.of_managed(effort)) / unit
+        self.cost = revenue @ (ratio * fishery.of_managed(self.effort))
+
+    def multiplier(self, level: Float[Array, " stock"]) -> Float[Array, " stock"]:
+        """What the scaled fleets' F is multiplied by at this level."""
+        return level / jnp.where(self.scaled_fbar > 0, self.scaled_fbar, 1.0)
+
+    def fish(self, level: Float[Array, " stock"]) -> PerFish:
+        """The fate of a fish at this level."""
+        factor = jnp.where(self.scaled[None, :], self.multiplier(level)[:, None], 1.0)
+        caught = dataclasses.replace(self.caught, rate=self.caught.rate * factor[..., None])
+        return fate(self.fishery, caught, self.effort)
+
+    def unfished_ssb_per_recruit(self) -> Float[Array, " stock"]:
+        """In kg, with no fleet fishing at all."""
+        fish = fate(self.fishery, self.caught, jnp.zeros_like(self.effort))
+        return jnp.sum(per_recruit(self.fishery, fish) * fish.spawning_kg, axis=1)
 
     def at(self, level: Float[Array, " stock"]) -> Curves:
-        """The equilibrium at these Fbars, continued smoothly past a collapse."""
-        fishery, nature = self.fishery, Nature(self.fishery)
-        caught = dataclasses.replace(self.caught, rate=self.caught.rate * level[:, None, None])
-        fish = fate(fishery, caught, self.effort)
+        """The equilibrium at these levels, continued smoothly past a collapse."""
+        fishery = self.fishery
+        nature = Nature(fishery)
+        fish = self.fish(level)
         survivors = per_recruit(fishery, fish)
         landed = fish.landings(survivors).sum(axis=1)
         discarded = fish.discards(survivors).sum(axis=1)
@@ -81,38 +115,27 @@ class Pattern(eqx.Module):
         recruits = sustained_recruits(nature.recruitment, spawning)
         per_exposure = Rates(fishery, fish).earnings.reshape(survivors.shape)
         earnings = jnp.sum(per_exposure * fish.exposure * survivors, axis=1)
-        profit = nature.market.price(landed * recruits) * earnings * recruits - self.cost * level
+        income = nature.market.price(landed * recruits) * earnings * recruits
         return Curves(
-            landed, discarded, spawning, recruits, replacement(nature.recruitment, spawning), profit
+            landings_per_recruit=landed,
+            discards_per_recruit=discarded,
+            ssb_per_recruit=spawning,
+            recruits_thousands=recruits,
+            replacement=replacement(nature.recruitment, spawning),
+            profit=income - self.cost * self.multiplier(level),
+            stable=is_stable(fishery, fish, jnp.maximum(recruits, 0.0) * spawning),
         )
 
 
-def bisect(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Where each element of `falling` crosses zero. Elements must not depend on one another."""
-
-    def solve(function: Callable[[Array], Array], _: Array) -> Array:
-        def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            above = function(middle) > 0
-            return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
-
-        return jax.lax.fori_loop(0, 52, halve, (low, high))[0]
-
-    def divide(linear: Callable[[Array], Array], change: Array) -> Array:
-        slope = linear(jnp.ones_like(change))
-        return change / jnp.where(slope == 0, 1.0, slope)
-
-    return jax.lax.custom_root(falling, low, solve, divide)
-
-
-def solve_points(pattern: Pattern, spr: ArrayLike) -> Float[Array, "point stock"]:
+def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array, "point stock"]:
     """Fbar at each of `POINTS`, or NaN. A grid finds the right peak, and bisection refines it."""
-    ones = jnp.ones_like(pattern.fbar)
+    ones = jnp.ones_like(pattern.scaled_fbar)
 
     def with_slopes(level: Array) -> tuple[Curves, Curves]:
         return jax.jvp(pattern.at, (level,), (ones,))
 
-    unfished, initial = with_slopes(0 * ones)
+    closed, initial = with_slopes(0 * ones)
+    least_spawning = spr * pattern.unfished_ssb_per_recruit()
 
     def criteria(level: Array) -> tuple[Array, Array]:
         """For each point: what falls through zero there, and for the peaks what is highest."""
@@ -121,7 +144,7 @@ def solve_points(pattern: Pattern, spr: ArrayLike) -> Float[Array, "point stock"
         falling = [
             rise,
             rise - 0.1 * initial.landings_per_recruit,
-            at.ssb_per_recruit - spr * unfished.ssb_per_recruit,
+            at.ssb_per_recruit - least_spawning,
             rise * at.recruits_thousands + landed * slope.recruits_thousands,
             jnp.minimum(at.replacement, 2) - 1,
             slope.profit,
@@ -146,12 +169,18 @@ def solve_points(pattern: Pattern, spr: ArrayLike) -> Float[Array, "point stock"
         return jnp.einsum("pps->ps", jax.vmap(criteria)(levels)[0])
 
     found = jnp.where(exists, bisect(own_criterion, grid[cell], grid[cell + 1]), jnp.inf)
-    # The hockey stick gives its most just before the cliff at Blim, if the peak lies beyond it.
-    rising = falling[0] > 0
-    capped = jnp.array([point in ("fmsy", "fmey") for point in POINTS])[:, None] & rising
-    found = jnp.where(capped, jnp.minimum(found, found[None, POINTS.index("fcrash")]), found)
-    viable = ~capped | (unfished.replacement > 1)[None, :]
-    return jnp.where(jnp.isfinite(found) & viable & (pattern.fbar > 0)[None, :], found, jnp.nan)
+
+    # A hockey stick's yield and profit can rise right up to the collapse at Blim. That edge is
+    # no peak, and nobody should aim at it. Without Blim, recruitment does not answer to SSB at
+    # all, and the peak of yield is merely Fmax.
+    def among(*points: str) -> Array:
+        return jnp.array([point in points for point in POINTS])[:, None]
+
+    sustained = (found < found[None, POINTS.index("fcrash")]) & (closed.replacement > 1)[None, :]
+    related = jnp.isfinite(closed.replacement)[None, :]
+    exists &= (sustained | ~among("fmsy", "fmey")) & (related | ~among("fmsy"))
+    exists &= (pattern.scaled_fbar > 0)[None, :]
+    return jnp.where(exists, found + pattern.other_fbar[None, :], jnp.nan)
 
 
 @eqx.filter_jit
@@ -161,6 +190,7 @@ def reference_f(
     *,
     spr: ArrayLike = 0.35,
     fuel: str | None = None,
+    all_fleets: bool = False,
 ) -> dict[str, Float[Array, " stock"]]:
     """The differentiable core of `reference_points`: Fbar by stock, NaN where there is none.
 
@@ -168,5 +198,5 @@ def reference_f(
     """
     if controls is not None:
         controls.check_shapes(fishery)
-    pattern = Pattern(fishery, final(controls), fuel_scenario(fishery, fuel))
+    pattern = Pattern(fishery, final(controls), fuel_scenario(fishery, fuel), all_fleets)
     return dict(zip(POINTS, solve_points(pattern, spr), strict=True))

@@ -64,7 +64,7 @@ def blocks_of(
         _check_draws(fishery, noise, (3,))
         drawn = noise.price.shape
     return Blocks(
-        jax.lax.stop_gradient(noise) if isinstance(noise, Draws) else stream(noise),
+        noise if isinstance(noise, Draws) else stream(noise),
         _size("trajectories", trajectories, drawn[0], 1000),
         _size("years", years, drawn[1], 20),
         block_size(fishery),
@@ -122,7 +122,7 @@ def simulate(
     Args:
         fishery: The fishery.
         controls: `Controls`, `Quotas` or a policy; `None` for today's.
-        noise: A JAX random key, or draws with the axes (trajectory, year, stock), held fixed.
+        noise: A JAX random key, or draws with the axes (trajectory, year, stock).
         trajectories: How many: those of the draws, or 1,000.
         years: The horizon: that of the draws, or 20.
         fuel: Name of a fuel scenario; the first if left out.

@@ -1,4 +1,4 @@
-"""One year of the fishery. Every projection, fast or full, runs `advance`."""
+"""One year of the fishery: spawning, catch, sales and ageing."""
 
 import dataclasses
 
@@ -51,6 +51,7 @@ class Year(eqx.Module):
         profit_per_vessel: Defined at zero effort too, as what a first vessel would make.
         total_profit: Profit of all managed fleets together.
         quota: In a year under `Quotas`, how they were used.
+        effort: Of each managed fleet, as a multiple of today's.
     """
 
     numbers_thousands: Float[Array, "*when stock age"]
@@ -62,6 +63,7 @@ class Year(eqx.Module):
     profit_per_vessel: Float[Array, "*when managed"]
     total_profit: Float[Array, "*when"]
     quota: QuotaUse | None = None
+    effort: Float[Array, "*when managed"] | None = None
 
     @property
     def profit(self) -> Float[Array, "*when managed"]:
@@ -89,6 +91,7 @@ class Rates(eqx.Module):
     ageing: Float[Array, "stock age"]
     staying: Float[Array, "stock age"]
     landed_kg: Float[Array, "stock age"]
+    effort: Float[Array, " managed"]
     vessels: Float[Array, " managed"]
     earnings_per_vessel: Float[Array, "managed cell"]
     earnings: Float[Array, " cell"]
@@ -100,7 +103,8 @@ class Rates(eqx.Module):
         self.staying = jnp.where(biology.is_plus_group, fish.survival, 0.0)
         self.landed_kg = jnp.einsum("sfa,f->sa", fish.landing_kg, fish.effort) * fish.exposure
         today = fishery.of_managed(fishery.fleets.vessels)
-        self.vessels = today * fishery.of_managed(fish.effort)
+        self.effort = fishery.of_managed(fish.effort)
+        self.vessels = today * self.effort
         sales = fishery.of_managed(jnp.swapaxes(sales_per_fish(fishery, fish), 1, 2))
         by_cell = sales.reshape(fish.survival.size, len(today)).T
         self.earnings_per_vessel = by_cell * (owner_share(fishery) / today)[:, None]
@@ -193,6 +197,7 @@ def full_year(
         vessels=rates.vessels,
         profit_per_vessel=accounts.profit_per_vessel,
         total_profit=accounts.total_profit,
+        effort=rates.effort,
     )
 
 

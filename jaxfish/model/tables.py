@@ -67,6 +67,13 @@ class Stocks(Table):
     plus_group_mm: Float[Array, " stock"] = number(POSITIVE)
     cohort_method: tuple[str, ...] = label(COHORT_METHODS, "pope")
 
+    @property
+    def safe_ssb_t(self) -> Float[Array, "*batch stock"]:
+        """The SSB below which a stock is not safe: Bpa, which is at least Blim. 0 is none."""
+        # Written with operators, so that it keeps NumPy's float64 outside a compiled function.
+        raised = self.blim_t > self.bpa_t
+        return raised * self.blim_t + ~raised * self.bpa_t
+
 
 class StockAtAge(Table):
     """Biology by age. Index 0 is each stock's own first age; past its plus group is padding."""

@@ -40,8 +40,10 @@ def risk_bars(risk: pd.DataFrame, years: int) -> Figure:
             bars = shown[own]
             errors = [bars["risk"] - bars["low"], bars["high"] - bars["risk"]]
             handles[label] = panel.barh(rows[own], bars["risk"], xerr=errors, color=colour)
-    for row, (value, high) in zip(rows, shown[["risk", "high"]].to_numpy(), strict=True):
-        panel.text(high + 0.01, row, f"{value:.1%}", va="center", fontsize=8)
+    for row, bar in zip(rows, shown.itertuples(), strict=True):
+        untested = bar.test == "below_bpa" and bar.threshold == 0
+        label = "not assessed" if untested else f"{bar.risk:.1%}"
+        panel.text(bar.high + 0.01, row, label, va="center", fontsize=8)
     panel.set(xlim=(0, 1.1), xlabel="Probability, with 95% interval")
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure, handles)
@@ -107,7 +109,8 @@ def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: s
                 handles[label] = panel.axhline(level, color=colour, linestyle=dashes)
         if quantity != "profit":
             panel.set_ylim(bottom=0)
-        panel.set_title(style.plain(name) + f"\nrisk {chance:.1%}" * bool(tests), fontsize=10)
+        tested = quantity == "profit" or (tests and thresholds[tests[0], name] > 0)
+        panel.set_title(style.plain(name) + f"\nrisk {chance:.1%}" * bool(tested), fontsize=10)
         panel.set(xlabel="Year", ylabel=unit)
         style.whole_years(panel)
     style.legend(figure, handles)

@@ -13,14 +13,21 @@ from jaxfish.analysis.strategies.optimise import Strategy, optimise
 from jaxfish.analysis.targets.equilibrium import equilibrium
 from jaxfish.analysis.targets.reference import reference_points
 from jaxfish.analysis.viability import Viability, viability
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.report.parts import Section, Study
 from jaxfish.words import figure, listed, money, percent
 
 
 def _aim(result: Viability) -> str:
+    if pd.isna(result.p_biological):
+        return "every fleet stays profitable"
     return "every stock stays safe" + " and every fleet profitable" * (result.npv is not None)
+
+
+def _has_a_test(fishery: Fishery) -> bool:
+    """Whether any stock or fleet could fail."""
+    return require_projection(fishery) or bool(fishery.stocks.safe_ssb_t.any())
 
 
 def _most_at_risk(result: Viability) -> str:
@@ -37,13 +44,14 @@ def risk(study: Study) -> Section:
     fishery, section = study.fishery, Section("Who is at risk today")
     today = viability(fishery, trajectories=study.trajectories, seed=study.seed + 1, **study.terms)
     worst = _most_at_risk(today)
-    section.answers.append(
-        f"If fishing stays as it is, the chance that {_aim(today)} for {study.years} years is "
-        f"{percent(today.p_viable)}." + f" Most at risk: {worst}." * bool(worst)
-    )
+    if _has_a_test(fishery):
+        section.answers.append(
+            f"If fishing stays as it is, the chance that {_aim(today)} for {study.years} years is "
+            f"{percent(today.p_viable)}." + f" Most at risk: {worst}." * bool(worst)
+        )
     if unset := [
         name
-        for name, bpa in zip(fishery.stocks.names, fishery.stocks.bpa_t, strict=True)
+        for name, bpa in zip(fishery.stocks.names, fishery.stocks.safe_ssb_t, strict=True)
         if not bpa
     ]:
         section.answers.append(
@@ -58,6 +66,7 @@ def risk(study: Study) -> Section:
     risks = (
         today.to_frame("risk").query("counted").sort_values("risk", ascending=False, kind="stable")
     )
+    risks = risks[(risks["threshold"] > 0) | (risks["test"] == "unprofitable")]
     if (risks["risk"] > 0).any():
         rows = [
             (
@@ -73,6 +82,8 @@ def risk(study: Study) -> Section:
         section.say(
             f"{safe} of the {len(risks)} stocks and fleets fail in none of the simulated futures."
         )
+    for remark in today.remarks:
+        section.say(remark)
     section.plot(
         today, "ssb", "Spawning biomass of each stock, with its precautionary and limit levels."
     )
@@ -106,6 +117,8 @@ def strategies(study: Study) -> Section:
         Section("Strategies compared"),
         require_projection(study.fishery),
     )
+    if not _has_a_test(fishery):
+        raise InputError("It needs bpa_t or blim_t, or prices, in the stocks table.")
     terms: dict[str, Any] = (
         study.terms
         | _freedoms(fishery)
@@ -199,7 +212,7 @@ def strategies(study: Study) -> Section:
 def long_term(study: Study) -> Section:
     """The equilibrium with the highest profit that keeps stocks above Bpa."""
     fishery, section = study.fishery, Section("Long-term targets")
-    floor = "bpa" if fishery.stocks.bpa_t.any() else None
+    floor = "bpa" if fishery.stocks.safe_ssb_t.any() else None
     best = equilibrium(
         fishery,
         maximise="net",
@@ -209,7 +222,10 @@ def long_term(study: Study) -> Section:
         **_freedoms(fishery),
     )
     if not best.converged:
-        raise InputError("No long-term optimum was found that keeps every stock above Bpa.")
+        raise NumericalError(
+            "No long-term optimum was found that keeps every stock above Bpa. "
+            + best.outcome.message
+        )
     today, currency = equilibrium(fishery, fuel=study.fuel), fishery.about.currency
     now, most = today.net_revenue or 0, best.net_revenue or 0
     scale = max(abs(now), abs(most))
@@ -225,6 +241,8 @@ def long_term(study: Study) -> Section:
         + ", and mesh from today's to five times that" * (best.controls.mesh_mm is not None)
         + "."
     )
+    for remark in dict.fromkeys([*today.remarks, *best.remarks]):
+        section.say(remark)
     if assumed := best.to_dict()["zero_profit_costs"]:
         section.say(
             f"No costs are given for {listed(assumed)}, so today's fishing is assumed to break "
@@ -257,6 +275,11 @@ def reference(study: Study) -> Section:
         for name, own in stocks.items()
     )
     section.table(["Stock", "Ages", *keys.values()], rows)
+    absent = points.to_frame().query("point == 'fmsy' and note != ''")
+    for note, names in absent.groupby("note", sort=False)["stock"]:
+        section.say(f"There is no Fmsy for {listed(names)} ({note}).")
+    for remark in points.remarks:
+        section.say(remark)
     section.plot(
         points, "per_recruit", "Landings and spawning biomass from each recruit, against F."
     )
@@ -276,6 +299,8 @@ def quotas(study: Study) -> Section:
             f"{len(chokes)} fleets."
         )
     section.say("A fleet's choke is the stock whose quota it uses up first.")
+    for remark in result.remarks:
+        section.say(remark)
     section.plot(result, "effort", "The effort that would use up each of a fleet's quotas.")
     section.plot(
         result,

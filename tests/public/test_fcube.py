@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxfish
+from jaxfish.io.tidy import tidy_tables
 from tests.public.mfdp import fishery_tables
 
+GADOIDS = ["cod.27.7e-k", "had.27.7b-k", "whg.27.7b-ce-k"]
 NEGATIVE_PRICES = "UKN_Otter_10<24m"
 SCENARIOS = {"max": "max", "min": "min", "status-quo": "sq_E", "value": "val"}
 SCENARIOS |= {stock: stock for stock in ("had.27.7b-k", "whg.27.7b-ce-k")}
@@ -19,7 +21,7 @@ def files(public):
 
 
 @pytest.fixture(scope="module")
-def celtic(files):
+def tables(files):
     """The run's inputs. Its rows for 2021 are what it assumed for the advice year."""
     effort, catch = files("in_effort"), files("in_catch")
     effort["effort"] = effort["effshare"] * effort["fleet_effort"].fillna(1)
@@ -35,7 +37,52 @@ def celtic(files):
         name: own.assign(year=own["year"].where(own["year"] < 2021)) for name, own in tables.items()
     }
     tables["targets"] = files("target_F_2021").set_axis(["stock", "target_landings_f"], axis=1)
+    return tables
+
+
+@pytest.fixture(scope="module")
+def celtic(tables):
     return jaxfish.read_fishery(tables)
+
+
+@pytest.fixture(scope="module")
+def ices_fbar(files):
+    results = files("out_stock_results").query("year == 2021 and value == 'Fbar'")
+    return results.set_index(["sc", "stock"])["data"]
+
+
+@pytest.fixture(scope="module")
+def assessed(tables, public):
+    """The same run for the three gadoids, with the age tables of their assessments."""
+    folder = public / "mixfish-celtic-2020" / "stocks"
+    ages = tidy_tables(jaxfish.import_fishery([folder / f"{name}.RData" for name in GADOIDS]))
+    ages.pop("fleets")
+    ages["fishing_at_age"]["fleet"] = "OTH_OTH"
+    fleets = {
+        name: table[table["stock"].isin(GADOIDS)] if "stock" in table else table
+        for name, table in tables.items()
+    }
+    return ages | fleets
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_fbar_of_the_gadoids(celtic, ices_fbar, scenario):
+    ours = jaxfish.advice(celtic, scenarios=[scenario]).to_frame().set_index("stock")["fbar"]
+    np.testing.assert_allclose(ours[GADOIDS], ices_fbar[SCENARIOS[scenario]][GADOIDS], atol=0.002)
+
+
+@pytest.mark.parametrize("column", ["target_landings_f", "target_f"])
+def test_age_tables_change_no_fbar(assessed, ices_fbar, column):
+    targets = assessed["targets"].set_axis(["stock", column], axis=1)
+    # The other two scenarios depend on the stocks that are left out here.
+    scenarios = ["status-quo", "min", *GADOIDS[1:]]
+    result = jaxfish.advice(jaxfish.read_fishery(assessed | {"targets": targets}))
+    ours = result.to_frame().set_index(["scenario", "stock"])
+    for scenario in scenarios:
+        theirs = ices_fbar[SCENARIOS[scenario]][GADOIDS]
+        np.testing.assert_allclose(ours["fbar"][scenario][GADOIDS], theirs, atol=0.002)
+    for stock in GADOIDS[1:]:
+        assert ours["overshoot_t"][stock, stock] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.advice.forecast import require_forecast
-from jaxfish.analysis.advice.targets import current_f
+from jaxfish.analysis.advice.targets import Aims, current_f, given_aims
 from jaxfish.analysis.management import check_shares, remark_on_shares
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import MissingInputError
 from jaxfish.model.columns import Rows
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import per_fish
+from jaxfish.model.mortality import capture, fbar, per_fish
+from jaxfish.words import listed
 
 _METIER = ["fleet", "metier"]
 
@@ -24,27 +25,66 @@ class FleetData:
     """Arrays by (stock, fleet), and efforts by fleet in the unit of the `metiers` table.
 
     Attributes:
-        catchability: Landings Fbar per unit of the fleet's effort.
+        catchability: Fbar of deaths per unit of the fleet's effort.
+        landings_catchability: The part of it that is landed. It decides when a quota runs out,
+            and never how many fish die.
         shares: The fleet's share of the stock.
         revenue: Past revenue, the weights of the value scenario.
         last_effort: In the last data year.
         mean_effort: Over the data years.
+        remarks: What was assumed where the metier tables are silent.
     """
 
     catchability: np.ndarray
+    landings_catchability: np.ndarray
     shares: np.ndarray
     revenue: np.ndarray
     last_effort: np.ndarray
     mean_effort: np.ndarray
+    remarks: tuple[str, ...] = ()
+
+    def landed_part(self) -> np.ndarray:
+        """By stock, the landings F at which the fleets' shares cause a total F of 1.
+
+        A fleet that lands a fraction l of its catch kills 1 / l for each unit of its share. The
+        fleets that land none of a stock have no share, and keep their part of its F.
+        """
+        lands = self.landings_catchability > 0
+        shares = self.shares * lands
+        killed = shares * _ratio(self.catchability, self.landings_catchability)
+        by_landers = (self.catchability * lands) @ self.last_effort
+        part = _ratio(by_landers, self.catchability @ self.last_effort, 1.0)
+        return part * _ratio(shares.sum(axis=1), killed.sum(axis=1), 1.0)
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1), otherwise)
+
+
+def has_metiers(fishery: Fishery) -> bool:
+    """Whether the fishery has the metier tables. One of them needs the other."""
+    if fishery.metiers is None and fishery.metier_catches is None:
+        return False
+    fishery.table("metiers")
+    fishery.table("metier_catches")
+    return True
+
+
+def require_landings_targets(fishery: Fishery, aims: Aims, others_given: bool = False) -> None:
+    """Without age tables there is no forecast, and so no target but one of landings F."""
+    if others_given or np.isfinite([aims.f, aims.catch_t]).any() or aims.btrigger_t.any():
+        remedy = "Without it, give only target_landings_f."
+        raise MissingInputError("stock_at_age", None, {}, remedy)
 
 
 def require_advice(fishery: Fishery) -> None:
-    """What `advice` needs at the least."""
-    if fishery.metiers is None and fishery.metier_catches is None:
-        require_forecast(fishery)
+    """What `advice` with no arguments needs."""
+    by_metier = has_metiers(fishery)
+    if by_metier and fishery.stock_at_age is None:
+        require_landings_targets(fishery, given_aims(fishery))
     else:
-        fishery.table("metiers")
-        fishery.table("metier_catches")
+        require_forecast(fishery)
+    fleet_data(fishery, by_metier)
 
 
 def fleet_data(fishery: Fishery, by_metier: bool) -> FleetData:
@@ -55,14 +95,13 @@ def fleet_data(fishery: Fishery, by_metier: bool) -> FleetData:
         return data
     if fishery.fishing_at_age is None:
         remark_on_shares(fishery, data.catchability > 0)
-    listed = np.asarray(fishery.on_axes("quota_shares.share"))
-    has_rows = np.isfinite(listed).any(axis=1, keepdims=True)
-    return dataclasses.replace(data, shares=np.where(has_rows, np.nan_to_num(listed), data.shares))
+    given = np.asarray(fishery.on_axes("quota_shares.share"))
+    has_rows = np.isfinite(given).any(axis=1, keepdims=True)
+    return dataclasses.replace(data, shares=np.where(has_rows, np.nan_to_num(given), data.shares))
 
 
 def _shares(landings: np.ndarray) -> np.ndarray:
-    total = landings.sum(axis=1, keepdims=True)
-    return landings / np.where(total > 0, total, 1)
+    return _ratio(landings, landings.sum(axis=1, keepdims=True))
 
 
 def _from_ages(fishery: Fishery) -> FleetData:
@@ -75,7 +114,10 @@ def _from_ages(fishery: Fishery) -> FleetData:
         price, (-1, 1)
     )
     effort = np.ones(landings.shape[1])
-    return FleetData(to_host(current_f(fishery))[1], _shares(landings), revenue, effort, effort)
+    caught = capture(fishery, Controls())
+    deaths = np.asarray(fbar(fishery, caught.rate * caught.lethal))
+    landed = to_host(current_f(fishery))[1]
+    return FleetData(deaths, landed, _shares(landings), revenue, effort, effort)
 
 
 def _frame(table: Rows) -> pd.DataFrame:
@@ -110,24 +152,75 @@ def _from_metiers(fishery: Fishery) -> FleetData:
     )
     fleets = list(fishery.fleets.names)
     by_year = past_effort.groupby(["fleet", "year"])["effort"].sum().unstack().reindex(fleets)
+    # A fleet that the metier tables leave out altogether is one metier, with today's effort as 1.
+    by_year.loc[~by_year.index.isin([*efforts["fleet"], *catches["fleet"]])] = 1.0
     idle = by_year[~(by_year.sum(axis=1) > 0)].reset_index()
-    _refuse(idle, "metiers", "effort", ["fleet"], "Give every fleet effort in some past year.")
+    if by_year.empty or len(idle):
+        idle = idle if len(idle) else pd.DataFrame({"fleet": fleets})
+        _refuse(idle, "metiers", "effort", ["fleet"], "Give every fleet effort in some past year.")
+    last_effort = by_year.iloc[:, -1].fillna(0).to_numpy()
 
     def by_pair(frame: pd.DataFrame, values: Any) -> np.ndarray:
         sums = values.groupby([frame["stock"], frame["fleet"]]).sum().unstack()
         return sums.reindex(index=list(fishery.stocks.names), columns=fleets).fillna(0).to_numpy()
 
-    rates = _rates(fishery, past, catches[catches["year"].isna()])
+    described = by_pair(catches, pd.Series(1, catches.index)) > 0
+    others = _other_fishing(fishery, described, last_effort)
+    today_by_others = others.catchability @ last_effort
+    rates = _rates(fishery, past, catches[catches["year"].isna()], today_by_others)
     rates = rates.merge(_effort_shares(efforts), how="left", on=_METIER).fillna({"share": 0})
-    listed = fishery.stocks.price_per_kg
-    prices = dict(zip(fishery.stocks.names, () if listed is None else listed, strict=False))
-    price = past["price_per_kg"].fillna(past["stock"].map(prices).astype(float)).fillna(0)
+    per_effort = rates["share"] * rates["catchability"]
+
+    prices = fishery.stocks.price_per_kg
+    by_name = dict(zip(fishery.stocks.names, () if prices is None else prices, strict=False))
+    price = past["price_per_kg"].fillna(past["stock"].map(by_name).astype(float)).fillna(0)
+    left_to_metiers = 1 - others.shares.sum(axis=1, keepdims=True)
     return FleetData(
-        by_pair(rates, rates["share"] * rates["catchability"] * rates["landed_fraction"]),
-        _shares(by_pair(past, past["landings_t"])),
-        by_pair(past, past["landings_t"] * price),
-        by_year.iloc[:, -1].fillna(0).to_numpy(),
-        by_year.mean(axis=1).to_numpy(),
+        catchability=by_pair(rates, per_effort) + others.catchability,
+        landings_catchability=by_pair(rates, per_effort * rates["landed_fraction"])
+        + others.landings_catchability,
+        shares=left_to_metiers * _shares(by_pair(past, past["landings_t"])) + others.shares,
+        revenue=by_pair(past, past["landings_t"] * price) + others.revenue * by_year.shape[1],
+        last_effort=last_effort,
+        mean_effort=by_year.mean(axis=1).to_numpy(),
+        remarks=others.remarks,
+    )
+
+
+def _other_fishing(fishery: Fishery, described: np.ndarray, last_effort: np.ndarray) -> FleetData:
+    """The fishing of `fishing_at_age` that the metier catches leave out.
+
+    `described` marks the pairs of stock and fleet that have metier catches. If the age tables
+    give none of a stock's F to those fleets, they hold it pooled, and the metiers are all of it.
+    """
+    nothing = np.zeros(described.shape)
+    if fishery.fishing_at_age is None:
+        return FleetData(nothing, nothing, nothing, nothing, last_effort, last_effort)
+    ages = _from_ages(fishery)
+    fishes = ages.catchability > 0
+    pooled = described.any(axis=1) & ~(described & fishes).any(axis=1)
+    left_out = fishes & ~described & ~pooled[:, None]
+    pairs = [
+        f"{fishery.stocks.names[stock]!r} by {fishery.fleets.names[fleet]!r}"
+        for stock, fleet in np.argwhere(left_out)
+    ]
+    remark = (
+        f"Table metier_catches has no catch of {listed(pairs)}, so that F is taken from "
+        "fishing_at_age, at the fleet's last effort."
+    )
+    if (stopped := left_out.any(axis=0) & (last_effort == 0)).any():
+        remedy = "It has F in fishing_at_age: give its effort in the last year, or its catches."
+        key = {"fleet": fishery.fleets.names[stopped.argmax()]}
+        raise MissingInputError("metiers", "effort", key, remedy)
+    per_effort = _ratio(left_out, last_effort[None])
+    return FleetData(
+        catchability=ages.catchability * per_effort,
+        landings_catchability=ages.landings_catchability * per_effort,
+        shares=ages.shares * left_out,
+        revenue=ages.revenue * left_out,
+        last_effort=last_effort,
+        mean_effort=last_effort,
+        remarks=(remark,) if pairs else (),
     )
 
 
@@ -151,16 +244,22 @@ def _effort_shares(efforts: pd.DataFrame) -> pd.DataFrame:
     return (summed / summed.groupby("fleet").transform("sum")).rename("share").reset_index()
 
 
-def _rates(fishery: Fishery, past: pd.DataFrame, assumed: pd.DataFrame) -> pd.DataFrame:
-    """Catchability and landed fraction by metier and stock: as assumed, or else past means."""
+def _rates(
+    fishery: Fishery, past: pd.DataFrame, assumed: pd.DataFrame, today_by_others: np.ndarray
+) -> pd.DataFrame:
+    """Catchability and landed fraction by metier and stock: as assumed, or else past means.
+
+    `today_by_others` is the Fbar of fleets without metier catches, which is not the metiers'.
+    """
     keys, columns = [*_METIER, "stock"], ["catchability", "landed_fraction"]
     catch = past["landings_t"] + past["discards_t"]
     level = pd.Series(np.nan, past.index)
     if fishery.past_f is not None:
         level = past[["stock", "year"]].merge(_frame(fishery.past_f), how="left")["fbar"]
     if fishery.fishing_at_age is not None:
-        today = dict(zip(fishery.stocks.names, np.asarray(current_f(fishery)[0]), strict=True))
-        level = level.fillna(past["stock"].map(today))
+        today = pd.Series(np.asarray(current_f(fishery)[0]), fishery.stocks.names)
+        by_metiers = pd.Series(1 - _ratio(today_by_others, today.to_numpy()), today.index)
+        level = level.fillna(past["stock"].map(today)) * past["stock"].map(by_metiers)
     share = (catch / catch.groupby([past["stock"], past["year"]]).transform("sum")).fillna(0)
     derived = (level * share / past["effort"]).where(past["effort"] > 0)
     yearly = past[keys].assign(

@@ -1,5 +1,6 @@
 """The single-stock short-term forecast: an intermediate year, then the advice year."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,42 +9,88 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.advice.targets import ByStock, aims_of, current_f, one_of, total_f
-from jaxfish.analysis.needs import check_argument, require, require_fishing, require_recruitment
+from jaxfish.analysis import usage
+from jaxfish.analysis.advice.targets import (
+    Aims,
+    ByStock,
+    aims_of,
+    current_f,
+    given_aims,
+    one_of,
+    remarks_on_rule,
+    total_f,
+)
+from jaxfish.analysis.needs import (
+    check_argument,
+    is_hockey_stick,
+    require,
+    require_fishing,
+    require_recruitment,
+)
+from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.errors import InputError, choices
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import BELOW_BLIM, advised_f, catch_at_f, scaled
+from jaxfish.model.harvest import advised_f, catch_at_f, scaled
 from jaxfish.model.mortality import PerFish, capture, fbar
-from jaxfish.model.reference import HIGHEST_FBAR, bisect
+from jaxfish.model.reference import HIGHEST_FBAR
+from jaxfish.model.roots import bisect
 from jaxfish.model.step import Nature, Rates, grow_older
+from jaxfish.words import figure, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def require_forecast(fishery: Fishery) -> None:
-    """What a forecast needs."""
+_INTERMEDIATE = ("intermediate_f", "intermediate_catch_t")
+
+
+def _require_ages(fishery: Fishery) -> None:
     require_fishing(fishery)
     require(fishery, "stock_at_age.numbers_thousands", "A forecast starts from these numbers.")
     require_recruitment(fishery)
 
 
-def year_of(fishery: Fishery, fish: PerFish, numbers: Any) -> tuple[dict[str, Any], Any]:
-    """A year's figures by stock at mean recruitment, and the numbers that it leaves.
+def _require_ssb(fishery: Fishery, aims: Aims, below_blim: str) -> None:
+    closes = (fishery.stocks.blim_t > 0) & (below_blim == "zero")
+    coupled = (aims.btrigger_t > 0) | closes | ~is_hockey_stick(fishery)
+    remedy = "This stock's rules depend on its SSB."
+    require(fishery, "stock_at_age.maturity", remedy, coupled[:, None])
 
+
+def require_forecast(fishery: Fishery) -> None:
+    """What a forecast with no arguments needs."""
+    _require_ages(fishery)
+    aims = given_aims(fishery)
+    if (aims.source == "none").all():
+        trigger = np.maximum(aims.btrigger_t, fishery.stocks.safe_ssb_t)
+        aims = dataclasses.replace(aims, btrigger_t=trigger)
+    _require_ssb(fishery, aims, "slope")
+    one_of(fishery, _INTERMEDIATE, {})
+
+
+def year_of(fishery: Fishery, fish: PerFish, numbers: Any) -> tuple[dict[str, Any], Any]:
+    """A year's figures by stock, and the numbers that it leaves.
+
+    A hockey stick gives its mean recruitment, whatever the SSB, as a short-term forecast assumes.
     The SSB of the next year assumes the same F before spawning.
     """
-    nature, ssb = Nature(fishery), jnp.sum(fish.spawning_kg * numbers, axis=1)
-    after = grow_older(nature, Rates(fishery, fish), numbers, nature.recruitment.recruits(ssb))
+    nature = Nature(fishery)
+    ssb = jnp.sum(fish.spawning_kg * numbers, axis=1)
+    rules = nature.recruitment
+    recruits = rules.recruits(ssb)
+    if fishery.recruitment_curve is None:
+        recruits = jnp.where(rules.follows("hockey_stick"), rules.mean, recruits)
+    after = grow_older(nature, Rates(fishery, fish), numbers, recruits)
     landings, discards = fish.landings(numbers).sum(axis=1), fish.discards(numbers).sum(axis=1)
     known = jnp.where(jnp.isnan(fishery.at_age("maturity")).any(axis=1), jnp.nan, 1.0)
     figures = {"fbar": fbar(fishery, fish.fishing_mortality), "catch_t": landings + discards}
     figures |= {"landings_t": landings, "discards_t": discards, "ssb_t": known * ssb}
-    return figures | {"next_ssb_t": known * jnp.sum(fish.spawning_kg * after, axis=1)}, after
+    figures["next_ssb_t"] = known * jnp.sum(fish.spawning_kg * after, axis=1)
+    return figures | {"next_recruits_thousands": recruits}, after
 
 
 @jax.jit
@@ -71,13 +118,21 @@ class Forecast(Result):
     """The answer of `forecast`. Tables "forecast" and "options"; plot "options".
 
     Attributes:
-        converged: False if a target catch is more than any F can take.
+        outcome: "infeasible" if a target catch is more than any F can take.
+        remarks: What a reader of these figures has to know.
     """
 
-    converged: bool
+    outcome: SolverOutcome
+    remarks: tuple[str, ...]
+    _read: frozenset[str]
     _fishery: Fishery
     _numbers: np.ndarray
     _years: pd.DataFrame
+
+    @property
+    def converged(self) -> bool:
+        """Whether every target catch can be taken."""
+        return self.outcome.converged
 
     @in_float64
     def options(self, multipliers: Sequence[float] | None = None) -> pd.DataFrame:
@@ -99,7 +154,9 @@ class Forecast(Result):
         stocks: dict[str, Any] = {}
         for row in records(self._years):
             stocks.setdefault(row.pop("stock"), {})[row.pop("year")] = row
-        return {"stocks": stocks, "converged": self.converged}
+        unused = list(usage.unused(self._fishery, self._read))
+        said = {"remarks": list(self.remarks), "unused_inputs": unused}
+        return {"stocks": stocks, **self.outcome.to_dict(), **said}
 
     def _tables(self) -> Tables:
         return {"forecast": self._years.copy, "options": self.options}
@@ -113,7 +170,7 @@ class Forecast(Result):
         return options_plot(
             self.options(),
             self._years.query("year == 'advice' and target != 'none'"),
-            self._fishery.stocks.bpa_t,
+            self._fishery.stocks.safe_ssb_t,
         )
 
 
@@ -132,7 +189,7 @@ def forecast(
     """Each stock's catch and SSB at its own target, with mean recruitment and today's pattern.
 
     Arguments by stock are a number or a dictionary, and take the place of the `targets` table's
-    values. A stock without a target stays at today's F.
+    values. A stock without a target stays at today's F. Every fleet's F is scaled, managed or not.
 
     Args:
         fishery: From `read_fishery`.
@@ -145,38 +202,107 @@ def forecast(
         intermediate_catch_t: Its catch, instead of an F.
     """
     fishery = to_host(fishery)
-    require_forecast(fishery)
-    if below_blim not in BELOW_BLIM:
-        raise InputError(f"below_blim is {below_blim!r}. {choices(below_blim, BELOW_BLIM)}")
-    aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, below_blim)
-    coupled = (aims.btrigger_t > 0) | (fishery.stocks.blim_t > 0)
-    coupled |= [rule != "hockey_stick" for rule in fishery.stocks.recruitment_rule]
-    require(
-        fishery, "stock_at_age.maturity", "This stock's rules depend on its SSB.", coupled[:, None]
-    )
-    between = {"intermediate_f": intermediate_f, "intermediate_catch_t": intermediate_catch_t}
-    if not intermediate_year and any(value is not None for value in between.values()):
-        raise InputError("An intermediate F or catch needs an intermediate year. Drop one.")
+    aims = forecast_aims(fishery, target_f, target_catch_t, btrigger_t, below_blim)
+    between = intermediate_aims(fishery, intermediate_year, intermediate_f, intermediate_catch_t)
+    return forecast_to(fishery, aims, below_blim, between)
 
-    now, numbers = (
-        np.asarray(current_f(fishery)[0]),
-        np.asarray(fishery.at_age("numbers_thousands")),
-    )
-    years = {}
-    if intermediate_year:
-        level, catch = one_of(fishery, tuple(between), between)
-        years["intermediate"], numbers = to_host(
-            year_at(fishery, numbers, np.where(np.isnan(level), now, level), catch)
+
+def forecast_aims(
+    fishery: Fishery,
+    target_f: ByStock,
+    target_catch_t: ByStock,
+    btrigger_t: ByStock,
+    below_blim: str,
+) -> Aims:
+    """The targets of a forecast, once the fishery is known to support them."""
+    _require_ages(fishery)
+    aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, below_blim)
+    _require_ssb(fishery, aims, below_blim)
+    return aims
+
+
+def intermediate_aims(
+    fishery: Fishery, has_year: bool, level: ByStock, catch_t: ByStock
+) -> list[np.ndarray] | None:
+    """The intermediate year's F and catch by stock, NaN where not set; `None` for no such year."""
+    if has_year:
+        return one_of(
+            fishery, _INTERMEDIATE, dict(zip(_INTERMEDIATE, (level, catch_t), strict=True))
         )
-    ssb = np.nan_to_num(year_at(fishery, numbers, now, np.nan * now)[0]["ssb_t"])
-    closed_below, target = fishery.stocks.blim_t * (below_blim == "zero"), total_f(fishery, aims)
-    level = np.where(np.isnan(target), now, advised_f(target, ssb, aims.btrigger_t, closed_below))  # type: ignore[arg-type]
-    years["advice"] = to_host(year_at(fishery, numbers, level, aims.catch_t)[0]) | {
-        "target": aims.source
-    }
+    if level is not None or catch_t is not None:
+        raise InputError("An intermediate F or catch needs an intermediate year. Drop one.")
+    return None
+
+
+@jax.jit
+def _advised_f(fishery: Fishery, *terms: Any) -> Any:
+    return advised_f(fishery, capture(fishery, Controls()), *terms)[0]
+
+
+def forecast_to(
+    fishery: Fishery, aims: Aims, below_blim: str, intermediate: list[np.ndarray] | None
+) -> Forecast:
+    """`forecast`, given its targets."""
+    now = np.asarray(current_f(fishery)[0])
+    numbers = np.asarray(fishery.at_age("numbers_thousands"))
+    recruits = numbers[:, 0]
+    years = {}
+    if intermediate is not None:
+        level, catch = intermediate
+        level = np.where(np.isnan(level), now, level)
+        figures, numbers = to_host(year_at(fishery, numbers, level, catch))
+        years["intermediate"] = figures | {"recruits_thousands": recruits}
+        recruits = figures["next_recruits_thousands"]
+
+    target = total_f(fishery, aims)
+    closed_below = fishery.stocks.blim_t * (below_blim == "zero")
+    advised = _advised_f(fishery, numbers, np.nan_to_num(target), aims.btrigger_t, closed_below)
+    level = np.where(np.isnan(target), now, advised)
+    figures, _ = to_host(year_at(fishery, numbers, level, aims.catch_t))
+    years["advice"] = figures | {"recruits_thousands": recruits, "target": aims.source}
     frame = pd.concat(
         pd.DataFrame({"stock": fishery.stocks.names, "year": year, **figures})
         for year, figures in years.items()
     )
     frame = frame.sort_index(kind="stable").reset_index(drop=True)
-    return Forecast(not frame["shortfall_t"].any(), fishery, numbers, frame)
+    if not np.isfinite(frame["catch_t"]).all():
+        raise NumericalError(SolverOutcome.NOT_FINITE.message)
+
+    remarks = _remarks(fishery, frame)
+    remarks += remarks_on_rule(fishery, target, aims.btrigger_t, below_blim)
+    outcome = outcome_of(not frame["shortfall_t"].any(), SolverOutcome.INFEASIBLE)
+    read = _inputs_read(fishery, aims, below_blim, intermediate is not None)
+    return Forecast(outcome, tuple(remarks), read, fishery, numbers, frame)
+
+
+def _remarks(fishery: Fishery, years: pd.DataFrame) -> list[str]:
+    remarks = [
+        f"The {row.year} catch of {row.stock} cannot be taken: {figure(row.shortfall_t)} t short. "
+        "Ask for less."
+        for row in years[years["shortfall_t"] > 0].itertuples()
+    ]
+    names = np.array(fishery.stocks.names)
+    lowest = years.groupby("stock", sort=False)["ssb_t"].min().to_numpy()
+    if (depleted := is_hockey_stick(fishery) & (lowest < fishery.stocks.blim_t)).any():
+        remarks.append(
+            f"SSB of {listed(names[depleted])} is below Blim. The forecast still assumes the mean "
+            "recruitment, which `viability` would cut. To assume less, lower recruits_thousands."
+        )
+    unmanaged = ~np.array(fishery.fleets.managed)
+    if fishery.table("fishing_at_age").fishing_mortality[:, unmanaged].any():
+        remarks.append(
+            "Single-stock advice scales the F of every fleet, the unmanaged ones included."
+        )
+    return remarks
+
+
+def _inputs_read(fishery: Fishery, aims: Aims, below_blim: str, has_year: bool) -> frozenset[str]:
+    read = usage.catch(fishery) | usage.NUMBERS | usage.SPAWNING | usage.FBAR_AGES
+    read |= usage.recruitment(fishery) | usage.TARGETS
+    if has_year:
+        read |= usage.columns("targets", " ".join(_INTERMEDIATE))
+    if below_blim == "zero":
+        read |= usage.BLIM
+    if set(aims.source) & {"Fmsy", "F0.1", "F at Bpa"}:
+        read |= usage.BLIM | usage.BPA | usage.MANAGED
+    return read

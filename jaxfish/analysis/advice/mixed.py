@@ -1,5 +1,6 @@
 """Mixed-fisheries advice: what the single-stock targets imply when fleets catch stocks together."""
 
+import dataclasses
 import functools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -9,10 +10,25 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.advice.fleets import FleetData, fleet_data, require_advice
-from jaxfish.analysis.advice.forecast import Forecast, forecast, year_at, year_of
-from jaxfish.analysis.advice.targets import ByStock, aims_of, current_f
+from jaxfish.analysis import usage
+from jaxfish.analysis.advice.fleets import (
+    FleetData,
+    fleet_data,
+    has_metiers,
+    require_landings_targets,
+)
+from jaxfish.analysis.advice.forecast import (
+    Forecast,
+    forecast_aims,
+    forecast_to,
+    intermediate_aims,
+    year_at,
+    year_of,
+)
+from jaxfish.analysis.advice.targets import Aims, ByStock, aims_of, total_f
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.needs import check_argument
+from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, MissingInputError, choices
@@ -21,6 +37,7 @@ from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import capture
 from jaxfish.model.quotas import default_shares, meet_quotas
+from jaxfish.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,12 +55,20 @@ class Advice(Result):
     single-stock advice) where there are age tables. Plots: "effort" and "catch".
 
     Attributes:
-        converged: Whether every target can be caught, and every solve for tonnes converged.
+        outcome: Whether every target can be caught, and every solve for tonnes converged.
+        remarks: What a reader of these figures has to know.
     """
 
     method: str
-    converged: bool
+    outcome: SolverOutcome
+    remarks: tuple[str, ...]
+    _unused_inputs: tuple[str, ...]
     _frames: dict[str, pd.DataFrame]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the outcome is "converged"."""
+        return self.outcome.converged
 
     def to_dict(self) -> dict[str, Any]:
         frames, scenarios = self._frames, {}
@@ -58,7 +83,9 @@ class Advice(Result):
             "scenarios": scenarios,
             "fleets": {row.pop("fleet"): row for row in records(frames["chokes"])},
             "effort_by_stock": records(frames["by_stock"]),
-            "converged": self.converged,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+            "unused_inputs": list(self._unused_inputs),
         }
 
     def _tables(self) -> Tables:
@@ -80,9 +107,10 @@ class Advice(Result):
 
 def _effort_by_stock(data: FleetData, target: np.ndarray) -> np.ndarray:
     """The effort that uses up each share: NaN where the stock does not limit the fleet."""
-    catches = data.catchability > 0
-    needed = data.shares * target[:, None] / np.where(catches, data.catchability, np.nan)
-    return np.where(~catches & (data.shares > 0), data.mean_effort, needed)
+    lands = data.landings_catchability > 0
+    needed = data.shares * target[:, None] / np.where(lands, data.landings_catchability, np.nan)
+    has_quota = (data.shares > 0) & np.isfinite(target)[:, None]
+    return np.where(~lands & has_quota, data.mean_effort, needed)
 
 
 def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.ndarray:
@@ -148,13 +176,10 @@ def _in_f(
     for scenario in scenarios:
         effort = _fcube_effort(scenario, pd.DataFrame(needed, fishery.stocks.names), data)
         effort = np.where(fishery.fleets.managed, effort, data.last_effort)
-        figures = {"landings_f": data.catchability @ effort, "target_landings_f": target}
+        level = data.catchability @ effort
+        figures = {"landings_f": data.landings_catchability @ effort, "target_landings_f": target}
+        figures["fbar"] = level
         if single is not None:
-            deaths, landings = to_host(current_f(fishery))
-            landed = landings.sum(axis=1)
-            level = deaths * np.divide(
-                figures["landings_f"], landed, out=np.ones_like(landed), where=landed > 0
-            )
             year = to_host(year_at(fishery, single._numbers, level, np.nan * level)[0])
             figures |= {
                 name: own for name, own in year.items() if name not in ("multiplier", "shortfall_t")
@@ -215,6 +240,60 @@ def _chokes(by_stock: pd.DataFrame, fishery: Fishery, data: FleetData, cap: floa
     return pd.DataFrame(rows, columns=[*columns, "status_quo_effort"])
 
 
+def _with_the_fleets_discarding(
+    fishery: Fishery, aims: Aims, data: FleetData
+) -> tuple[Aims, list[str]]:
+    """Targets of landings F as targets of total F, by the landed fractions that spend quotas.
+
+    Converting them by another fraction would make a stock miss its target in its own scenario.
+    """
+    part = data.landed_part()
+    by_fleets = aims.landings_f / np.where(part > 0, part, np.inf)
+    differs = np.abs(by_fleets - total_f(fishery, aims)) > 0.01 * by_fleets
+    remark = (
+        f"For {listed(np.array(fishery.stocks.names)[differs])}, the fleets' landed fractions are "
+        "not those at the Fbar ages. The target landings F is turned into a total F by the "
+        "fleets', so the advice here differs from that of `forecast`."
+    )
+    f = np.where(np.isnan(by_fleets), aims.f, by_fleets)
+    converted = dataclasses.replace(aims, f=f, landings_f=np.full_like(f, np.nan))
+    return converted, [remark] if differs.any() else []
+
+
+def _remarks_on_fcube(fishery: Fishery, data: FleetData, target: np.ndarray) -> list[str]:
+    remarks = list(data.remarks)
+    names = np.array(fishery.stocks.names)
+    if (unfished := ~data.catchability.any(axis=1)).any():
+        remarks.append(
+            f"No fleet has a catchability for {listed(names[unfished])}, so its F is 0 in every "
+            "scenario. Add its catches to metier_catches, or its F at the Fbar ages."
+        )
+    only_discards = (data.catchability > 0) & (data.landings_catchability == 0)
+    only_discards = only_discards[:, list(fishery.managed)].any(axis=1) & np.isfinite(target)
+    if only_discards.any():
+        remarks.append(
+            f"Some fleets land none of the {listed(names[only_discards])} that they catch at the "
+            "Fbar ages, so no quota of it stops them, and even `min` can pass its target."
+        )
+    return remarks
+
+
+def _inputs_read(
+    fishery: Fishery, single: Forecast | None, by_metier: bool, by_value: bool
+) -> frozenset[str]:
+    read = usage.MANAGED | usage.SHARES | usage.TARGETS
+    read |= usage.NONE if single is None else single._read
+    if not by_metier:
+        return read | usage.PRICES if by_value else read
+    read |= usage.columns("metiers", "effort") | usage.columns("past_f", "fbar")
+    read |= usage.columns("metier_catches", "landings_t discards_t catchability landed_fraction")
+    if by_value:
+        read |= usage.columns("metier_catches", "price_per_kg")
+        if np.isnan(fishery.table("metier_catches").price_per_kg).any():
+            read |= usage.columns("stocks", "price_per_kg")
+    return read
+
+
 @in_float64
 def advice(
     fishery: Fishery,
@@ -227,6 +306,8 @@ def advice(
     btrigger_t: ByStock = None,
     below_blim: str = "slope",
     intermediate_year: bool = True,
+    intermediate_f: ByStock = None,
+    intermediate_catch_t: ByStock = None,
 ) -> Advice:
     """Effort, choke stocks, catch and SSB by scenario. Other arguments are those of `forecast`.
 
@@ -245,47 +326,44 @@ def advice(
         check_argument("max_effort", max_effort, POSITIVE)
         if method == "fcube":
             raise InputError("Fcube has no cap on effort. Use the method tonnes, or drop the cap.")
-    require_advice(fishery)
-    terms: dict[str, Any] = {
-        "target_f": target_f,
-        "target_catch_t": target_catch_t,
-        "btrigger_t": btrigger_t,
-    }
-    single, cap = None, np.inf if method == "fcube" else max_effort or 10.0
-    if fishery.stock_at_age is None and method == "fcube":
-        aims = aims_of(fishery, **terms, below_blim="slope")
-        if (
-            np.isfinite([aims.f, aims.catch_t]).any()
-            or aims.btrigger_t.any()
-            or below_blim != "slope"
-        ):
-            raise MissingInputError(
-                "stock_at_age", None, {}, "Without it, give only target_landings_f."
-            )
+    require_single(fishery)
+    by_metier = has_metiers(fishery) and method == "fcube"
+    cap = np.inf if method == "fcube" else max_effort or 10.0
+    between = intermediate_aims(fishery, intermediate_year, intermediate_f, intermediate_catch_t)
+    single = None
+    remarks = []
+    if fishery.stock_at_age is None and by_metier:
+        aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, "slope")
+        others = (below_blim, intermediate_f, intermediate_catch_t) != ("slope", None, None)
+        require_landings_targets(fishery, aims, others)
+        data = fleet_data(fishery, by_metier)
         target = aims.landings_f
+        if not intermediate_year:
+            remarks.append("Without age tables there is no forecast, so no intermediate year.")
     else:
-        single = forecast(
-            fishery, **terms, below_blim=below_blim, intermediate_year=intermediate_year
-        )
+        aims = forecast_aims(fishery, target_f, target_catch_t, btrigger_t, below_blim)
+        data = fleet_data(fishery, by_metier)
+        if method == "fcube":
+            aims, remarks = _with_the_fleets_discarding(fishery, aims, data)
+        single = forecast_to(fishery, aims, below_blim, between)
+        remarks += single.remarks
         advised = single._years.query("year == 'advice'").reset_index(drop=True)
-        landed = np.asarray(current_f(fishery)[1]).sum(axis=1)
-        target = (advised["multiplier"] * landed).where(advised["target"] != "none").to_numpy()
+        target = np.where(advised["target"] != "none", advised["fbar"] * data.landed_part(), np.nan)
 
-    data = fleet_data(fishery, fishery.metiers is not None and method == "fcube")
-    chosen, solved = (
-        _scenarios(fishery, scenarios, np.isfinite(target), bool(data.revenue.any())),
-        True,
-    )
+    chosen = _scenarios(fishery, scenarios, np.isfinite(target), bool(data.revenue.any()))
+    solved = True
     if single is not None and method == "tonnes":
         results, needed, solved = _in_tonnes(fishery, single, data, chosen, cap)
     else:
         results, needed = _in_f(fishery, single, data, chosen, target)
+        remarks += _remarks_on_fcube(fishery, data, target)
 
     stocks, fleets = fishery.stocks.names, fishery.fleets.names
     by_scenario = pd.concat(
         pd.DataFrame({"scenario": name, "stock": stocks, **own[1]}) for name, own in results.items()
     )
     if single is not None:
+        by_scenario["advised_fbar"] = advised["fbar"].where(advised["target"] != "none")
         by_scenario["advised_catch_t"] = advised["catch_t"].where(advised["target"] != "none")
         by_scenario["advised_next_ssb_t"] = advised["next_ssb_t"].where(advised["target"] != "none")
         by_scenario["overshoot_t"] = by_scenario["catch_t"] - by_scenario["advised_catch_t"]
@@ -302,4 +380,7 @@ def advice(
     }
     frames |= {"by_stock": by_stock, "chokes": _chokes(by_stock, fishery, data, cap)}
     frames |= {} if single is None else {"forecast": single.to_frame()}
-    return Advice(method, solved and (single is None or single.converged), frames)
+    outcomes = [outcome_of(solved, SolverOutcome.UNSOLVED_QUOTAS)]
+    outcomes += [] if single is None else [single.outcome]
+    unused = usage.unused(fishery, _inputs_read(fishery, single, by_metier, "value" in chosen))
+    return Advice(method, first_failure(outcomes), tuple(remarks), unused, frames)

@@ -8,17 +8,22 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxfish.analysis.batches import batch_size, check_members, member
 from jaxfish.analysis.choose import EVERY, by_name, by_stock, checked
-from jaxfish.analysis.needs import batch_size, fbar_ages, require_fishing
+from jaxfish.analysis.needs import fbar_ages, is_hockey_stick, require_fishing
 from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.targets.reference import reference_points
-from jaxfish.errors import InputError, InputWarning, MissingInputError
+from jaxfish.analysis.targets.reference import fbar_at_ssb, reference_points
+from jaxfish.analysis.targets.setting import require_per_recruit
+from jaxfish.errors import InputError, InputWarning, MissingInputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.harvest import BELOW_BLIM, HarvestRule
 from jaxfish.model.mortality import capture, fbar
+from jaxfish.words import listed
 
 ByStock = float | Mapping[str, Any] | None
+# Where Bpa is not known, ICES takes this multiple of Blim.
+_BPA_OVER_BLIM = 1.4
 
 
 @jax.jit
@@ -54,11 +59,11 @@ def one_of(
     An argument replaces a stock's row, and a stock's own value replaces one for all stocks.
     """
     blank = np.full(len(fishery.stocks.names), np.nan)
-    listed = np.array([column(fishery, name) for name in columns])
+    in_table = np.array([column(fishery, name) for name in columns])
     given = np.array([by_stock(fishery, name, arguments.get(name), blank) for name in columns])
     named = np.array([_named(fishery, name, arguments.get(name)) for name in columns])
     given = np.where(named.any(axis=0) & ~named, np.nan, given)
-    values = np.where(np.isfinite(given).any(axis=0), given, listed)
+    values = np.where(np.isfinite(given).any(axis=0), given, in_table)
     if (twice := np.isfinite(values).sum(axis=0) > 1).any():
         stock, own = fishery.stocks.names[twice.argmax()], values[:, twice.argmax()]
         both = " and ".join(np.array(columns)[np.isfinite(own)])
@@ -83,6 +88,62 @@ def require_target_f(fishery: Fishery, aims: Aims, name: str, choice: ByStock) -
         raise InputError(f"{name} acts on a target F, and {whom}. Drop it, or give a target F.")
 
 
+def given_aims(fishery: Fishery, target_f: ByStock = None, target_catch_t: ByStock = None) -> Aims:
+    """The targets of the arguments and the table, checked. It runs no analysis."""
+    columns = ("target_f", "target_landings_f", "target_catch_t")
+    f, landings_f, catch = one_of(
+        fishery, columns, {"target_f": target_f, "target_catch_t": target_catch_t}
+    )
+    source = np.select(np.isfinite([f, landings_f, catch]), ["F", "landings F", "catch"], "none")
+    if fishery.stock_at_age is not None:
+        require_fishing(fishery)
+        fbar_ages(fishery)
+    if (source == "none").all():
+        if fishery.stock_at_age is None:
+            remedy = "Give each stock's target_landings_f there."
+            raise MissingInputError("targets", None, {}, remedy)
+        require_per_recruit(fishery)
+    return Aims(f, landings_f, catch, np.nan_to_num(column(fishery, "btrigger_t")), source)
+
+
+def _default_aims(fishery: Fishery, given: Aims) -> Aims:
+    """Each stock's Fmsy, or failing that its F0.1, but never an F that leaves it unsafe."""
+    points = reference_points(fishery)
+    table = points.to_frame().pivot(index="stock", columns="point", values="fbar")
+    fmsy, f01, fcrash = (
+        table.loc[list(fishery.stocks.names), ["fmsy", "f01", "fcrash"]].to_numpy().T
+    )
+    f = np.where(np.isfinite(fmsy), fmsy, f01)
+    source = np.select([np.isfinite(fmsy), np.isfinite(f01)], ["Fmsy", "F0.1"], "none")
+
+    # Neither F0.1 nor a hockey stick's peak knows how near the cliff at Blim is.
+    stocks = fishery.stocks
+    safe_t = np.where(stocks.bpa_t > stocks.blim_t, stocks.bpa_t, _BPA_OVER_BLIM * stocks.blim_t)
+    safe_f = fbar_at_ssb(points, safe_t)
+    known = points.to_frame().query("point == 'current'")["ssb_t"].notna().to_numpy()
+    true_peak = np.isfinite(fmsy) & ~is_hockey_stick(fishery)
+    too_high = known & (safe_t > 0) & ~true_peak & (f > safe_f)
+    f = np.where(too_high, safe_f, f)
+    source = np.where(too_high, "F at Bpa", source)
+    collapsing = f >= fcrash
+    f = np.where(collapsing & ~too_high, np.nan, f)
+    source = np.where(np.isnan(f), "none", source)
+
+    chosen = (
+        f"{name} for {listed(np.array(stocks.names)[source == name])}"
+        for name in dict.fromkeys(source)
+    )
+    warnings.warn(
+        f"No targets are given, so they come from each stock's own inputs: {'; '.join(chosen)}. "
+        "Btrigger is Bpa unless given. These are not agreed values: give those in the targets "
+        "table.",
+        InputWarning,
+        stacklevel=5,
+    )
+    trigger = np.where(given.btrigger_t > 0, given.btrigger_t, stocks.safe_ssb_t)
+    return dataclasses.replace(given, f=f, btrigger_t=trigger, source=source)
+
+
 def aims_of(
     fishery: Fishery,
     target_f: ByStock,
@@ -90,42 +151,37 @@ def aims_of(
     btrigger_t: ByStock,
     below_blim: str,
 ) -> Aims:
-    """With no target at all, each stock aims at its Fmsy, or failing that its F0.1."""
-    columns = ("target_f", "target_landings_f", "target_catch_t")
-    f, landings_f, catch = one_of(
-        fishery, columns, {"target_f": target_f, "target_catch_t": target_catch_t}
-    )
-    trigger = np.nan_to_num(column(fishery, "btrigger_t"))
-    source = np.select(
-        [np.isfinite(own) for own in (f, landings_f, catch)], ["F", "landings F", "catch"], "none"
-    )
-    if fishery.stock_at_age is not None:
-        require_fishing(fishery)
-        fbar_ages(fishery)
-    if (source == "none").all():
-        if fishery.stock_at_age is None:
-            raise MissingInputError(
-                "targets", None, {}, "Give each stock's target_landings_f there."
-            )
-        points = (
-            reference_points(fishery)
-            .to_frame()
-            .pivot(index="stock", columns="point", values="fbar")
-        )
-        fmsy, f01 = points.loc[list(fishery.stocks.names), ["fmsy", "f01"]].to_numpy().T
-        f = np.where(np.isfinite(fmsy), fmsy, f01)
-        source = np.select([np.isfinite(fmsy), np.isfinite(f01)], ["Fmsy", "F0.1"], "none")
-        trigger = np.asarray(fishery.stocks.bpa_t)
-        warnings.warn(
-            "No targets are given, so each stock aims at the Fmsy that its inputs imply "
-            "(F0.1 if it has none), with Bpa as Btrigger. Give agreed values in the targets table.",
-            InputWarning,
-            stacklevel=4,
-        )
-    aims = Aims(f, landings_f, catch, by_stock(fishery, "btrigger_t", btrigger_t, trigger), source)
+    """The targets and triggers that hold. With no target at all, each stock gets a default."""
+    if below_blim not in BELOW_BLIM:
+        raise InputError(f"below_blim is {below_blim!r}. {choices(below_blim, BELOW_BLIM)}")
+    aims = given_aims(fishery, target_f, target_catch_t)
+    if (aims.source == "none").all():
+        aims = _default_aims(fishery, aims)
+    trigger = by_stock(fishery, "btrigger_t", btrigger_t, aims.btrigger_t)
+    aims = dataclasses.replace(aims, btrigger_t=trigger)
     require_target_f(fishery, aims, "btrigger_t", btrigger_t)
     require_target_f(fishery, aims, "below_blim", 0 if below_blim == "zero" else None)
     return aims
+
+
+def remarks_on_rule(
+    fishery: Fishery, target_f: np.ndarray, btrigger_t: np.ndarray, below_blim: str
+) -> list[str]:
+    """Terms of the advice rule that cannot act as they were meant to."""
+    ruled = np.isfinite(target_f)
+    unfished = np.asarray(current_f(fishery)[0]) == 0
+    idle = {
+        "{} is not fished at its Fbar ages, so its F cannot be scaled to a target. Check "
+        "fbar_min_age and fbar_max_age.": ruled & unfished,
+        "{} has no blim_t, so it is never closed below Blim.": (
+            ruled & (fishery.stocks.blim_t == 0) & (below_blim == "zero")
+        ),
+        "Btrigger of {} has no effect, since it acts on a target F.": ~ruled
+        & (btrigger_t > 0)
+        & (btrigger_t == column(fishery, "btrigger_t")),
+    }
+    names = np.array(fishery.stocks.names)
+    return [text.format(listed(names[stocks])) for text, stocks in idle.items() if stocks.any()]
 
 
 def total_f(fishery: Fishery, aims: Aims) -> np.ndarray:
@@ -137,6 +193,21 @@ def total_f(fishery: Fishery, aims: Aims) -> np.ndarray:
         aims.f,
         aims.landings_f * deaths / np.where(landed > 0, landed, np.inf),
     )
+
+
+def _remark_on_batch(batch: Fishery, aims: Aims, btrigger_t: ByStock) -> None:
+    """One rule manages every member, so warn where the members would each set another."""
+    derived = not set(aims.source) <= {"F", "catch", "none"}
+    inputs = jax.tree.leaves(batch if derived else batch.targets)
+    if any(isinstance(value, str) for _, value in by_name(btrigger_t)):
+        inputs += [batch.stocks.bpa_t, batch.stocks.blim_t]
+    if not all(np.allclose(values, values[:1], equal_nan=True) for values in inputs):
+        warnings.warn(
+            "The members of the batch differ in what the rule is made from, so its targets and "
+            "triggers are those of the first member. Give them as numbers to choose others.",
+            InputWarning,
+            stacklevel=4,
+        )
 
 
 @in_float64
@@ -166,16 +237,17 @@ def harvest_rule(
         below_blim: "slope" keeps to the same line; "zero" closes the fishery.
         over_quota: "stop" at the first quota, or go on to the last and "discard" the excess.
     """
-    fishery = to_host(
-        jax.tree.map(lambda values: values[0], fishery) if batch_size(fishery) else fishery
-    )
-    require_fishing(fishery)
+    whole = to_host(fishery)
+    check_members(whole, require_fishing)
+    fishery = member(whole)
     aims = aims_of(fishery, target_f, tac_t, btrigger_t, below_blim)
     require_target_f(fishery, aims, "max_tac_change", max_tac_change)
     change = by_stock(fishery, "max_tac_change", max_tac_change, np.full(len(aims.f), np.nan))
     if (change > 1).any():
         raise InputError(f"max_tac_change is {np.nanmax(change):g}. Give a fraction: 20% is 0.2.")
+    if batch_size(whole):
+        _remark_on_batch(whole, aims, btrigger_t)
     arrays: Any = total_f(fishery, aims), aims.btrigger_t, aims.catch_t, change
     labels = fishery.stocks.names, fishery.managed_names
     terms: Any = {"below_blim": below_blim, "over_quota": over_quota, "labels": labels}
-    return HarvestRule(*arrays, controls=checked(fishery, controls), **terms)  # type: ignore[misc]
+    return HarvestRule(*arrays, controls=checked(whole, controls), **terms)  # type: ignore[misc]

@@ -1,10 +1,11 @@
 """Strategies side by side under each fuel scenario, on the same draws."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from jaxfish.analysis.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.viability import viability
 from jaxfish.errors import InputError
@@ -19,12 +20,18 @@ if TYPE_CHECKING:
 class Comparison(Result):
     """The answer of `compare`. Tables "comparison" and "controls"; plots "scores" and "effort"."""
 
+    outcome: SolverOutcome
+    remarks: tuple[str, ...]
     _figures: pd.DataFrame
     _controls: pd.DataFrame
     _currency: str
 
     def to_dict(self) -> dict[str, Any]:
-        return {"strategies": records(self._figures)}
+        return {
+            "strategies": records(self._figures),
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+        }
 
     def _tables(self) -> Tables:
         return {"comparison": self._figures.copy, "controls": self._controls.copy}
@@ -63,15 +70,20 @@ def compare(
     if not strategies:
         raise InputError("There are no strategies to compare. Give at least one.")
     scenarios = (None,) if fishery.fuel is None else fishery.fuel.scenarios
+    # They are read once for each strategy, which would exhaust an iterator.
+    stocks, fleets = (
+        list(names) if isinstance(names, Iterator) else names for names in (stocks, fleets)
+    )
     terms: dict[str, Any] = {"years": years, "trajectories": trajectories, "seed": seed}
     terms |= {"discount": discount, "stocks": stocks, "fleets": fleets, "safe_from": safe_from}
-    figures, controls = [], []
+    figures, controls, results = [], [], []
     for name, strategy in strategies.items():
         by_fuel: Any = (
             strategy if isinstance(strategy, Mapping) else dict.fromkeys(scenarios, strategy)
         )
         for fuel, own in by_fuel.items():
             result = viability(fishery, own, fuel=fuel, **terms)
+            results.append(result)
             labels = {"strategy": name, "fuel": fuel or ""}
             figures.append(labels | result.figures())
             fixed = isinstance(result.controls, Controls)
@@ -82,5 +94,9 @@ def compare(
             )
             controls.append(table.assign(**labels))
     return Comparison(
-        pd.DataFrame(figures), pd.concat(controls, ignore_index=True), fishery.about.currency
+        first_failure(result.outcome for result in results),
+        tuple(dict.fromkeys(remark for result in results for remark in result.remarks)),
+        pd.DataFrame(figures),
+        pd.concat(controls, ignore_index=True),
+        fishery.about.currency,
     )

@@ -10,9 +10,11 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis import management
+from jaxfish.analysis.batches import check_members
 from jaxfish.analysis.choose import checked
 from jaxfish.analysis.freedom import Free, Space, control_space, ending_at
 from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.analysis.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.sampling import SEED
@@ -48,22 +50,31 @@ class Strategy(Result):
     Attributes:
         controls: The strategy, as `Controls` or a `Feedback`.
         viability: Its probabilities, intervals, risks and NPV.
-        converged: Whether the solver converged and every constraint is met.
-        status: "converged", "not_converged" or "infeasible".
-        message: The same in words, with what limits an infeasible search.
+        outcome: How the search ended.
+        message: The same in words, with a remedy, or with what limits an infeasible search.
         distance: Euclidean distance from today, in relative changes of the free controls.
     """
 
     controls: Any
     viability: Viability
-    converged: bool
-    status: str
+    outcome: SolverOutcome
     message: str
     distance: float
     objective: str
     confidence: float | None
     _search: Search
     _found: Found
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver converged and every constraint is met."""
+        return self.outcome.converged
+
+    @property
+    def status(self) -> str:
+        """The outcome in short: "converged", "infeasible" or "not_converged"."""
+        named = (SolverOutcome.CONVERGED, SolverOutcome.INFEASIBLE)
+        return self.outcome.value if self.outcome in named else "not_converged"
 
     @property
     def p_coviable(self) -> float | None:
@@ -94,9 +105,16 @@ class Strategy(Result):
 
     def to_dict(self) -> dict[str, Any]:
         search = self.to_frame("search")
+        figures = self.viability.to_dict()
+        if "target_f" in set(search["control"]):
+            ranges = ("targets.min_target_f", "targets.max_target_f")
+            unused = figures["unused_inputs"]
+            figures["unused_inputs"] = [name for name in unused if name not in ranges]
         return {
-            **self.viability.to_dict(),
-            **{name: getattr(self, name) for name in ("converged", "status", "message")},
+            **figures,
+            **self.outcome.to_dict(),
+            "status": self.status,
+            "message": self.message,
             **{name: getattr(self, name) for name in ("objective", "confidence", "distance")},
             **(
                 {"risk": round(1 - (self.confidence or 0), 12), "confidence": None}
@@ -196,15 +214,20 @@ def _find(
 
 def _verdict(
     found: Found, reached: bool, result: Viability, confidence: Any, yearly: bool
-) -> tuple[str, str]:
+) -> tuple[SolverOutcome, str]:
+    if found.solution.outcome is SolverOutcome.NOT_FINITE:
+        return SolverOutcome.NOT_FINITE, SolverOutcome.NOT_FINITE.message
     if found.solution.violation > SLACK:
-        return "infeasible", "No strategy was found that meets the constraints. Loosen them."
+        return (
+            SolverOutcome.INFEASIBLE,
+            "No strategy was found that meets the constraints. Loosen them.",
+        )
     if not reached:
         asked = f"A confidence of {confidence:g}" if confidence else "Viability"
         if yearly:
             yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._trial.safe_from}")
             worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
-            return "infeasible", (
+            return SolverOutcome.INFEASIBLE, (
                 f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. "
                 f"The lowest found is {result.max_yearly_risk:.3f}, "
                 f"for {worst['stock']} in year {worst['year']}."
@@ -214,10 +237,9 @@ def _verdict(
             f"{asked} cannot be reached within the bounds. The highest probability found is "
             f"{result.p_viable:.3f}" + (f", limited by {limiting}." if limiting else ".")
         )
-        return "infeasible", message + _first_year_advice(result)
-    if not found.solution.converged:
-        return "not_converged", "The solver stopped early. Try more starts or more trajectories."
-    return "converged", "The search converged."
+        return SolverOutcome.INFEASIBLE, message + _first_year_advice(result)
+    outcome = found.solution.outcome
+    return outcome, "The search converged." if outcome.converged else outcome.message
 
 
 def _first_year_advice(result: Viability) -> str:
@@ -230,12 +252,14 @@ def solve(
     """`optimise`, given its search."""
     found, reached = _find(search, objective, confidence, tolerance)
     result = fresh(search, found.solution.x)
-    status, message = _verdict(found, reached, result, confidence, search.yearly)
+    outcome, message = _verdict(found, reached, result, confidence, search.yearly)
+    quotas = first_failure([result.outcome, search.quotas_outcome(found.solution.x)])
+    if not quotas.converged:
+        outcome, message = quotas, quotas.message
     return Strategy(
         controls=result.controls,
         viability=result,
-        converged=status == "converged",
-        status=status,
+        outcome=outcome,
         message=message,
         distance=math.sqrt(search.space.squared_distance(found.solution.x)[0]),
         objective=objective if isinstance(objective, str) else "custom",
@@ -291,7 +315,7 @@ def optimise(
             "yield", "gross" or "net" for that long-term optimum, within the bounds and above Bpa.
         reach_by: The year from which they hold; by default the last.
         target_f: For a harvest rule; free if nothing else is. By default within the ranges of the
-            `targets` table, or from half of the target to 1.5 times it. `fleets` lists stocks.
+            `targets` table, or from half of the target to 1.5 times it. `only` lists stocks.
         btrigger_t: For a harvest rule; by default from half of it to twice it.
         constraints: Functions like a custom objective, all of whose values must be 0 or more.
         trajectories: The fixed draws that gradients are taken on.
@@ -326,19 +350,19 @@ def optimise(
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
     if objective == "npv":
-        require_prices(trial.fishery)
+        check_members(trial.whole, require_prices)
 
     cautious = confidence is not None or objective in _ON_SAFETY
     freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
     bounds = {"effort": (0.05 * cautious, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
-    controls = management.checked(trial.fishery, controls)
+    controls = management.checked(trial.whole, controls)
     if isinstance(controls, Controls):
         if target_f or btrigger_t or objective == "least-waste":
             raise InputError(
                 "Target Fs, Btrigger and wasted quota belong to a harvest rule. "
                 "Give one from harvest_rule (--harvest-rule)."
             )
-        space = control_space(trial.fishery, controls, freedoms, bounds, trial.years)
+        space = control_space(trial.whole, controls, freedoms, bounds, trial.years)
     elif effort not in (None, _ANY_EFFORT) or mesh_mm or sorting_l50_mm:
         raise InputError("Under a harvest rule, only target_f and btrigger_t can be free.")
     else:
@@ -350,7 +374,7 @@ def optimise(
             reach = long_term_optimum(fishery, controls, reach, freedoms, bounds, fuel)
         reach_by = trial.years if reach_by is None else reach_by
         check_argument("reach_by", reach_by, whole(1, trial.years))
-        space = ending_at(space, trial.fishery, checked(trial.fishery, reach), int(reach_by))
+        space = ending_at(space, trial.whole, checked(trial.whole, reach), int(reach_by))
     elif reach_by is not None:
         raise InputError("reach_by needs controls to reach. Give them too.")
     if check_trajectories is None:
@@ -358,7 +382,8 @@ def optimise(
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     measures = (constraints,) if callable(constraints) else tuple(constraints)
     _check_memory(trial, space, trajectories * bool(measures or callable(objective)))
-    counts = int(seed), int(trajectories), int(check_trajectories), int(starts)
+    drawn = map(trial.evenly, (int(trajectories), int(check_trajectories)))
+    counts = int(seed), *drawn, int(starts)
     search = Search(trial, space, *counts, measures, risk is not None)
     return solve(_keeping_fleets(search) if cautious else search, objective, confidence, tolerance)
 

@@ -54,9 +54,11 @@ def gathered(
     def one(own: Trial, blocks: Blocks) -> Any:
         return blocks.gather(function, (own.plan(controls), own))
 
-    return jax.tree.map(
-        lambda a: a.reshape(len(a) * a.shape[1], *a.shape[2:]), trial.each(one, seed, trajectories)
-    )
+    def in_order(by_member: Array) -> Array:
+        members, share, *rest = by_member.shape
+        return by_member.swapaxes(0, 1).reshape(members * share, *rest)
+
+    return jax.tree.map(in_order, trial.each(one, seed, trajectories))
 
 
 def _outcomes(inputs: tuple[Any, Trial], noise: Any) -> Outcomes:
@@ -69,18 +71,21 @@ def history(inputs: tuple[Any, Trial], noise: Any) -> Year:
     return jax.vmap(inputs[0].history, in_axes=-1)(unpack(noise))
 
 
+def _margins_over_blim(inputs: tuple[Any, Trial], noise: Any) -> Array:
+    """SSB / Blim - 1 in every year, or plenty for a stock without a Blim."""
+    blim = inputs[1].fishery.stocks.blim_t[None, None]
+    ssb = _outcomes(inputs, noise).ssb_t
+    return jnp.where(blim > 0, ssb / jnp.where(blim > 0, blim, 1.0) - 1, 1e3)
+
+
 def yearly_safety(
     controls: Any, trial: Trial, seed: Any, trajectories: int, width: Any, used: Any = None
 ) -> Array:
     """One minus a smooth stand-in for ICES's risk: the worst year's chance of SSB below Blim."""
     del used
-    ssb, blim = (
-        gathered(_outcomes, controls, trial, seed, trajectories).ssb_t,
-        trial.fishery.stocks.blim_t,
-    )
-    margins = ssb / jnp.where(blim > 0, blim, 1.0)[None, None] - 1
+    margins = gathered(_margins_over_blim, controls, trial, seed, trajectories)
     risks = jax.nn.sigmoid(-margins / width).mean(axis=0)
-    counted = ~trial.exempt & (trial.stocks & (blim > 0))[None]
+    counted = ~trial.exempt & trial.stocks[None]
     worst = jnp.where(counted, risks, 0.0).max(axis=0)
     # Several stocks can bind at once, and a hard maximum over them would stall the solver.
     odds = jnp.clip(worst, 1e-12, 1 - 1e-12) / jnp.clip(1 - worst, 1e-12)

@@ -11,12 +11,14 @@ import numpy as np
 from scipy.special import logit
 
 from jaxfish.analysis.freedom import Space
+from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.parallel import in_parallel
 from jaxfish.analysis.sampling import sample, worst_year
 from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise, tidied
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
-from jaxfish.errors import InputError
+from jaxfish.errors import NumericalError
+from jaxfish.model.controls import Controls
 
 # Widths of the sigmoid, in units of the margin: wide to find the way, then narrow to be exact.
 WIDE, NARROW = 0.05, 0.015
@@ -94,11 +96,22 @@ class Search:
         passed = counts.coviable if self.trial.economic else counts.biological
         return float(passed / self.check_trajectories)
 
+    def quotas_outcome(self, x: np.ndarray) -> SolverOutcome:
+        """Whether the quotas were solved in every year of the search's own draws."""
+        controls = self.space.build(x)
+        if isinstance(controls, Controls):
+            return SolverOutcome.CONVERGED
+        size = self.trial.block_size(controls, self.check_trajectories)
+        quota = sample(self.trial, controls, self.trajectories, self.seed, size=size)[0].quota
+        return outcome_of(not quota["unsolved"], SolverOutcome.UNSOLVED_QUOTAS)
+
     def scaled(self, function: Smooth, sign: float = 1.0) -> Smooth:
         """`function` in units that make its gradient at the first start about 1 long."""
         value, slope = function(self.starts[0])
         if not (np.isfinite(value).all() and np.isfinite(slope).all()):
-            raise InputError(
+            if not self.quotas_outcome(self.starts[0]).converged:
+                raise NumericalError(SolverOutcome.UNSOLVED_QUOTAS.message)
+            raise NumericalError(
                 "An objective or constraint, or its gradient, is not finite at the starting "
                 "controls. Guard its logarithms, roots and divisions."
             )
@@ -154,7 +167,11 @@ class Search:
             functools.partial(risk, width=WIDE), list(self.starts), tolerance=1e-4
         )
         best = self._solve(functools.partial(risk, width=NARROW), ends[0].x, tolerance=1e-5)
-        return Found(best, self.count(best.x), tuple(ends))
+        probability = self.count(best.x)
+        if probability == 1 and best.outcome is SolverOutcome.NO_GRADIENT:
+            # The slope has vanished because nothing is left to gain.
+            best = dataclasses.replace(best, outcome=SolverOutcome.CONVERGED)
+        return Found(best, probability, tuple(ends))
 
     def aim(self, confidence: float) -> float:
         """The count to reach: one standard error more, so that fresh draws tend to agree."""
@@ -207,6 +224,11 @@ class Search:
                 target = (too_low + min(enough, most)) / 2
             solution = self._solve(objective, solution.x, reaching(target), tolerance=1e-6)
         kept = dataclasses.replace(fallback.solution, value=objective(fallback.solution.x)[0])
+        # The fallback is the answer if only it reaches the aim, and not if the search broke down.
+        if solution.outcome in (SolverOutcome.NO_GRADIENT, SolverOutcome.NOT_FINITE):
+            kept = dataclasses.replace(kept, outcome=solution.outcome)
+        elif not reached and target < most:
+            kept = dataclasses.replace(kept, outcome=SolverOutcome.STEP_LIMIT)
         last_resort = Found(kept, fallback.probability, tuple(ends))
         return min([*reached, last_resort], key=lambda found: found.solution.value)
 

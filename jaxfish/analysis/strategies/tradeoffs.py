@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxfish.analysis.freedom import Space
 from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.solver import Solution
 from jaxfish.analysis.strategies.search import Found, Search
@@ -46,8 +47,13 @@ class Frontier(Result):
     _currency: str
     _costless: bool
 
+    @property
+    def outcome(self) -> SolverOutcome:
+        """The first failure among the points, if there is one."""
+        return first_failure(map(SolverOutcome, self._points["outcome"]))
+
     def to_dict(self) -> dict[str, Any]:
-        return {"points": records(self._points)}
+        return {"points": records(self._points), **self.outcome.to_dict()}
 
     def _tables(self) -> Tables:
         return {"frontier": self._points.copy, "controls": self._values.copy}
@@ -84,8 +90,10 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         elif reachable:
             last = search.constrained(objective, search.aim(confidence), last, [search.starts[0]])
         result = fresh(search, last.solution.x)
-        converged = reachable and last.solution.converged
-        points.append({"confidence": confidence, **result.figures(), "converged": converged})
+        outcome = first_failure([result.outcome, last.solution.outcome])
+        outcome = outcome if reachable else SolverOutcome.INFEASIBLE
+        ending = {"converged": outcome.converged, "outcome": outcome.value}
+        points.append({"confidence": confidence, **result.figures(), **ending})
         values.append(search.space.describe(last.solution.x).assign(confidence=confidence))
         controls.append(result.controls)
     table, currency = pd.DataFrame(points[::-1]), search.trial.fishery.about.currency
@@ -103,10 +111,15 @@ class Room(Result):
     """
 
     confidence: float
+    outcome: SolverOutcome
     _ranges: pd.DataFrame
 
     def to_dict(self) -> dict[str, Any]:
-        return {"confidence": self.confidence, "ranges": records(self._ranges)}
+        return {
+            "confidence": self.confidence,
+            "ranges": records(self._ranges),
+            **self.outcome.to_dict(),
+        }
 
     def _tables(self) -> Tables:
         return {"room": self._ranges.copy}
@@ -138,6 +151,7 @@ def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
             f"{confidence:g} leaves no room. Ask for a lower one."
         )
     aim, rows = min(search.aim(confidence), here.probability), []
+    outcomes = []
     for position, direction in enumerate(np.eye(len(strategy.x))):
         held = {side: np.where(direction, space[side], strategy.x) for side in ("low", "high")}
         pinned = Space(space.base, space.index, space.variables.assign(**held))
@@ -148,9 +162,11 @@ def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
             for kind, own in searches.items():
                 if abs(found.solution.x[position] - space[side][position]) > 1e-9:
                     found = own.constrained(functools.partial(_along, slope), aim, found)
+                outcomes.append(found.solution.outcome)
                 row[f"{kind}_{side}"] = found.solution.x[position] * space["unit"][position]
                 row[f"p_{kind}_{side}"] = fresh(search, found.solution.x).p_viable
         rows.append(row)
     ends = pd.DataFrame(rows)
     ends = ends[sorted(ends, key=lambda name: (name.startswith("p_"), "together" in name))]
-    return Room(confidence, space.describe(strategy.x).drop(columns=["year", "active"]).join(ends))
+    ranges = space.describe(strategy.x).drop(columns=["year", "active"]).join(ends)
+    return Room(confidence, first_failure(outcomes), ranges)

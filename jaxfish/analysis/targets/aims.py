@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxfish.analysis.choose import adjustable, by_stock, today
 from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import require, require_prices
+from jaxfish.analysis.needs import is_hockey_stick, require, require_prices
 from jaxfish.analysis.targets.curves import largest_landings
 from jaxfish.analysis.targets.setting import Goal, Setting
 from jaxfish.errors import InputError, choices
@@ -81,6 +81,5 @@ def goal_of(
     require(fishery, "stock_at_age.maturity", "A floor on SSB needs it.", (floors > 0)[:, None])
     if setting.recruitment == "rule":
         # Just above Blim, so that the solver's tolerance cannot tip a stock over the cliff.
-        hockey = np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
-        floors = np.maximum(floors, 1.0002 * fishery.stocks.blim_t * hockey)
+        floors = np.maximum(floors, 1.0002 * fishery.stocks.blim_t * is_hockey_stick(fishery))
     return Goal(setting, maximise, largest, floors)  # type: ignore[arg-type]

@@ -12,6 +12,7 @@ from jaxfish import limits
 from jaxfish.analysis.choose import adjustable, cells, make_controls, today
 from jaxfish.analysis.freedom import Space
 from jaxfish.analysis.needs import check_argument
+from jaxfish.analysis.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.targets.search import find_optima
 from jaxfish.analysis.targets.setting import Goal, Setting
@@ -124,8 +125,14 @@ class Sweep(Result):
     _frames: dict[str, pd.DataFrame]
     _currency: str
 
+    @property
+    def outcome(self) -> SolverOutcome:
+        """The first failure among the searches, if there is one."""
+        return first_failure(map(SolverOutcome, self._frames["sweep"]["outcome"]))
+
     def to_dict(self) -> dict[str, Any]:
-        return {name: records(frame) for name, frame in self._frames.items()}
+        tables = {name: records(frame) for name, frame in self._frames.items()}
+        return tables | self.outcome.to_dict()
 
     def _tables(self) -> Tables:
         return {name: self._frames[name].copy for name in ("sweep", "effort", "landings")}
@@ -162,7 +169,9 @@ def sweep(
             "objective": best.objective,
             **(money if setting.economic else {}),
         }
-        totals.append(total | {"converged": best.solution.converged})
+        totals.append(
+            total | {"converged": best.solution.converged, "outcome": best.solution.outcome.value}
+        )
         efforts.append(own.describe(best.solution.x).drop(columns="year").assign(mesh_mm=size))
         after = np.asarray(state.year.landings_t).sum(axis=1)
         change = np.divide(after, before, out=np.full_like(after, np.nan), where=before > 0) - 1

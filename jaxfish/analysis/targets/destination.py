@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from jaxfish.analysis.freedom import Free, control_space
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.precision import to_host
 from jaxfish.analysis.targets.aims import goal_of
 from jaxfish.analysis.targets.search import find_optima
 from jaxfish.analysis.targets.setting import Setting
-from jaxfish.errors import InputError
+from jaxfish.errors import NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import final
 from jaxfish.model.fishery import Fishery
@@ -32,10 +33,12 @@ def long_term_optimum(
         for control, free in freedoms.items()
     }
     space = control_space(setting.fishery, to_host(final(controls)), constant, bounds)
-    goal = goal_of(setting, maximise, "bpa" if np.any(fishery.stocks.bpa_t) else None, None)
+    goal = goal_of(setting, maximise, "bpa" if np.any(fishery.stocks.safe_ssb_t) else None, None)
     best = find_optima(goal, space, starts=60, seed=0)[0].solution
-    if not best.converged:
-        raise InputError(
+    if best.outcome is SolverOutcome.INFEASIBLE:
+        raise NumericalError(
             "No long-term optimum within the bounds keeps every stock above Bpa. Widen them."
         )
+    if not best.converged:
+        raise NumericalError(f"The long-term optimum was not found. {best.outcome.message}")
     return space.build(best.x)

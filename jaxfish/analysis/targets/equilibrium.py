@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis import usage
 from jaxfish.analysis.choose import checked, controls_dict, controls_frame
 from jaxfish.analysis.freedom import Free, Space, control_space
 from jaxfish.analysis.inputs import relative_slopes
-from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.needs import check_argument, is_hockey_stick, whole
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.sampling import SEED
@@ -19,15 +21,18 @@ from jaxfish.analysis.sensitivity import Sensitivities, elasticities
 from jaxfish.analysis.solver import SLACK
 from jaxfish.analysis.targets import aims, curves
 from jaxfish.analysis.targets.search import Optimum, find_optima, optimum_slopes
-from jaxfish.analysis.targets.setting import Goal, Setting, has_maturity
-from jaxfish.errors import InputError
+from jaxfish.analysis.targets.setting import Goal, Setting, feeds_back, has_maturity
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import SteadyState, final
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import fbar
+from jaxfish.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STARTS = 60
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +58,8 @@ class Equilibrium(Result):
         state: The equilibrium as arrays, as from `steady_state`.
         gross_revenue: The managed fleets' revenue from resident stocks.
         net_revenue: Their profit, from all stocks.
-        converged: Whether the search, if any, converged and keeps every floor.
+        outcome: How the search, if any, ended.
+        remarks: What a reader of these figures has to know.
         fishery: The fishery, with any costs that were assumed from zero profit.
     """
 
@@ -61,13 +67,19 @@ class Equilibrium(Result):
     state: SteadyState
     gross_revenue: float | None
     net_revenue: float | None
-    converged: bool
+    outcome: SolverOutcome
+    remarks: tuple[str, ...]
     _setting: Setting
     _search: _Search | None
 
     @property
     def fishery(self) -> Fishery:
-        return self._setting.fishery
+        return to_host(self._setting.fishery)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search, if any, converged and keeps every floor."""
+        return self.outcome.converged
 
     @in_float64
     def isopleths(
@@ -117,7 +129,9 @@ class Equilibrium(Result):
             "fleets": by_name("fleets", "fleet"),
             "recruitment": self._setting.recruitment,
             "zero_profit_costs": self._setting.assumed_costs,
-            "converged": self.converged,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+            "unused_inputs": list(self._unused_inputs()),
         }
         if (search := self._search) is None:
             return figures
@@ -139,6 +153,23 @@ class Equilibrium(Result):
                 for one in search.optima
             ],
         }
+
+    def _unused_inputs(self) -> tuple[str, ...]:
+        fishery, search = self.fishery, self._search
+        for_yield = search is not None and search.goal.maximise == "yield"
+        read = usage.catch(fishery, self.controls.mesh_mm is not None or for_yield)
+        read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
+        if self._setting.recruitment == "constant":
+            read |= usage.MEAN_RECRUITS
+        elif is_hockey_stick(fishery).any():
+            read |= usage.BLIM
+        if search is not None and search.goal.floors_t.any():
+            read |= usage.BLIM | usage.BPA
+        if self._setting.economic:
+            read |= usage.profit(fishery)
+        if self._setting.economic or for_yield:
+            read |= usage.columns("stocks", "resident")
+        return usage.unused(fishery, read)
 
     def _tables(self) -> Tables:
         tables = {"stocks": self._stocks, "fleets": self._fleets, "catches": self._catches}
@@ -162,6 +193,7 @@ class Equilibrium(Result):
                 "fbar": np.asarray(fbar(fishery, self.state.fishing_mortality)),
                 "recruits_thousands": self.state.recruits_thousands,
                 "collapsed": self.state.recruits_thousands == 0,
+                "stable": self.state.stable,
                 "landings_today_t": today.landings_t.sum(axis=1),
             }
         )
@@ -227,6 +259,25 @@ class Equilibrium(Result):
         return controls_plot(self.to_frame("search").assign(today=space["today"] * space["unit"]))
 
 
+def _remarks(setting: Setting, state: SteadyState) -> list[str]:
+    remarks = []
+    names = np.array(setting.fishery.stocks.names)
+    if not state.stable.all():
+        remarks.append(
+            f"The equilibrium of {listed(names[~state.stable])} is unstable: on so steep a Ricker "
+            "curve the stock cycles around it and never settles. `viability` shows the cycle."
+        )
+    uncoupled = ~feeds_back(setting.fishery)
+    if setting.recruitment == "rule" and uncoupled.any():
+        remarks.append(
+            f"Recruitment of {listed(names[uncoupled])} is taken as constant, however hard the "
+            "fishing. Give blim_t or a recruitment curve to let it fall."
+        )
+    if setting.scenario and not setting.economic:
+        remarks.append("There are no prices, so the fuel scenario has no effect.")
+    return remarks
+
+
 @in_float64
 def equilibrium(
     fishery: Fishery,
@@ -241,7 +292,7 @@ def equilibrium(
     max_landings_t: Mapping[str, float] | None = None,
     recruitment: str = "rule",
     fuel: str | None = None,
-    starts: int = 60,
+    starts: int = _STARTS,
     seed: int = 0,
 ) -> Equilibrium:
     """Long-term landings, SSB and revenue, or the controls that maximise them.
@@ -292,12 +343,20 @@ def equilibrium(
             "Policies, bounds and floors shape a search. Say what to maximise: yield, gross or net."
         )
     state = to_host(setting.state(controls))
+    if not np.isfinite(state.year.landings_t).all():
+        raise NumericalError(SolverOutcome.NOT_FINITE.message)
+    remarks = _remarks(setting, state)
+    if given.paths():
+        remarks.append("A path counts with its last value alone.")
+    if search is None and (starts, seed) != (_STARTS, 0):
+        remarks.append("Nothing is maximised, so the starts and their seed have no effect.")
     return Equilibrium(
         controls=controls,
         state=state,
         gross_revenue=float(state.gross_revenue) if setting.economic else None,
         net_revenue=float(state.net_revenue) if setting.economic else None,
-        converged=search is None or search.optima[0].solution.converged,
+        outcome=SolverOutcome.CONVERGED if search is None else search.optima[0].solution.outcome,
+        remarks=tuple(remarks),
         _setting=setting,
         _search=search,
     )

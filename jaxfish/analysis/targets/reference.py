@@ -7,8 +7,15 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis import usage
 from jaxfish.analysis.choose import checked
-from jaxfish.analysis.needs import check_argument, fbar_ages, require_prices
+from jaxfish.analysis.needs import (
+    check_argument,
+    fbar_ages,
+    has_mean_recruits,
+    is_hockey_stick,
+    require_prices,
+)
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.targets.setting import feeds_back, has_maturity, require_per_recruit
@@ -19,6 +26,8 @@ from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.equilibrium import final
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.reference import HIGHEST_FBAR, POINTS, Curves, Pattern, solve_points
+from jaxfish.model.roots import bisect
+from jaxfish.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,15 +37,23 @@ _NO_PEAK = f"no peak below an Fbar of {HIGHEST_FBAR:g}"
 _NOT_REACHED = f"not reached below an Fbar of {HIGHEST_FBAR:g}"
 
 
+_NO_RELATION = (
+    "needs a stock-recruit relation: give blim_t or a recruitment curve. With constant "
+    "recruitment, yield peaks at Fmax, which may be far from safe"
+)
+
+
 @jax.jit
-def _solve(fishery: Fishery, controls: Controls, scenario: int, spr: float) -> tuple[Pattern, Any]:
-    pattern = Pattern(fishery, final(controls), scenario)
+def _solve(
+    fishery: Fishery, controls: Controls, scenario: int, spr: float, all_fleets: bool
+) -> tuple[Pattern, Any]:
+    pattern = Pattern(fishery, final(controls), scenario, all_fleets)
     return pattern, solve_points(pattern, spr)
 
 
 @jax.jit
-def _curves(pattern: Pattern, levels: Any) -> Curves:
-    return jax.lax.map(pattern.at, levels)
+def _curves(pattern: Pattern, levels: Any) -> tuple[Curves, Any]:
+    return jax.lax.map(pattern.at, levels), pattern.unfished_ssb_per_recruit()
 
 
 class ReferencePoints(Result):
@@ -44,70 +61,134 @@ class ReferencePoints(Result):
 
     Tables: "points" (one row for each stock and point, with the reason if it does not exist)
     and "curves". Plots: "per_recruit", and "yield" where recruitment is known.
+
+    Attributes:
+        all_fleets: Whether the unmanaged fleets' F was scaled too.
     """
 
     spr: float
+    all_fleets: bool
+    _controls: Controls
+    _fuel: str | None
     _pattern: Pattern
     _points: np.ndarray
     _missing: dict[str, np.ndarray]
+
+    @property
+    def _current(self) -> np.ndarray:
+        return np.asarray(self._pattern.scaled_fbar + self._pattern.other_fbar)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of these figures has to know."""
+        remarks = []
+        points = self._points_frame()
+        if len(cycling := points[points["stable"].eq(False)]):
+            remarks.append(
+                f"The equilibrium of {listed(cycling['stock'].unique())} is unstable at "
+                f"{listed(cycling['point'].unique(), 6)}: the stock cycles around it, and its "
+                "mean yield differs."
+            )
+        if self._pattern.other_fbar.any():
+            remarks.append(
+                "Unmanaged fleets keep their effort, and their F and landings are part of every "
+                "figure. To scale them too, use all_fleets (--all-fleets)."
+            )
+        if self._controls.paths():
+            remarks.append("A path counts with its last value alone.")
+        if self._fuel is not None and (self._missing["fmey"] != "").all():
+            remarks.append("The fuel scenario has no effect, since it counts in Fmey alone.")
+        return tuple(remarks)
 
     @in_float64
     def _at(self, levels: np.ndarray) -> pd.DataFrame:
         """The equilibrium at each row of Fbars, blank where an input is missing."""
         pattern, missing = self._pattern, self._missing
-        levels = np.vstack([0 * pattern.fbar, levels])
-        at = to_host(_curves(pattern, np.nan_to_num(levels)))
+        scaled = levels - pattern.other_fbar
+        at, unfished = to_host(_curves(pattern, np.nan_to_num(scaled)))
         spawning = np.where(missing["fspr"] == "", at.ssb_per_recruit, np.nan)
         alive = at.replacement >= 1 - 1e-9
-        recruits = np.where(
-            missing["fmsy"] == "", np.maximum(at.recruits_thousands, 0) * alive, np.nan
-        )
+        recruits = np.maximum(at.recruits_thousands, 0) * alive
+        recruits = np.where(missing["recruits"] == "", recruits, np.nan)
         columns = {
             "fbar": levels,
-            "multiplier": levels / np.where(pattern.fbar > 0, pattern.fbar, np.nan),
+            "multiplier": scaled / np.where(pattern.scaled_fbar > 0, pattern.scaled_fbar, np.nan),
             "landings_per_recruit_kg": at.landings_per_recruit,
             "discards_per_recruit_kg": at.discards_per_recruit,
             "ssb_per_recruit_kg": spawning,
-            "spr": spawning / np.where(spawning[0] > 0, spawning[0], np.nan),
+            "spr": spawning / np.where(unfished > 0, unfished, np.nan),
             "recruits_thousands": recruits,
             "landings_t": recruits * at.landings_per_recruit,
             "ssb_t": recruits * spawning,
         }
         known = {
-            name: np.where(np.isnan(levels), np.nan, own)[1:].T.ravel()
-            for name, own in columns.items()
+            name: np.where(np.isnan(levels), np.nan, own).T.ravel() for name, own in columns.items()
         }
-        return pd.DataFrame(
-            {"stock": np.repeat(pattern.fishery.stocks.names, len(levels) - 1), **known}
-        )
+        stocks = np.repeat(pattern.fishery.stocks.names, len(levels))
+        stable = np.where(np.isnan(levels), None, at.stable).T.ravel()  # type: ignore[call-overload]
+        return pd.DataFrame({"stock": stocks, **known, "stable": stable})
 
     def curves(self, multipliers: Sequence[float] | None = None) -> pd.DataFrame:
-        """Yield and SSB, per recruit and in total, at these multiples of the current F.
+        """Yield and SSB, per recruit and in total, at these multiples of the scaled fleets' F.
 
         By default they run from 0 to past the current F and the points.
         """
-        current = np.asarray(self._pattern.fbar)
+        least = self._pattern.other_fbar
         if multipliers is None:
-            furthest = np.nanmax(np.vstack([1.5 * current, 1.2 * self._points]), axis=0)
-            return self._at(np.linspace(0, furthest, 101))
+            furthest = np.nanmax(np.vstack([1.5 * self._current, 1.2 * self._points]), axis=0)
+            furthest = np.where(self._pattern.scaled_fbar > 0, furthest, least)
+            return self._at(np.linspace(least, furthest, 101))
         for multiplier in multipliers:
             check_argument("A multiplier", multiplier, NON_NEGATIVE)
-        return self._at(np.outer(multipliers, current))
+        return self._at(least + np.outer(multipliers, self._pattern.scaled_fbar))
 
     def _points_frame(self) -> pd.DataFrame:
-        frame, current = self._at(np.vstack([self._pattern.fbar, self._points])), self._pattern.fbar
-        frame.insert(1, "point", ["current", *POINTS] * len(current))
-        reasons = {"fmax": _NO_PEAK, "fmsy": _NO_PEAK + ", or no recruits even unfished"}
-        reasons |= {"fmey": "no peak of profit", "fcrash": _NOT_REACHED + ", or even unfished"}
-        notes = []
-        for stock, fished in enumerate(current > 0):
-            notes.append("")
-            for point, found in zip(POINTS, self._points[:, stock], strict=True):
-                lacking = self._missing[point][stock] if fished else "not fished at the Fbar ages"
-                notes.append(
-                    "" if np.isfinite(found) else lacking or reasons.get(point, _NOT_REACHED)
-                )
+        stocks = len(self._current)
+        frame = self._at(np.vstack([self._current, self._points]))
+        frame.insert(1, "point", ["current", *POINTS] * stocks)
+        notes = [
+            self._why_blank(point, stock)
+            for stock in range(stocks)
+            for point in ("current", *POINTS)
+        ]
         return frame.assign(note=notes)
+
+    def _why_blank(self, point: str, stock: int) -> str:
+        """The reason that a point does not exist, or an empty string if it does."""
+        found = dict(zip(POINTS, np.isfinite(self._points[:, stock]), strict=True))
+        if found.get(point, True):
+            return ""
+        if self._current[stock] == 0:
+            return "not fished at the Fbar ages"
+        if self._pattern.scaled_fbar[stock] == 0:
+            return "not fished by a managed fleet"
+        if lacking := self._missing[point][stock]:
+            return str(lacking)
+        if point in ("fmsy", "fmey") and found["fcrash"] and self._is_hockey_stick[stock]:
+            what = "yield" if point == "fmsy" else "profit"
+            return f"{what} has no peak before the stock collapses at Blim, which is no target"
+        reason = {
+            "fmax": _NO_PEAK,
+            "fmsy": _NO_PEAK + ", or no recruits even unfished",
+            "fmey": "no peak of profit",
+            "fcrash": _NOT_REACHED + ", or even unfished",
+        }.get(point, _NOT_REACHED)
+        passed = ", or the unmanaged fleets alone fish harder"
+        return reason + passed if self._pattern.other_fbar[stock] > 0 else reason
+
+    @property
+    def _is_hockey_stick(self) -> np.ndarray:
+        return is_hockey_stick(self._pattern.fishery)
+
+    def _unused_inputs(self) -> tuple[str, ...]:
+        fishery = self._pattern.fishery
+        read = usage.catch(fishery, self._controls.mesh_mm is not None)
+        read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
+        if self._is_hockey_stick.any():
+            read |= usage.BLIM
+        if (self._missing["fmey"] == "").any():
+            read |= usage.profit(fishery)
+        return usage.unused(fishery, read)
 
     def to_dict(self) -> dict[str, Any]:
         fishery, stocks = self._pattern.fishery, {}
@@ -121,13 +202,21 @@ class ReferencePoints(Result):
                 "msy_t": rows["fmsy"]["landings_t"],
                 "at": rows,
             }
-        return {"stocks": stocks, "spr": self.spr}
+        return {
+            "stocks": stocks,
+            "spr": self.spr,
+            "all_fleets": self.all_fleets,
+            "remarks": list(self.remarks),
+            "unused_inputs": list(self._unused_inputs()),
+        }
 
     def _tables(self) -> Tables:
         return {"points": self._points_frame, "curves": self.curves}
 
     def _plots(self) -> Plots:
-        totals = {"yield": lambda: self._plot(False)} if (self._missing["fmsy"] == "").any() else {}
+        totals = (
+            {"yield": lambda: self._plot(False)} if (self._missing["recruits"] == "").any() else {}
+        )
         return {"per_recruit": lambda: self._plot(True), **totals}
 
     def _plot(self, per_recruit: bool) -> "Figure":
@@ -136,12 +225,24 @@ class ReferencePoints(Result):
         return reference_plot(self.curves(), self._points_frame(), self.spr, per_recruit)
 
 
+@jax.jit
+def _level_at_ssb(pattern: Pattern, ssb_t: Any) -> Any:
+    def surplus(level: Any) -> Any:
+        at = pattern.at(level)
+        return at.recruits_thousands * at.ssb_per_recruit - ssb_t
+
+    return bisect(surplus, 0 * ssb_t, 0 * ssb_t + HIGHEST_FBAR)
+
+
+def fbar_at_ssb(points: ReferencePoints, ssb_t: np.ndarray) -> np.ndarray:
+    """The highest Fbar whose equilibrium has at least this SSB, or else the lowest there is."""
+    return np.asarray(_level_at_ssb(points._pattern, ssb_t) + points._pattern.other_fbar)
+
+
 def _missing_inputs(fishery: Fishery) -> dict[str, np.ndarray]:
-    """For each point and stock, the input that it lacks, or an empty string."""
-    stocks, history, coupled = fishery.stocks, fishery.recruitment, feeds_back(fishery)
-    known = np.isfinite(stocks.recruits_thousands)
-    known |= [rule != "hockey_stick" for rule in stocks.recruitment_rule]
-    known |= [bool(years) for years in history.years] if history else False
+    """For each point, and for the "recruits", by stock: the input that it lacks, or nothing."""
+    coupled = feeds_back(fishery)
+    known = has_mean_recruits(fishery) | ~is_hockey_stick(fishery)
     maturity = np.where(has_maturity(fishery), "", "needs maturity")
     recruits = np.where(known, np.where(coupled, maturity, ""), "needs recruits_thousands")
     try:
@@ -152,7 +253,8 @@ def _missing_inputs(fishery: Fishery) -> dict[str, np.ndarray]:
     return {
         **dict.fromkeys(("fmax", "f01"), np.full(len(known), "")),
         "fspr": maturity,
-        "fmsy": recruits,
+        "recruits": recruits,
+        "fmsy": np.where(coupled, recruits, _NO_RELATION),
         "fcrash": np.where(coupled, recruits, "recruitment never falls: needs blim_t or a curve"),
         "fmey": np.broadcast_to(money, len(known)),
     }
@@ -165,23 +267,27 @@ def reference_points(
     *,
     spr: float = 0.35,
     fuel: str | None = None,
+    all_fleets: bool = False,
 ) -> ReferencePoints:
     """Fmax, F0.1, F at a spawning potential ratio, Fmsy, Fcrash and Fmey of each stock.
 
-    Each scales the F of all fleets, managed or not, keeping its pattern at age. A point that does
-    not exist, or whose inputs are missing, is blank and says why. `reference_f` is the
-    differentiable form.
+    Each scales the managed fleets' F, keeping its pattern at age, and is the Fbar of all fleets.
+    A point that does not exist, or whose inputs are missing, is blank and says why.
+    `reference_f` is the differentiable form.
 
     Args:
         fishery: From `read_fishery`.
         controls: The meshes, sorting and mix of efforts that set the pattern; today's if left out.
         spr: The fraction of unfished SSB per recruit that "fspr" leaves.
         fuel: For Fmey, the fuel scenario whose last price counts; the first if left out.
+        all_fleets: Scale the unmanaged fleets' F too, as a single-stock assessment does.
     """
     check_argument("spr", spr, _RATIO)
     fishery = to_host(fishery)
     require_per_recruit(fishery)
     controls, missing = checked(fishery, controls), _missing_inputs(fishery)
-    pattern, points = to_host(_solve(fishery, controls, fuel_scenario(fishery, fuel), float(spr)))
+    scenario = fuel_scenario(fishery, fuel)
+    pattern, points = to_host(_solve(fishery, controls, scenario, float(spr), bool(all_fleets)))
     lacking = np.array([missing[point] != "" for point in POINTS])
-    return ReferencePoints(float(spr), pattern, np.where(lacking, np.nan, points), missing)
+    points = np.where(lacking, np.nan, points)
+    return ReferencePoints(float(spr), bool(all_fleets), controls, fuel, pattern, points, missing)

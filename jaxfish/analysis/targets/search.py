@@ -144,9 +144,6 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
             )
 
     def neat(solution: Solution) -> Solution:
-        # SciPy can stop a rounding error away from a bound, and an effort of 1e-17 is none.
-        x = np.where(solution.x - space["low"] < 1e-12, space["low"], solution.x)
-        solution = dataclasses.replace(solution, x=x)
         tidy = tidied(solution, loss, points[0])
         return tidy if all(floor(tidy.x)[0].min() >= -SLACK for floor in floors) else solution
 

@@ -11,10 +11,11 @@ from jaxtyping import Float
 
 from jaxfish.analysis.needs import (
     fbar_ages,
-    has_costs,
+    has_mean_recruits,
+    is_hockey_stick,
     require,
+    require_economics,
     require_fishing,
-    require_prices,
     require_recruitment,
 )
 from jaxfish.analysis.precision import to_host
@@ -38,8 +39,7 @@ def has_maturity(fishery: Fishery) -> np.ndarray:
 
 def feeds_back(fishery: Fishery) -> np.ndarray:
     """Which stocks' recruitment depends on their spawning biomass."""
-    curved = [rule != "hockey_stick" for rule in fishery.stocks.recruitment_rule]
-    return np.asarray(fishery.stocks.blim_t > 0) | curved
+    return np.asarray(fishery.stocks.blim_t > 0) | ~is_hockey_stick(fishery)
 
 
 def require_per_recruit(fishery: Fishery) -> None:
@@ -57,16 +57,15 @@ def require_per_recruit(fishery: Fishery) -> None:
 def require_equilibrium(fishery: Fishery, recruitment: str = "rule") -> bool:
     """Check what an equilibrium needs. Returns whether the fishery has economics at all."""
     require_per_recruit(fishery)
+    remedy = "Recruitment depends on spawning biomass. Give it, or use constant recruitment."
+    coupled = feeds_back(fishery)
     if recruitment == "constant":
-        rules = ("hockey_stick",) * len(fishery.stocks.names)
-        require_recruitment(fishery.replace({"stocks.recruitment_rule": rules}))
-    else:
-        require_recruitment(fishery)
-        remedy = "Recruitment depends on spawning biomass. Give it, or use constant recruitment."
-        require(fishery, "stock_at_age.maturity", remedy, feeds_back(fishery)[:, None])
-    economic = fishery.stocks.price_per_kg is not None or has_costs(fishery)
-    if economic:
-        require_prices(fishery)
+        remedy = "Without it the curve has no balance. Give it, or recruits_thousands."
+        coupled = ~is_hockey_stick(fishery) & ~has_mean_recruits(fishery)
+        fishery = dataclasses.replace(fishery, recruitment_curve=None)
+    require_recruitment(fishery)
+    require(fishery, "stock_at_age.maturity", remedy, coupled[:, None])
+    economic = require_economics(fishery)
     if (flexibility := fishery.stocks.price_flexibility) is not None:
         unknown = (flexibility > 0) & np.isnan(fishery.biology.numbers_thousands).any(
             axis=1, where=fishery.biology.exists

@@ -6,6 +6,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import feedback, options
+from jaxfish.cli.remarks import show_failure, show_remarks
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, table
 from jaxfish.words import figure
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 TargetCatch = Annotated[list[str] | None, options.repeatable("STOCK=T", "Target catch in tonnes.")]
 Intermediate = Annotated[bool, typer.Option(help="Let the first year pass before the advice year.")]
+IntermediateF = Annotated[list[str] | None, options.repeatable("STOCK=F", "By default today's.")]
+IntermediateCatch = Annotated[list[str] | None, options.repeatable("STOCK=T", "Instead of an F.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -38,6 +41,8 @@ def advice(
     btrigger: feedback.Btrigger = None,
     below_blim: feedback.BelowBlim = None,
     intermediate_year: Intermediate = True,
+    intermediate_f: IntermediateF = None,
+    intermediate_catch: IntermediateCatch = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -51,6 +56,9 @@ def advice(
             intermediate_year=intermediate_year,
             **feedback.by_stock(
                 target_f=target_f, target_catch_t=target_catch, btrigger_t=btrigger
+            ),
+            **feedback.by_stock(
+                intermediate_f=intermediate_f, intermediate_catch_t=intermediate_catch
             ),
             **feedback.given(below_blim=below_blim),
         )
@@ -79,17 +87,15 @@ def _show(result: "Advice") -> None:
         for row in result.to_frame("chokes").itertuples()
     ]
     table(["Effort of", "Choke", *shown], rows, labels=2)
-    blocks = [
-        ("Catch (t)", "advised_catch_t", "catch_t"),
-        ("Next SSB (t)", "advised_next_ssb_t", "next_ssb_t"),
-    ]
-    for title, advised, column in (
-        blocks if "catch_t" in stocks else [("Landings F", "target_landings_f", "landings_f")]
-    ):
+    blocks = [("Landings F", "target_landings_f", "landings_f"), ("Fbar", "advised_fbar", "fbar")]
+    if "catch_t" in stocks:
+        blocks[0] = ("Catch (t)", "advised_catch_t", "catch_t")
+        blocks.append(("Next SSB (t)", "advised_next_ssb_t", "next_ssb_t"))
+    for title, advised, column in blocks:
         lines = [
             (
                 name,
-                figure(own[advised].iloc[0]),
+                figure(own.iloc[0].get(advised)),
                 *map(figure, own.set_index("scenario")[column][shown]),
             )
             for name, own in stocks.groupby("stock", sort=False)
@@ -98,8 +104,8 @@ def _show(result: "Advice") -> None:
             table([title, "Advice", *shown], lines)
     if rest := stocks["scenario"].nunique() - len(shown):
         paragraph(f"{rest} more in --json and --out, or by name with --scenario.")
-    if not result.converged:
-        paragraph("A target catch cannot be taken, or the efforts did not settle.")
+    show_remarks(result.to_dict())
+    show_failure(result.to_dict())
 
 
 def forecast(
@@ -109,12 +115,8 @@ def forecast(
     btrigger: feedback.Btrigger = None,
     below_blim: feedback.BelowBlim = None,
     intermediate_year: Intermediate = True,
-    intermediate_f: Annotated[
-        list[str] | None, options.repeatable("STOCK=F", "By default today's.")
-    ] = None,
-    intermediate_catch: Annotated[
-        list[str] | None, options.repeatable("STOCK=T", "Instead of an F.")
-    ] = None,
+    intermediate_f: IntermediateF = None,
+    intermediate_catch: IntermediateCatch = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -143,14 +145,26 @@ def forecast(
 
 def _show_forecast(result: "Forecast") -> None:
     frame = result.to_frame().fillna({"target": ""})
-    columns = ["ssb_t", "fbar", "catch_t", "landings_t", "discards_t", "next_ssb_t"]
+    columns = [
+        "recruits_thousands",
+        "ssb_t",
+        "fbar",
+        "catch_t",
+        "landings_t",
+        "discards_t",
+        "next_ssb_t",
+    ]
     rows = (
         frame[["stock", "year", "target"]].join(frame[columns].map(figure)).itertuples(index=False)
     )
-    headers = ["SSB (t)", "Fbar", "Catch (t)", "Landings (t)", "Discards (t)", "Next SSB (t)"]
+    headers = [
+        "Recruits (000)",
+        "SSB (t)",
+        "Fbar",
+        "Catch (t)",
+        "Landings (t)",
+        "Discards (t)",
+        "Next SSB (t)",
+    ]
     table(["Stock", "Year", "Target", *headers], rows, labels=3)
-    for row in frame[frame["shortfall_t"] > 0].itertuples():
-        paragraph(
-            f"The {row.year} catch of {row.stock} cannot be taken: "
-            f"{figure(row.shortfall_t)} t short."
-        )
+    show_remarks(result.to_dict())

@@ -7,6 +7,7 @@ import typer
 import jaxfish
 from jaxfish.cli import freedom, options
 from jaxfish.cli.commands.optimise import show_elasticities
+from jaxfish.cli.remarks import failures, show_remarks
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, table
 from jaxfish.words import figure, listed, money
@@ -104,7 +105,7 @@ def equilibrium(
             lambda: _show(result, extras),
             as_json=as_json,
             out=out,
-            converged=result.converged,
+            converged=result.converged and not failures(extras),
             extras=extras,
         )
 
@@ -115,7 +116,7 @@ def _show(result: "Equilibrium", extras: dict[str, "Result"]) -> None:
         _show_search(result, figures, currency)
     rows = [
         (
-            row.stock + " (collapsed)" * row.collapsed,
+            row.stock + " (collapsed)" * row.collapsed + " (unstable)" * (not row.stable),
             *map(
                 figure, (row.landings_t, row.landings_today_t, row.discards_t, row.ssb_t, row.fbar)
             ),
@@ -167,6 +168,9 @@ def _show(result: "Equilibrium", extras: dict[str, "Result"]) -> None:
         table(["Fixed mesh (mm)", f"Best {figures['maximise']}", "Converged"], rows)
     if "sensitivity" in extras:
         show_elasticities(extras["sensitivity"])
+    for failure in failures(extras):
+        paragraph(failure)
+    show_remarks(figures)
 
 
 def _objective(figures: dict[str, Any], value: float, currency: str) -> str:
@@ -180,9 +184,12 @@ def _objective(figures: dict[str, Any], value: float, currency: str) -> str:
 
 
 def _show_search(result: "Equilibrium", figures: dict[str, Any], currency: str) -> None:
-    verdict = "The search converged." if result.converged else "The solver stopped early."
+    verdict = "The search converged." if result.converged else result.outcome.message
     if not figures["feasible"]:
-        verdict = "No controls within the bounds keep every stock above its floor, or Blim."
+        verdict = (
+            "No controls within the bounds keep every stock above its floor, or Blim. Widen the "
+            "bounds, or lower the floor."
+        )
     paragraph(f"Maximising {figures['maximise']}. {verdict}")
     freedom.show_free_values(result.to_frame("search"))
     if figures["active_floors"]:
@@ -203,13 +210,18 @@ def reference_points(
         float, typer.Option(help="Fraction of unfished SSB per recruit for Fspr.")
     ] = 0.35,
     fuel: options.Fuel = None,
+    all_fleets: Annotated[
+        bool, typer.Option("--all-fleets", help="Scale the unmanaged fleets' F too.")
+    ] = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Fmax, F0.1, F at a given SPR, Fmsy, Fcrash and Fmey of each stock."""
     with analysing(source, out) as fishery:
         controls = options.controls(fishery, effort, mesh, sorting)
-        result = jaxfish.reference_points(fishery, controls, spr=spr, fuel=fuel)
+        result = jaxfish.reference_points(
+            fishery, controls, spr=spr, fuel=fuel, all_fleets=all_fleets
+        )
         deliver(fishery, result, lambda: _show_points(result), as_json=as_json, out=out)
 
 
@@ -217,11 +229,17 @@ def _show_points(result: "ReferencePoints") -> None:
     labels = {"fbar": "Current F", "fmax": "Fmax", "f01": "F0.1", "fspr": f"F{result.spr:.0%}SPR"}
     labels |= {"fmsy": "Fmsy", "fcrash": "Fcrash", "fmey": "Fmey", "msy_t": "MSY (t)"}
     rows = [
-        (name, "{}-{}".format(*own["fbar_ages"]), *(figure(own[key]) for key in labels))
-        for name, own in result.to_dict()["stocks"].items()
+        (
+            name,
+            "{}-{}".format(*points["fbar_ages"]),
+            *(figure(points[key]) for key in labels),
+            figure(points["at"]["fmax"]["landings_t"]),
+        )
+        for name, points in result.to_dict()["stocks"].items()
     ]
-    table(["Stock", "Ages", *labels.values()], rows)
+    table(["Stock", "Ages", *labels.values(), "Landings at Fmax (t)"], rows)
     absent = result.to_frame().query("note != ''").groupby(["point", "note"], sort=False)["stock"]
     for (point, note), stocks in absent:
         whose = "" if len(stocks) == len(rows) else f" for {', '.join(stocks)}"
         paragraph(f"No {labels[point]}{whose} ({note}).")
+    show_remarks(result.to_dict())

@@ -9,6 +9,7 @@ import jaxfish
 from jaxfish.cli import feedback, freedom, options
 from jaxfish.cli.commands.viability import show_viability
 from jaxfish.cli.machines import is_leader
+from jaxfish.cli.remarks import failures
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
@@ -126,21 +127,24 @@ def optimise(
     with analysing(source, out) as fishery:
         feedback.check_save(save, force)
         controls = options.controls(fishery, effort, mesh, sorting)
-        managed = feedback.management(fishery, controls, harvest_rule, rule, errors)
         ranges = feedback.by_stock(min_target_f=min_target_f, max_target_f=max_target_f)
+        harvest_rule |= bool(ranges or {"target-f", "btrigger"} & set(free or ()))
+        managed = feedback.management(fishery, controls, harvest_rule, rule, errors)
         freedoms: dict[str, Any]
         if harvest_rule or rule:
             if tie or by_year or flags.bounded or set(free or ()) - {"target-f", "btrigger"}:
                 raise InputError(
                     "Under a harvest rule, only --free target-f and --free btrigger apply."
                 )
+            if sensitivity:
+                raise InputError("--sensitivity is for fixed controls. Drop it, or the rule.")
             loose = jaxfish.Free(ranges.get("min_target_f"), ranges.get("max_target_f"))
             freedoms = {
                 "target_f": loose if ranges or "target-f" in (free or ["target-f"]) else None
             }
             freedoms["btrigger_t"] = jaxfish.Free() if "btrigger" in (free or ()) else None
-        elif ranges or save or errors:
-            raise InputError("Ranges of F, errors and --save belong to a rule. Add --harvest-rule.")
+        elif save or errors:
+            raise InputError("Errors and --save belong to a rule. Add --harvest-rule.")
         else:
             freedoms = freedom.freedoms(fishery, free, tie, flags, by_year)
         search = functools.partial(
@@ -185,7 +189,7 @@ def optimise(
             lambda: _show(best, extras, fishery.about.currency),
             as_json=as_json,
             out=out,
-            converged=best.converged,
+            converged=best.converged and not failures(extras),
             extras=extras,
         )
 
@@ -222,7 +226,7 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
     paragraph(f"Distance from today, in the free controls: {best.distance:.3f}")
     paragraph("")
     paragraph("On fresh draws:")
-    show_viability(best.viability, currency)
+    show_viability(best.viability, currency, asked["unused_inputs"])
     if "frontier" in extras:
         rows = [
             (
@@ -256,10 +260,13 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
         if "npv" in frame:
             shown["npv"] = frame["npv"].map(lambda value: money(value, currency))
         lines = frame[["strategy", "fuel"]].assign(**shown).itertuples(index=False)
-        headers = ["Strategy", "Fuel", "Stocks safe", "Fleets profit", "Co-viable", "NPV"]
-        table(headers[: 2 + len(shown)], lines, labels=2)
+        titles = {"p_biological": "Stocks safe", "p_economic": "Fleets profit"}
+        titles |= {"p_coviable": "Co-viable", "npv": "NPV"}
+        table(["Strategy", "Fuel", *(titles[name] for name in shown)], lines, labels=2)
     if "sensitivity" in extras:
         show_elasticities(extras["sensitivity"])
+    for failure in failures(extras):
+        paragraph(failure)
 
 
 def show_elasticities(result: "Result") -> None:

@@ -105,10 +105,8 @@ def train(
             jaxfish.save_policy(result.policy, save, force=force)
 
         def show() -> None:
-            missed = (
-                "" if result.converged else f" It does not reach the confidence of {confidence:g}."
-            )
-            paragraph(f"Trained a {kind} policy for {steps:,} steps.{missed} On unseen draws:")
+            failure = "" if result.converged else f" {result.message}"
+            paragraph(f"Trained a {kind} policy for {steps:,} steps.{failure} On unseen draws:")
             show_viability(result.viability, fishery.about.currency)
 
         deliver(fishery, result, show, as_json=as_json, out=out, converged=result.converged)

@@ -7,6 +7,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import feedback, options
+from jaxfish.cli.remarks import show_failure, show_remarks
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, table
 from jaxfish.errors import InputError
@@ -83,7 +84,7 @@ def viability(
             result,
             lambda: show_viability(result, fishery.about.currency),
             as_json=as_json,
-            converged=not result.to_dict().get("years_unsolved"),
+            converged=result.outcome.converged,
             out=out,
             more_tables={"paths": result.paths_frame(paths)} if paths else None,
         )
@@ -96,8 +97,8 @@ def _check_paths(paths: int | None, trajectories: int, out: Path | None) -> None
         raise InputError(f"--paths is {paths}. Give 1 to {trajectories:,}, the --trajectories.")
 
 
-def show_viability(result: "Viability", currency: str) -> None:
-    """Print the probabilities, NPV and who is at risk."""
+def show_viability(result: "Viability", currency: str, unused: list[str] | None = None) -> None:
+    """Print the probabilities, NPV and who is at risk. A search knows its own `unused` inputs."""
     figures, risk = result.to_dict(), result.to_frame("risk")
     paragraph(
         f"{figures['trajectories']:,} trajectories of {figures['years']} years, "
@@ -106,8 +107,10 @@ def show_viability(result: "Viability", currency: str) -> None:
     )
     everyone = risk.loc[risk["test"] != "below_blim", "counted"].all()
     each = "Every" if everyone else "Every chosen"
+    thresholds = risk[(risk["test"] == "below_bpa") & risk["counted"]]["threshold"]
+    which = "" if thresholds.all() else " with a threshold"
     labels = {
-        "p_biological": f"{each} stock stays at or above Bpa"
+        "p_biological": f"{each} stock{which} stays at or above Bpa"
         + (f" from year {figures['safe_from']}" if figures["safe_from"] > 1 else ""),
         "p_economic": f"{each} fleet profits every year",
         "p_coviable": "Both (co-viable)",
@@ -115,6 +118,8 @@ def show_viability(result: "Viability", currency: str) -> None:
     }
     rows = []
     for name, value, low, high in result.to_frame().itertuples(index=False):
+        if name == "p_coviable" and figures["p_biological"] is None:
+            continue
         if name != "npv":
             rows.append((labels[name], percent(value), f"{percent(low)} to {percent(high)}"))
         elif figures["npv_interval"]:
@@ -124,37 +129,38 @@ def show_viability(result: "Viability", currency: str) -> None:
             rows.append((labels[name], money(value, currency), interval))
         else:
             rows.append((labels[name], money(value, currency), ""))
-    table(["", "Estimate", "95% interval"], rows)
-
-    stocks = risk[risk["test"] == "below_bpa"].assign(
-        blim=risk.loc[risk["test"] == "below_blim", "risk"].to_numpy()
-    )
-    worst = stocks.nlargest(_MOST_ROWS, "risk")
-    table(
-        ["Stock", "Bpa (t)", "Ever below Bpa", "Ever below Blim", "Below Blim, worst year"],
-        [
-            (
-                row.name,
-                f"{row.threshold:,.0f}",
-                percent(row.risk),
-                percent(row.blim),
-                percent(
-                    max(figures["stocks"][row.name]["yearly_risk"][figures["safe_from"] - 1 :])
-                ),
-            )
-            for row in worst.itertuples()
-        ],
-    )
-    _say_rest(stocks.drop(worst.index)["risk"], "stock")
-    if (stocks["threshold"] == 0).any():
-        paragraph("A stock with a Bpa of 0 cannot fail. Give bpa_t in the stocks table.")
-    if advice := result._first_year_advice():
-        paragraph(advice)
+    if rows:
+        table(["", "Estimate", "95% interval"], rows)
+    _show_stocks(result, figures)
     if "quotas" in figures:
         _show_quotas(result, figures)
-    if result.npv is None:
-        paragraph("Profit is not assessed: the stocks table has no price_per_kg.")
-        return
+    if result.npv is not None:
+        _show_fleets(result)
+    show_remarks(figures if unused is None else figures | {"unused_inputs": unused})
+
+
+def _show_stocks(result: "Viability", figures: dict[str, Any]) -> None:
+    risk = result.to_frame("risk")
+    limits = risk[risk["test"] == "below_blim"].set_index("name")
+    stocks = risk[(risk["test"] == "below_bpa") & (risk["threshold"] > 0)]
+    worst = stocks.nlargest(_MOST_ROWS, "risk")
+    rows = []
+    for row in worst.itertuples():
+        yearly = figures["stocks"][row.name]["yearly_risk"][figures["safe_from"] - 1 :]
+        below_blim = [percent(limits["risk"][row.name]), percent(max(yearly))]
+        if not limits["threshold"][row.name]:
+            below_blim = ["-", "-"]
+        rows.append((row.name, f"{row.threshold:,.0f}", percent(row.risk), *below_blim))
+    if rows:
+        risks = ["Ever below Bpa", "Ever below Blim", "Below Blim, worst year"]
+        table(["Stock", "Bpa (t)", *risks], rows)
+    _say_rest(stocks.drop(worst.index)["risk"], "stock")
+    if advice := result._first_year_advice():
+        paragraph(advice)
+
+
+def _show_fleets(result: "Viability") -> None:
+    risk = result.to_frame("risk")
     fleets = risk[risk["test"] == "unprofitable"]
     worst = fleets[fleets["risk"] > 0].nlargest(_MOST_ROWS, "risk")
     if len(worst):
@@ -185,9 +191,8 @@ def _show_quotas(result: "Viability", figures: dict[str, Any]) -> None:
             "fleets' catch can pass the TAC."
         )
     if figures["years_unsolved"]:
-        paragraph(
-            f"The efforts did not settle in {percent(figures['years_unsolved'])} of the years."
-        )
+        paragraph(f"The quotas are unsolved in {percent(figures['years_unsolved'])} of the years.")
+        show_failure(figures)
 
 
 def _say_rest(risks: "list[float]", kind: str) -> None:

@@ -1,0 +1,88 @@
+"""What has to be said beside the figures of a simulation: its assumptions and idle inputs."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxfish.analysis import usage
+from jaxfish.analysis.advice.targets import remarks_on_rule
+from jaxfish.analysis.trial import DEFAULT_DISCOUNT, Trial
+from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Feedback
+from jaxfish.model.harvest import HarvestRule
+from jaxfish.words import listed
+
+
+def on_viability(trial: Trial, controls: Controls | Feedback) -> tuple[str, ...]:
+    """Remarks on the probabilities and the NPV of a trial."""
+    remarks = []
+    names = np.array(trial.fishery.stocks.names)
+    untested = trial.stocks & ~trial.has_threshold
+    no_blim = trial.stocks & ~np.atleast_2d(trial.whole.stocks.blim_t > 0).any(axis=0)
+    if untested.any():
+        remarks.append(
+            f"Safety is not assessed for {listed(names[untested])}: a stock with neither Bpa nor "
+            "Blim cannot fail. Give bpa_t or blim_t in the stocks table."
+        )
+    if (no_blim & ~untested).any():
+        remarks.append(
+            f"There is no blim_t for {listed(names[no_blim & ~untested])}, so no risk of falling "
+            "below Blim is assessed."
+        )
+    if not trial.economic:
+        idle = {"the discount rate": trial.discount != DEFAULT_DISCOUNT}
+        idle["the choice of fleets"] = not trial.fleets.all()
+        idle["the fuel scenario"] = trial.scenario != 0
+        ignored = [name for name, changed in idle.items() if changed]
+        remarks.append(
+            "Profit is not assessed: the stocks table has no price_per_kg."
+            + (f" That leaves {listed(ignored)} without effect." if ignored else "")
+        )
+    if not _is_random(trial, controls):
+        remarks.append(
+            "Nothing is random, so all trajectories are alike whatever the seed, and a chance is "
+            "all or nothing. Give recruitment_cv in the stocks table, or a recruitment table."
+        )
+    if isinstance(controls, Feedback) and _sees_in_vain(controls):
+        remarks.append(
+            "This policy does not look at the stocks, so assessment error and lag have no effect."
+        )
+    if isinstance(rule := getattr(controls, "policy", None), HarvestRule):
+        remarks += remarks_on_rule(trial.fishery, rule.target_f, rule.btrigger_t, rule.below_blim)
+    return tuple(remarks)
+
+
+def _is_random(trial: Trial, controls: Controls | Feedback) -> bool:
+    stocks = trial.whole.stocks
+    spreads = [stocks.recruitment_cv, stocks.price_sd_per_kg]
+    if isinstance(controls, Feedback):
+        spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
+    varied = trial.members is not None or trial.fishery.recruitment is not None
+    return varied or any(np.any(spread) for spread in spreads)
+
+
+def _sees_in_vain(feedback: Feedback) -> bool:
+    imperfect = np.any(feedback.errors.assessment_cv) or np.any(feedback.errors.lag)
+    return bool(imperfect and not getattr(feedback.policy, "looks_at_stocks", True))
+
+
+def unused_by_viability(trial: Trial, controls: Any) -> tuple[str, ...]:
+    """The fishery's inputs that play no part under these controls."""
+    fishery = trial.fishery
+    policy = getattr(controls, "policy", None)
+    # A policy of the user's own might set any mesh, and read any table.
+    known = policy is None or isinstance(policy, HarvestRule)
+    fixed = controls if policy is None else getattr(policy, "controls", None)
+    read = usage.catch(fishery, not known or getattr(fixed, "mesh_mm", None) is not None)
+    read |= usage.NUMBERS | usage.SPAWNING | usage.MANAGED | usage.BLIM | usage.BPA
+    read |= usage.recruitment(fishery) | usage.NOISE
+    read |= usage.columns("recruitment", "recruits_thousands")
+    if trial.economic:
+        read |= usage.profit(fishery)
+    if policy is not None:
+        read |= usage.SHARES
+    if isinstance(policy, HarvestRule):
+        read |= usage.FBAR_AGES | usage.TARGETS
+    if not known or np.isfinite(getattr(policy, "max_tac_change", np.nan)).any():
+        read |= usage.columns("targets", "last_tac_t")
+    return usage.unused(fishery, read)

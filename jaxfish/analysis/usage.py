@@ -1,0 +1,109 @@
+"""Which of a fishery's inputs an analysis reads, so that it can name those that it does not.
+
+Inputs are named "table.column". The tests change every one, and see that it either moves the
+result or is named.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxfish.model.columns import Column, Table
+from jaxfish.model.fishery import Fishery
+
+
+def columns(table: str, names: str) -> frozenset[str]:
+    """The full names of a table's columns, which `names` lists with spaces between them."""
+    return frozenset(f"{table}.{name}" for name in names.split())
+
+
+NONE: frozenset[str] = frozenset()
+NUMBERS = columns("stock_at_age", "numbers_thousands")
+SPAWNING = columns("stock_at_age", "maturity f_before_spawning m_before_spawning")
+FBAR_AGES = columns("stocks", "fbar_min_age fbar_max_age")
+MANAGED = columns("fleets", "managed")
+BLIM = columns("stocks", "blim_t")
+BPA = columns("stocks", "bpa_t")
+SHARES = columns("quota_shares", "share")
+TARGETS = columns("targets", "target_f target_landings_f target_catch_t btrigger_t")
+PRICES = columns("stocks", "price_per_kg") | columns("stock_at_age", "price_coefficient")
+NOISE = columns("stocks", "recruitment_cv recruitment_autocorrelation price_sd_per_kg")
+NOISE |= columns("recruitment_correlation", "correlation")
+
+_CATCH = (
+    columns("stock_at_age", "natural_mortality weight_kg landings_weight_kg discards_weight_kg")
+    | columns("fishing_at_age", "fishing_mortality discard_fraction")
+    | columns("gear", "discard_survival sorting_l50_mm sorting_slope_per_mm")
+)
+_LENGTHS = columns("stock_at_age", "length_mm") | columns("stocks", "linf_mm k_per_year t0_years")
+_MESH = (
+    columns("fleets", "mesh_mm")
+    | columns("gear", "selection_factor selection_range_ratio")
+    | columns("gear", "deselection_factor deselection_range_ratio")
+)
+_BY_RULE = {
+    "hockey_stick": columns("stocks", "recruits_thousands")
+    | columns("recruitment", "recruits_thousands"),
+    "beverton_holt": columns("stocks", "beverton_holt_max_thousands beverton_holt_half_ssb_t"),
+    "ricker": columns("stocks", "ricker_a_thousands_per_t ricker_b_per_t"),
+}
+_ACCOUNTS = (
+    columns("fleets", "vessels days_per_vessel other_income_per_day landing_cost_fraction")
+    | columns("fleets", "crew_share fuel_l_per_day variable_cost_per_day fixed_cost_per_vessel")
+    | columns("fuel", "price_per_l")
+)
+MEAN_RECRUITS = _BY_RULE["hockey_stick"]
+
+
+def catch(fishery: Fishery, mesh_changes: bool = False) -> frozenset[str]:
+    """What mortality and catch depend on. Today's mesh counts only where another is tried."""
+    if mesh_changes:
+        return _CATCH | _LENGTHS | _MESH
+    is_sorted = np.isfinite(fishery.gear.sorting_l50_mm).any()
+    return _CATCH | _LENGTHS if is_sorted else _CATCH
+
+
+def recruitment(fishery: Fishery) -> frozenset[str]:
+    """What the stocks' recruitment rules depend on, Blim aside."""
+    rules = set(fishery.stocks.recruitment_rule)
+    return columns("stocks", "recruitment_rule").union(*(_BY_RULE[rule] for rule in rules))
+
+
+def profit(fishery: Fishery) -> frozenset[str]:
+    """What prices and profit depend on."""
+    if fishery.stocks.price_flexibility is None:
+        return PRICES | _ACCOUNTS
+    flexible = columns("stocks", "price_flexibility reference_landings_t")
+    from_first_year = np.isnan(fishery.stocks.reference_landings_t).any()
+    return PRICES | _ACCOUNTS | flexible | (NUMBERS if from_first_year else NONE)
+
+
+def _is_given(values: Any, column: Column) -> bool:
+    """Whether any cell holds something other than the column's default."""
+    if values is None:
+        return False
+    if column.static:
+        return any(value != column.default for value in values)
+    cells = np.asarray(values)
+    return bool((~np.isnan(cells) & (cells != column.default)).any())
+
+
+def unused(fishery: Fishery, read: frozenset[str]) -> tuple[str, ...]:
+    """The columns that are given and not `read`. A table of which none is read stands alone."""
+    names = []
+    for field in dataclasses.fields(fishery):
+        table = getattr(fishery, field.name)
+        if field.name == "lengths" and table is not None:
+            names.append(field.name)
+        if not isinstance(table, Table):
+            continue
+        given = [
+            f"{field.name}.{name}"
+            for name, column in table.columns().items()
+            if _is_given(getattr(table, name), column)
+        ]
+        left_out = [name for name in given if name not in read]
+        whole = left_out == given and field.name not in ("stocks", "fleets")
+        names += [field.name] if left_out and whole else left_out
+    return tuple(names)
