@@ -17,6 +17,13 @@ _MARKS = {
 }
 _RESAVE = "Save it again as CSV UTF-8."
 _SAMPLE_BYTES = 2**20
+# Bytes that mean the same in Windows-1252, 1250 and 1257, or whose other meanings are not in use.
+_UNMISTAKABLE = "ÄÉÓÔÖÜßäéóôöü\u00a0§©«®°±µ·»".encode("cp1252")
+# Windows has punctuation from 0x80 to 0x9f, where Mac Roman has its accented letters.
+_PUNCTUATION = "€…\u2018\u2019“”•\u2013—".encode("cp1252")
+_DOUBTFUL = re.compile(
+    rb"[^\x00-\x7f%b%b]|[A-Za-z][%b]|[%b][A-Za-z]" % (_UNMISTAKABLE, *[_PUNCTUATION] * 3)
+)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -69,9 +76,14 @@ def _code_page(data: bytes, place: str) -> str:
     if max(map(len, runs), default=0) < 3 and _decodes(data, "cp1252"):
         if any(len(run) == 2 and run[0] in b"\xc2\xc3\xc5" and run[1] < 0xC0 for run in runs):
             line = next(
-                n for n, own in enumerate(data.splitlines(), 1) if not _decodes(own, "utf-8")
+                n for n, row in enumerate(data.splitlines(), 1) if not _decodes(row, "utf-8")
             )
             raise InputError(f"{place}, row {line}: not UTF-8, though other rows are. {_RESAVE}")
+        # Nothing in a file tells one Latin code page from another, so show how it was read.
+        if doubtful := _DOUBTFUL.search(data):
+            before = data[max(doubtful.start() - 30, 0) : doubtful.start() + 1].splitlines()[-1]
+            after = re.split(rb"[\r\n]", data[doubtful.start() + 1 : doubtful.start() + 30])[0]
+            _show_reading(place, "cp1252", before + after)
         return "cp1252"
 
     import charset_normalizer
@@ -80,11 +92,15 @@ def _code_page(data: bytes, place: str) -> str:
     best = charset_normalizer.from_bytes(b"\n".join(lines)).best()
     for encoding in [*([best.encoding] if best else []), "cp1252"]:
         if not encoding.startswith("utf") and _decodes(data, encoding):
-            warnings.warn(
-                f"{place} is not UTF-8, and was read in the encoding {encoding}, as in "
-                f"{lines[0].decode(encoding, 'replace')[:60]!r}. If that is wrong: {_RESAVE}",
-                InputWarning,
-                stacklevel=2,
-            )
+            _show_reading(place, encoding, lines[0])
             return encoding
     raise InputError(f"{place} is not text in any known encoding. {_RESAVE}")
+
+
+def _show_reading(place: str, encoding: str, line: bytes) -> None:
+    warnings.warn(
+        f"{place} is not UTF-8, and was read in the encoding {encoding}, as in "
+        f"{line.decode(encoding, 'replace')[:60]!r}. If that is wrong: {_RESAVE}",
+        InputWarning,
+        stacklevel=2,
+    )

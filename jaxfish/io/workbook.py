@@ -12,15 +12,17 @@ from typing import Any
 
 from jaxfish import limits
 from jaxfish.errors import InputError
+from jaxfish.io.formulas import Formula, awaits_calculation, doubtful_formula
 from jaxfish.io.grid import Exact, Grid, Row, cell_text
 from jaxfish.io.output import as_text, from_text
+from jaxfish.io.sheets import warn
 from jaxfish.io.text import read_bytes
 
 SUFFIXES = (".xlsx", ".xlsm")
 _ROWS = 2**20
 # Unlike sheets, a workbook's styles and shared text are parsed whole before any cell is seen.
 _PART_BYTES = 20 * 1000**2
-_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
 
 
 def workbook_grids(path: Path) -> dict[str, Grid]:
@@ -28,14 +30,16 @@ def workbook_grids(path: Path) -> dict[str, Grid]:
     data = read_bytes(path)
     with _reading(str(path)):
         has_formulas = _inspect(data, str(path))
-        values = _load(data, computed=True)
-        formulas = _load(data, computed=False) if has_formulas else None
         grids = {}
-        for sheet in values.worksheets:
-            place = f"{path}, sheet {sheet.title}"
-            grids[sheet.title] = Grid(
-                place, _rows(place, sheet, formulas and formulas[sheet.title])
-            )
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            awaited = has_formulas and awaits_calculation(archive)
+            for sheet in _load(data).worksheets:
+                place = f"{path}, sheet {sheet.title}"
+                formula = None
+                if has_formulas:
+                    # openpyxl reads a value that is absent and one that is empty text alike.
+                    formula = doubtful_formula(archive, sheet._worksheet_path, awaited=awaited)
+                grids[sheet.title] = Grid(place, _rows(place, sheet, formula))
     return grids
 
 
@@ -71,10 +75,12 @@ def _inspect(data: bytes, place: str) -> bool:
         for part in parts:
             # In pieces, so that a false size fails its checksum before much is unpacked.
             with archive.open(part) as stream:
+                tail = b""
                 while piece := stream.read(2**20):
                     if "worksheets/" not in part.filename:
                         continue
-                    found |= bool(_FORMULA.search(piece))
+                    found |= bool(_FORMULA.search(tail + piece))
+                    tail = piece[-40:]
                     # A row is parsed whole, so its width has to be judged beforehand.
                     if piece.count(b"<") > 8 * limits.COLUMNS * (piece.count(b"row") + 1):
                         raise InputError(
@@ -83,40 +89,43 @@ def _inspect(data: bytes, place: str) -> bool:
         return found
 
 
-def _load(data: bytes, computed: bool) -> Any:
+def _load(data: bytes) -> Any:
     import openpyxl
 
     # It warns of styles and extensions that it would lose on saving.
     with warnings.catch_warnings(action="ignore"):
         return openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=computed, keep_links=False
+            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
         )
 
 
-def _rows(place: str, sheet: Any, formulas: Any) -> Iterator[Row]:
+def _rows(place: str, sheet: Any, formula: Formula | None) -> Iterator[Row]:
     with _reading(place):
         # The size that a sheet declares is often wrong.
-        for each in filter(None, (sheet, formulas)):
-            each.reset_dimensions()
-        written = _quietly(formulas) if formulas else itertools.repeat(())
+        sheet.reset_dimensions()
         count = 0
-        for number, (row, sources) in enumerate(zip(_quietly(sheet), written, strict=False), 1):
+        for number, row in enumerate(_quietly(sheet), start=1):
             if number > _ROWS:
                 raise InputError(f"{place} is over the limit of {_ROWS:,} rows. Save it again.")
             if (count + len(row)) >> 18 > count >> 18:
                 limits.check_cells(count, place)
             count += len(row)
-            for cell, source in zip(row, sources, strict=False):
-                if source.data_type == "f" and cell.value is None and cell.data_type == "n":
-                    raise InputError(
-                        f"{place}, cell {source.coordinate}: the formula has no saved value. "
-                        "Open the workbook in a spreadsheet and save it, or type the value."
-                    )
+            # Only now, because a sheet that nothing reads may hold what it likes.
+            if formula and number == formula.row:
+                _doubt_formula(place, formula)
             cells = ["" if cell.value is None else _text(cell) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield number, cells
+
+
+def _doubt_formula(place: str, formula: Formula) -> None:
+    where = f"{place}, cell {formula.cell}"
+    remedy = "Open the workbook in a spreadsheet, recalculate and save it, or type the value."
+    if not formula.has_value:
+        raise InputError(f"{where}: the formula has no computed value. {remedy}")
+    warn(f"{where}: the workbook awaits recalculation, so this value may be old. {remedy}")
 
 
 def _quietly(sheet: Any) -> Iterator[tuple[Any, ...]]:
