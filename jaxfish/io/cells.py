@@ -8,16 +8,23 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.errors import choices
+from jaxfish.io import units
 from jaxfish.io.grid import Exact
 from jaxfish.io.names import folded, recognise, squeezed
 from jaxfish.io.numerals import BLANKS, read_numbers
 from jaxfish.io.sheets import Sheet
+from jaxfish.io.totals import find_totals
 from jaxfish.io.wide import lengthwise
 from jaxfish.model.columns import Column, Range
 
 # Spreadsheets save their flags in the user's language.
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "vrai", "wahr", "verdadero"], True)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "faux", "falsch", "falso"], False)
+
+# Columns that add up over fleets, so that a row of totals would count twice.
+_ADDITIVE: tuple[str, ...] = ("fishing_mortality", "max_fishing_mortality", "landings", "discards")
+_ADDITIVE += ("landings_t", "discards_t", "effort", "vessels", "share")
+_TOTALS = ("total", "totals", "sum")
 
 # The first spelling met of each stock, fleet or other name, by its key and `folded` form.
 Spellings = dict[tuple[str, str], str]
@@ -30,7 +37,8 @@ def parse(
 
     Absent columns stay absent, and a row with a wrong key is set aside.
     """
-    sheet = _with_known_headers(lengthwise(sheet, columns, keys), columns)
+    sheet, headers = _with_known_headers(lengthwise(sheet, columns, keys), columns)
+    _doubt_title(sheet)
     text = sheet.cells
     if text.index.empty:
         sheet.fail(None, None, "there are no rows under the header. Add some, or remove the table.")
@@ -44,6 +52,7 @@ def parse(
         blank = text[name].isin([""] if column.valid is str else BLANKS)
         if isinstance(column.valid, Range):
             percent = (bare[name] != text[name]) & (_sign(name, column, keys) == "%")
+            percent |= _in_percent(sheet, headers[name], column.valid, numbers[name].mask(percent))
             values = numbers[name].mask(percent, numbers[name] / 100)
             typed[name] = _in_range(sheet, name, values, column.valid, blank)
         elif column.valid is str:
@@ -58,11 +67,14 @@ def parse(
     for key in (key for key in numeric if _sign(key, columns[key], keys) == "+"):
         cells = _plus_groups(sheet.holding(cells), key, bare[key] != text[key], columns)
     present = [key for key in keys if key in cells]
-    _doubt_total(sheet, present)
+    _doubt_totals(sheet.holding(cells[~wrong_key]), present)
     return _unique(sheet.holding(cells[~wrong_key]), present)
 
 
-def _with_known_headers(sheet: Sheet, columns: Mapping[str, Column]) -> Sheet:
+def _with_known_headers(
+    sheet: Sheet, columns: Mapping[str, Column]
+) -> tuple[Sheet, dict[str, str]]:
+    """The sheet with the format's own headers, and how each of them was written."""
     headers: dict[str, str] = {}
     misspelt = False
     for header in sheet.cells:
@@ -78,7 +90,39 @@ def _with_known_headers(sheet: Sheet, columns: Mapping[str, Column]) -> Sheet:
             problem = "this column is missing. Add it to the header."
             sheet.problems.add(f"{sheet.at(None, name)}: {problem}")
     cells = sheet.cells[list(headers.values())].set_axis(list(headers), axis=1)
-    return dataclasses.replace(sheet, cells=cells)
+    return dataclasses.replace(sheet, cells=cells), headers
+
+
+def _doubt_title(sheet: Sheet) -> None:
+    """The format fixes each column's unit, so a title that gives another is a warning sign."""
+    fixed = {name: units.read_unit(name.rpartition("_")[2]) for name in sheet.cells}
+    for stated in units.units_in_title("; ".join(sheet.titles)):
+        alike = {name: unit for name, unit in fixed.items() if unit and unit.kind == stated.kind}
+        if alike and stated not in alike.values():
+            name, unit = next(iter(alike.items()))
+            problem = f"it is read in {unit.text}, though the title says {stated.text!r}."
+            sheet.warn(None, name, f"{problem} Convert the values, or correct the title.")
+
+
+def _in_percent(sheet: Sheet, header: str, valid: Range, bare: pd.Series) -> bool:
+    """Whether a % in the header applies to the `bare` numbers, which have none of their own."""
+    signs = units.unit_signs(header)
+    if not signs:
+        return False
+    if not set(signs) & set("%‰"):
+        sheet.warn(None, header, f"{signs} is not used: all money is taken in one currency.")
+        return False
+    if signs != "%" or valid.high != 1:
+        problem = f"this column is not read in {signs}. Give {valid.words}, and remove the sign."
+        sheet.problems.add(f"{sheet.at(None, header)}: {problem}")
+        return False
+    if (bare > 1).any():
+        return True
+    if (bare > 0).any():
+        # A spreadsheet shows 25% and stores 0.25.
+        problem = "no value is above 1, so they are read as fractions. Write 0.5% if that is meant."
+        sheet.warn(None, header, problem)
+    return False
 
 
 def _sign(name: str, column: Column, keys: Sequence[str]) -> str:
@@ -148,12 +192,24 @@ def _plus_groups(
     return cells.assign(plus_group=sheet.numbers("plus_group").astype(object).mask(plus, True))
 
 
-def _doubt_total(sheet: Sheet, keys: Sequence[str]) -> None:
-    last = sheet.cells.index[-1]
-    for key in keys:
-        cells = sheet.cells[key]
-        if folded(cells[last]) in ("total", "totals", "sum") and cells.iloc[0] != cells[last]:
-            sheet.warn(last, key, f"{cells[last]!r} is read as a {key}. Remove a row of totals.")
+def _doubt_totals(sheet: Sheet, keys: Sequence[str]) -> None:
+    cells = sheet.cells
+    if cells.empty:
+        return
+    amounts = cells[[name for name in _ADDITIVE if name in cells]]
+    for key in (key for key in keys if key in ("stock", "fleet", "metier", "sex")):
+        rows = {}
+        last = cells[key].iloc[-1]
+        if folded(last) in _TOTALS and cells[key].iloc[0] != last:
+            rows[last] = cells.index[-1]
+        if not amounts.columns.empty:
+            others = cells[[other for other in keys if other != key]]
+            for total in find_totals(cells[key], others, amounts):
+                if total.certain and (total.adds_up or folded(str(total.label)) in _TOTALS):
+                    rows[total.label] = total.rows[0]
+        for label, row in rows.items():
+            problem = f"{label!r} is read as a {key}, but seems to be the sum of the others."
+            sheet.warn(row, key, f"{problem} Remove a row of totals.")
 
 
 def _unique(sheet: Sheet, keys: list[str]) -> Sheet:

@@ -1,6 +1,7 @@
 """Find a table's header among its rows, and gather the cells under it."""
 
 import collections
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -55,7 +56,9 @@ def headed(grid: Grid, known: Callable[[str], object], problems: Problems | None
         elif any(cells) and not (index == 0 and _counts_rows(cells)):
             row = next(row for row, cell in zip(numbers, cells, strict=True) if cell)
             _unnamed(sheet, row, index, cells)
-    return sheet.holding(pd.DataFrame(named, index=numbers, dtype=object))
+    titles = tuple(" ".join(filter(None, cells))[:1000] for _, cells in head[:position])
+    table = pd.DataFrame(named, index=numbers, dtype=object)
+    return dataclasses.replace(sheet, cells=table, titles=titles)
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:

@@ -38,6 +38,33 @@ def check_lengths(sheet: Sheet, stocks: tuple[str, ...]) -> None:
         if not sheet.damaged:
             with sheet.problems.caught():
                 _classes(sheet, stock, length)
+                if doubt := uneven_classes(rows):
+                    sheet.warn(None, "length_mm", f"for {stock!r}, {doubt}")
+
+
+def uneven_classes(rows: pd.DataFrame) -> str | None:
+    """A warning, if gaps between one stock's lengths look like wider classes, not empty ones."""
+    steps = np.diff(np.unique(rows["length_mm"]))
+    if len(steps) < 2:
+        return None
+    width = steps.min()
+    rows = rows.sort_values("length_mm")
+    fish = rows.reindex(columns=["landings", "discards"]).astype(float).sum(axis=1)
+    keys = [rows[key] for key in GROUP_KEYS if key in rows] or [np.zeros(len(rows))]
+    step = -rows["length_mm"].groupby(keys).diff(-1).round(6)
+    # Chance leaves a class empty among rare lengths, but seldom beside a full one, or regularly.
+    full = fish > 0.02 * fish.groupby(keys).transform("sum")
+    full &= fish >= 10 * fish.where(fish > 0).groupby(keys).transform("min")
+    regular = np.all([step.groupby(keys).shift(-ahead) == step for ahead in (1, 2, 3)], axis=0)
+    wide = (step > 1.5 * width) & (full | regular)
+    if not wide.any():
+        return None
+    row = wide.idxmax()
+    return (
+        f"the class at {rows['length_mm'][row]:g} mm seems to be {step[row]:g} mm wide, but all "
+        f"are read as {width:g} mm wide, with empty ones between. That distorts F by length. "
+        "Pool the classes to one width, or list the empty ones with 0."
+    )
 
 
 def length_samples(sheet: Sheet, stocks: tuple[str, ...]) -> tuple[LengthSamples, ...]:

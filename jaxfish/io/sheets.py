@@ -57,6 +57,7 @@ class Sheet:
         origins: For a table that was laid out across its columns, and so has rows of our own
             numbering: the file's row and header of each (row, column), and of each (row, None).
         damaged: Rows were set aside for a wrong key, so a gap proves nothing.
+        titles: The rows above its header.
     """
 
     place: str
@@ -65,6 +66,7 @@ class Sheet:
     separator: str = ""
     origins: Mapping[tuple[object, str | None], tuple[int, str]] | None = None
     damaged: bool = False
+    titles: tuple[str, ...] = ()
 
     def holding(self, cells: pd.DataFrame) -> "Sheet":
         """The same table with other cells."""

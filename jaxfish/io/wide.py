@@ -12,6 +12,7 @@ from jaxfish.io.grid import Exact
 from jaxfish.io.layout import KEY_LIMITS
 from jaxfish.io.names import folded, known_as, squeezed
 from jaxfish.io.sheets import Sheet
+from jaxfish.io.units import unit_signs
 from jaxfish.model.columns import Column
 
 _PREFIXES = {
@@ -85,8 +86,14 @@ def _numbered(header: str, key: str, quantities: Sequence[str]) -> tuple[str | N
     label = Exact(label.removesuffix(".0") + ("+" if match[3] else ""))
     for quantity in [None, *quantities]:
         if words in [squeezed(quantity or "") + prefix for prefix in _PREFIXES[key]]:
-            return quantity, label
+            return quantity and _with_signs(quantity, match[1]), label
     return None
+
+
+def _with_signs(quantity: str, written: str) -> str:
+    """A quantity's header in the long table, which must not lose a % or a currency."""
+    signs = unit_signs(written)
+    return f"{quantity} ({signs})" if signs else quantity
 
 
 def _names_quantities(sheet: Sheet, header: str, quantities: Sequence[str]) -> bool:
@@ -113,5 +120,5 @@ def _row_quantities(
     for row, cell in sheet.cells[naming].items():
         if not (name := known_as(cell, quantities)):
             sheet.fail(row, naming, f"{cell[:40]!r} is not known. {choices(cell, quantities)}")
-        found[row] = name
+        found[row] = _with_signs(name, cell)
     return found
