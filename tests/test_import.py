@@ -101,10 +101,8 @@ def test_bad_lowestoft_file_is_named(cod, text, words):
 
 
 def test_weights_in_grams_are_pointed_out(cli, tmp_path, cod):
-    text = vpa_text(4, 1000 * SERIES["west"]).replace("A title", "Stock weights (g)")
-    (cod / "west.txt").write_text(text)
+    (cod / "west.txt").write_text(vpa_text(4, 1000 * SERIES["west"]))
     run = cli("import", cod, "--out", tmp_path / "out")
-    assert "west.txt: the title speaks of grams" in run.err
     assert "column weight_kg: heavier than nearly any fish" in run.err
 
 

@@ -26,7 +26,9 @@ def test_plaice_reference_points(cli, public, tmp_path):
 
 
 def test_every_flstock_loads(public):
-    paths = [path for path in public.rglob("*") if path.suffix.lower() in (".rdata", ".rda")]
+    folders = ("flr-objects", "mixfish-celtic-2020/stocks", "lfd-nephrops-fladen")
+    files = [path for folder in folders for path in (public / folder).iterdir()]
+    paths = [path for path in files if path.suffix.lower() in (".rdata", ".rda")]
     assert len(paths) >= 20
     for path in paths:
         if path.stem == "nep.out.7":

@@ -12,8 +12,10 @@ from jaxfish.errors import InputError, choices
 from jaxfish.io.importing.assessment import F_MEANS
 from jaxfish.io.importing.averaging import Periods
 from jaxfish.io.importing.building import EVERY, Imported, build, choose, set_fbar
-from jaxfish.io.importing.finding import find
+from jaxfish.io.importing.finding import account_for_files, find
+from jaxfish.io.importing.notes import each_warning_once
 from jaxfish.io.importing.samples import MILLIMETRES
+from jaxfish.io.sheets import warn
 from jaxfish.model.columns import COUNT
 from jaxfish.model.fishery import Fishery
 
@@ -66,6 +68,7 @@ def import_fishery(
     return imported(**locals()).fishery
 
 
+@each_warning_once()
 def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     """`import_fishery`, with what the command reports of each stock. Every option is required."""
     listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -77,6 +80,8 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
             raise InputError(f"{name} is {options[name]!r}. {choices(options[name], known)}")
     names, only = options["names"] or {}, options["stocks"]
     names = {EVERY: names} if isinstance(names, str) else names
+    if only is not None and not only:
+        warn("stocks is empty, so every stock is imported.")
     if not all(isinstance(name, str) and name.strip() for name in names.values()):
         raise InputError("A stock's new name is blank. Give some text.")
 
@@ -84,6 +89,7 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     if options["catches"] is not None:
         found.catches = list(dict.fromkeys([*found.catches, Path(options["catches"])]))
         found.files.append(Path(options["catches"]))
+    account_for_files(found, [Path(path) for path in listed])
     choose(
         found,
         {old: new.strip() for old, new in names.items()},
@@ -113,7 +119,6 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     surplus = any(stock.surplus for stock in found.assessments)
     _refuse_idle(options, ("extra_rows",), surplus, "a Lowestoft file with too many rows")
     for stock in found.assessments:
-        stock.f_mean = options["f_mean"] or stock.f_mean
         for name, problem in stock.surplus.items():
             if not options["extra_rows"]:
                 raise InputError(f"{problem} If they are the years after, add --extra-rows.")
@@ -132,16 +137,22 @@ def _refuse_idle(options: Mapping[str, Any], names: Sequence[str], used: bool, w
 
 
 def _periods(options: Mapping[str, Any]) -> Periods:
-    own = {}
+    given = {}
     for name in ("mean_years", "f_years", "last_year", "numbers_year", "recruitment_from"):
         if options[name] is not None:
             check_argument(
                 name, options[name], whole(1, limits.YEARS) if name.endswith("years") else COUNT
             )
-            own[name] = int(options[name])
-    biology = own.get("mean_years", _USUAL_YEARS)
-    years = (own.get(name) for name in ("last_year", "numbers_year", "recruitment_from"))
-    return Periods(biology, own.get("f_years", biology), *years)
+            given[name] = int(options[name])
+    biology = given.get("mean_years", _USUAL_YEARS)
+    return Periods(
+        biology=biology,
+        fishing=given.get("f_years", biology),
+        last_year=given.get("last_year"),
+        numbers_year=given.get("numbers_year"),
+        recruitment_from=given.get("recruitment_from"),
+        f_mean=options["f_mean"],
+    )
 
 
 def _ranges(fbar: Any) -> dict[str, tuple[int, int]]:

@@ -1,6 +1,7 @@
 """What every kind of assessment file is read into."""
 
 import dataclasses
+from pathlib import Path
 
 import pandas as pd
 
@@ -27,6 +28,10 @@ QUANTITIES = {
 }
 F_MEANS = ("plain", "scaled")
 COUNTS = ("numbers", "catch", "landings", "discards")
+FRACTIONS = ("maturity", "f_before", "m_before", "landed_fraction", "harvest_rate")
+_RATES = ("fishing", "harvest_rate")
+# A survey-based assessment has no M, but the model cannot do without one.
+USUAL_NATURAL_MORTALITY = 0.2
 
 
 class IncompleteError(InputError):
@@ -42,6 +47,8 @@ class Assessment:
         place: The file or folder that it came from.
         series: Those of `QUANTITIES` that were given, with years down and ages across.
         origins: The file or slot that each came from.
+        replaced: Counts whose place another file took, each with its origin.
+        settings: Its index and configuration files.
         fbar: The first and last age of Fbar, if known.
         f_mean: How its own software averages F over years: one of `F_MEANS`.
         unit: The sex or other unit, if this is one part of an FLStock.
@@ -54,6 +61,8 @@ class Assessment:
     place: str
     series: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     origins: dict[str, str] = dataclasses.field(default_factory=dict)
+    replaced: list[tuple[pd.DataFrame, str]] = dataclasses.field(default_factory=list)
+    settings: list[Path] = dataclasses.field(default_factory=list)
     fbar: tuple[int, int] | None = None
     f_mean: str = "plain"
     unit: str = ""
@@ -63,7 +72,15 @@ class Assessment:
 
     def add(self, quantity: str, values: pd.DataFrame, origin: str) -> None:
         """Keep a quantity, in place of any from before."""
-        self.series[quantity], self.origins[quantity] = values, origin
+        if quantity in COUNTS and quantity in self.series:
+            self.replaced.append((self.series[quantity], self.origins[quantity]))
+        # A harvest rate and F are two forms of one thing, so either replaces the other.
+        if quantity in _RATES:
+            for name in _RATES:
+                self.series.pop(name, None)
+                self.origins.pop(name, None)
+        self.series[quantity] = values
+        self.origins[quantity] = origin
 
 
 def check_span(place: str, years: int, ages: int) -> None:
@@ -77,7 +94,7 @@ def check_span(place: str, years: int, ages: int) -> None:
 
 def span(labels: "pd.Index | list[int]") -> str:
     """Years or ages in a few words."""
-    own = sorted(map(int, labels))
-    if len(own) > 1 and own[-1] - own[0] == len(own) - 1:
-        return f"{own[0]}-{own[-1]}"
-    return ", ".join(map(str, own))
+    ordered = sorted(map(int, labels))
+    if len(ordered) > 1 and ordered[-1] - ordered[0] == len(ordered) - 1:
+        return f"{ordered[0]}-{ordered[-1]}"
+    return ", ".join(map(str, ordered))

@@ -7,18 +7,24 @@ import pandas as pd
 
 from jaxfish.errors import InputError
 from jaxfish.io.importing.assessment import Assessment, span
+from jaxfish.io.importing.baranov import fraction_dying
+from jaxfish.io.importing.notes import remark
 from jaxfish.io.importing.series import Aligned
+
+# How far rounding may put a part of the catch above the whole.
+_ROUNDING = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
 class Periods:
-    """Which years to use. `None` leaves the choice to the data."""
+    """Which years to use, and how to average F over them. `None` leaves the choice to the data."""
 
     biology: int
     fishing: int
     last_year: int | None
     numbers_year: int | None
     recruitment_from: int | None
+    f_mean: str | None
 
 
 @dataclasses.dataclass
@@ -66,7 +72,8 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
     biology["numbers_thousands"] = np.nan
     fishing = source.complete("fishing", source.mean("fishing", years))
     row = _fbar(assessment, ages, notes)
-    scaled = assessment.f_mean == "scaled" and len(ages) > 1 and len(years) > 1
+    _remark_on_idle(source, periods)
+    scaled = (periods.f_mean or assessment.f_mean) == "scaled" and len(ages) > 1 and len(years) > 1
     if scaled:
         fishing = _scaled_mean(source, years, fishing)
     fraction = _discard_fraction(source, years, by_f=not scaled)
@@ -86,15 +93,36 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
         biology["numbers_thousands"] = _start(source, periods, history)
         if len(ages) == 1:
             # The one age is a plus group, so its numbers are survivors as well as recruits.
-            deaths = -np.expm1(-(fishing + biology["natural_mortality"]).iloc[0])
+            deaths = fraction_dying((fishing + biology["natural_mortality"]).to_numpy())[0]
             row["recruits_thousands"] = source.mean("numbers", years).iloc[0] * deaths
             history = history[:0]
             notes.append("It has one age: recruitment is set to keep its mean abundance at that F.")
         elif len(history):
-            first = periods.recruitment_from or "the first year"
+            first = history.index[0] if periods.recruitment_from else "the first year"
             notes.append(f"Recruitment is resampled from {first} to the last data year.")
     pattern = pd.DataFrame({"fishing_mortality": fishing, "discard_fraction": fraction})
     return Stock(assessment.name, row, biology, pattern, history, years, _ssb(source), notes)
+
+
+def _remark_on_idle(source: Aligned, periods: Periods) -> None:
+    """Say which of the options that were given cannot change this stock."""
+    one_age = len(source.ages) == 1
+    numbers = source.series.get("numbers")
+    idle = {}
+    if periods.f_mean and (one_age or len(source.window(periods.fishing)) == 1):
+        idle["--f-mean"] = "F has one age or one year"
+    if periods.numbers_year is not None and numbers is None:
+        idle["--numbers-year"] = "there is no N"
+    if periods.recruitment_from is not None:
+        if numbers is None or one_age:
+            idle["--recruitment-from"] = "there is no recruitment history"
+        elif periods.recruitment_from < numbers.index[0]:
+            idle["--recruitment-from"] = f"N starts in {numbers.index[0]}"
+    for flag, reason in idle.items():
+        remark(f"{flag} has no effect on {source.assessment.name!r}: {reason}.", source.notes)
+    wanted = max(periods.biology, periods.fishing)
+    if len(source.window(wanted)) < wanted:
+        source.notes.append(f"It has fewer than the {wanted} years to average.")
 
 
 def _scaled_mean(source: Aligned, years: range, plain: pd.Series) -> pd.Series:
@@ -117,14 +145,25 @@ def _discard_fraction(source: Aligned, years: range, by_f: bool) -> pd.Series:
     landings, discards, catch = (series.get(name) for name in ("landings", "discards", "catch"))
     if "landed_fraction" in series:
         fraction = 1 - series["landed_fraction"]
+        if discards is not None or (landings is not None and catch is not None):
+            source.notes.append("Discarding follows the landed fraction, and not the numbers.")
     elif discards is not None and (landings is not None or catch is not None):
         fraction = discards / (catch if landings is None else landings + discards)
     elif landings is not None and catch is not None:
         fraction = 1 - landings / catch
+    elif discards is not None:
+        problem = "discards are not used without catch or landings numbers. Add those."
+        remark(f"{source.assessment.origins['discards']}: {problem}", source.notes)
+        return pd.Series(0.0, source.ages)
     else:
         source.notes.append("No discards are given, so all of the catch is taken as landed.")
         return pd.Series(0.0, source.ages)
-    fraction = fraction.replace([np.inf, -np.inf], np.nan).clip(0, 1).loc[: years[-1]]
+    fraction = fraction.replace([np.inf, -np.inf], np.nan).loc[: years[-1]]
+    excess = (fraction - fraction.clip(0, 1)).abs().reindex(years)
+    if len(over := source.ages[(excess > _ROUNDING).any()]):
+        problem = f"landings or discards are more than the catch at age {span(over)}"
+        remark(f"{source.assessment.place}: {problem}, and are cut to it.", source.notes)
+    fraction = fraction.clip(0, 1)
     recent = fraction.reindex(years)
     fishing = series["fishing"].reindex(years).where(recent.notna())
     mean = (recent * fishing).sum() / fishing.sum().replace(0, np.nan) if by_f else recent.mean()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.errors import InputError, choices
+from jaxfish.errors import InputError, InputWarning, choices
 from jaxfish.io.importing.assessment import Assessment, IncompleteError
 from jaxfish.io.importing.averaging import Periods, Stock, average
 from jaxfish.io.importing.catches import read_catches, split_fishing, unlisted_stocks
 from jaxfish.io.importing.finding import Found
+from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.samples import lengths_table
 from jaxfish.io.names import folded
 from jaxfish.io.reader import read_fishery
@@ -37,35 +39,58 @@ class Imported:
 
 def choose(found: Found, names: Mapping[str, str], only: Sequence[str] | None) -> None:
     """Name the stocks of `found`, and keep those that are asked for by their new names."""
-    named = [own.rows["stock"] for own in found.samples if "stock" in own.rows]
+    named = [samples.rows["stock"] for samples in found.samples if "stock" in samples.rows]
     known = [stock.name for stock in found.assessments]
     known = list(dict.fromkeys([*known, *(name for column in named for name in column.unique())]))
     for old in names:
         if old != EVERY and old not in known:
             raise InputError(f"There is no stock {old!r} to rename. {choices(old, known)}")
-    if EVERY in names and len(found.assessments) > 1 and not only:
-        raise InputError(f"There are several stocks, so write --name OLD=NEW. {choices('', known)}")
     if only:
         renamed = [names.get(name, name) for name in known]
         for name in only:
             if folded(name) not in map(folded, [*known, *renamed]):
                 raise InputError(f"There is no stock {name!r}. {choices(name, known)}")
         asked = set(map(folded, only))
-        known = [name for name in known if {folded(name), folded(names.get(name, name))} & asked]
+        chosen = [name for name in known if {folded(name), folded(names.get(name, name))} & asked]
+        if left_out := [name for name in known if name not in chosen]:
+            found.notes.append(f"Stocks left out by --stock: {listed(left_out)}.")
+        for name in (name for name in left_out if name in names):
+            remark(f"--name has no effect on {name!r}, which --stock leaves out.", found.notes)
+        known = chosen
         found.assessments = [stock for stock in found.assessments if stock.name in known]
+    if EVERY in names:
+        _check_single_name(found, [name for name in known if name not in names])
     for stock in found.assessments:
         stock.name = names.get(stock.name, names.get(EVERY, stock.name))
-    for own in found.samples:
-        if "stock" in own.rows:
-            rows = own.rows[own.rows["stock"].isin(known)]
-            own.rows = rows.assign(stock=[names.get(n, names.get(EVERY, n)) for n in rows["stock"]])
+    for samples in found.samples:
+        if "stock" in samples.rows:
+            rows = samples.rows[samples.rows["stock"].isin(known)]
+            samples.rows = rows.assign(
+                stock=[names.get(n, names.get(EVERY, n)) for n in rows["stock"]]
+            )
         elif len(known) > 1 and EVERY not in names:
-            raise InputError(f"{own.place} does not say which stock it is of. Add a stock column.")
+            raise InputError(
+                f"{samples.place} does not say which stock it is of. Add a stock column."
+            )
         else:
             single = names.get(known[0], known[0]) if known else "all"
-            own.rows = own.rows.assign(stock=names.get(EVERY, single))
-    found.samples = [own for own in found.samples if len(own.rows)]
+            samples.rows = samples.rows.assign(stock=names.get(EVERY, single))
+    found.samples = [samples for samples in found.samples if len(samples.rows)]
     _tell_apart(found.assessments)
+
+
+def _check_single_name(found: Found, unnamed: Sequence[str]) -> None:
+    """A bare new name may join one assessment and one stock's samples, but never merge stocks."""
+    affected = [stock.name for stock in found.assessments if stock.name in unnamed]
+    for samples in found.samples:
+        sampled = set(samples.rows.get("stock", [])) & set(unnamed)
+        affected = max(affected, sorted(sampled), key=len)
+    if len(affected) > 1:
+        raise InputError(
+            f"There are several stocks, so write --name OLD=NEW. {choices('', unnamed)}"
+        )
+    if not unnamed and all("stock" in samples.rows for samples in found.samples):
+        remark("A bare --name has no effect, since each stock has its own.", found.notes)
 
 
 def _tell_apart(stocks: Sequence[Assessment]) -> None:
@@ -95,6 +120,8 @@ def set_fbar(stocks: Sequence[Assessment], ranges: Mapping[str, tuple[int, int]]
             raise InputError(
                 f"There is no stock {name!r} for an Fbar range. {choices(name, known)}"
             )
+    if EVERY in ranges and set(known) <= set(ranges):
+        warn("A bare --fbar has no effect, since each stock has its own.")
     for stock in stocks:
         stock.fbar = ranges.get(stock.name, ranges.get(EVERY, stock.fbar))
 
@@ -105,7 +132,7 @@ def build(found: Found, periods: Periods, length_unit: str | None, midpoints: bo
     stocks = _averaged(found, periods, notes)
     tables = _age_tables(stocks, found.catches, notes) if stocks else {}
     if found.samples:
-        notes += [note for own in found.samples for note in own.notes]
+        notes += [note for samples in found.samples for note in samples.notes]
         lengths = tables["lengths"] = lengths_table(found.samples, length_unit, midpoints, notes)
         assessed = {folded(stock.name) for stock in stocks}
         if stocks and (
@@ -117,7 +144,10 @@ def build(found: Found, periods: Periods, length_unit: str | None, midpoints: bo
                 "Rename one with --name OLD=NEW, or import the lengths apart."
             )
     try:
-        fishery = read_fishery(tables)
+        with warnings.catch_warnings():
+            # What was doubtful in the lengths has been said already, with the file's own name.
+            warnings.filterwarnings("ignore", "DataFrame 'lengths'", InputWarning)
+            fishery = read_fishery(tables)
     except InputError as error:
         problem = re.sub(r"^DataFrame '(\w+)'(, row \d+)?", r"table \1", str(error))
         raise InputError(f"{found.files[0]} does not make a valid fishery: {problem}") from None
@@ -147,8 +177,10 @@ def _age_tables(
     stocks: Sequence[Stock], catches: Sequence[Path], notes: list[str]
 ) -> dict[str, pd.DataFrame]:
     def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        own = [frame.assign(stock=stock.name) for stock, frame in zip(stocks, frames, strict=True)]
-        return pd.concat(own, ignore_index=True)
+        named = [
+            frame.assign(stock=stock.name) for stock, frame in zip(stocks, frames, strict=True)
+        ]
+        return pd.concat(named, ignore_index=True)
 
     if len(catches) > 1:
         raise InputError(
@@ -171,7 +203,7 @@ def _age_tables(
         if others := [
             n for n in dict.fromkeys(table.rows.get("stock", [])) if folded(n) not in imported
         ]:
-            notes.append(f"The catches of {', '.join(others[:12])} are not used.")
+            notes.append(f"The catches of {listed(others)} are not used.")
     else:
         fishing = [_whole(stock, _ONE_FLEET) for stock in stocks]
         notes.append(f"Without catches by fleet (--catches), there is one fleet, {_ONE_FLEET!r}.")
@@ -186,7 +218,7 @@ def _age_tables(
     }
     fleets = sorted(tables["fishing_at_age"]["fleet"].unique(), key=_OTHER_FLEET.__eq__)
     tables["fleets"] = pd.DataFrame(
-        {"fleet": fleets, "managed": [own != _OTHER_FLEET for own in fleets]}
+        {"fleet": fleets, "managed": [fleet != _OTHER_FLEET for fleet in fleets]}
     )
     return {name: frame for name, frame in tables.items() if len(frame)}
 
@@ -227,7 +259,7 @@ def to_fill(fishery: Fishery) -> list[tuple[str, tuple[str, ...], str]]:
         if np.isnan(np.asarray(getattr(biology, c))[real]).any()
     )
     years = fishery.recruitment.years if fishery.recruitment else [()] * len(biology.ages)
-    unknown = np.isnan(fishery.stocks.recruits_thousands) & [not own for own in years]
+    unknown = np.isnan(fishery.stocks.recruits_thousands) & [not history for history in years]
     costs = ("vessels", "days_per_vessel", "variable_cost_per_day", "fixed_cost_per_vessel")
     wanted = [
         ("stock_at_age", blank, "not in the files; a projection needs them"),

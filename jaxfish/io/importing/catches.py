@@ -10,21 +10,31 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.errors import InputError, choices
+from jaxfish.io import units
 from jaxfish.io.grid import HEAD_ROWS
 from jaxfish.io.importing.assessment import span
 from jaxfish.io.importing.averaging import Stock
+from jaxfish.io.importing.measures import Measures, to_one_unit
+from jaxfish.io.importing.notes import listed
+from jaxfish.io.importing.parts import (
+    PARTS,
+    categories,
+    check_no_discards,
+    landings_and_discards,
+    without_totals,
+)
 from jaxfish.io.importing.tables import amounts, grid_of, one_spelling, role, roles, whole_numbers
 from jaxfish.io.layout import headed
 from jaxfish.io.names import folded
+from jaxfish.io.sheets import Sheet
 
-_UNITS = ("", "t", "kg", "n", "tonnes", "thousands")
 _ALIASES = {
     "stock": ("stock",),
     "fleet": ("fleet", "fleets"),
     "year": ("year",),
     "age": ("age",),
     "category": ("category", "catchcat", "catchcategory"),
-    **{name: tuple(name + unit for unit in _UNITS) for name in ("catch", "landings", "discards")},
+    **{name: (name,) for name in PARTS},
 }
 
 
@@ -41,45 +51,71 @@ def holds_catches(path: Path) -> bool:
     """Whether a table has a column of fleets and one of catches."""
     head = itertools.islice(grid_of(path, _is_header).rows, HEAD_ROWS)
     found = ({role(cell, _ALIASES) for cell in cells} for _, cells in head)
-    return any("fleet" in own and own & {"catch", "landings"} for own in found)
+    return any("fleet" in row and row & {"catch", "landings"} for row in found)
 
 
 def read_catches(path: Path) -> Catches:
     """Read and check a table of catches by fleet."""
     sheet = headed(grid_of(path, _is_header), _is_header)
-    own = roles(sheet, _ALIASES)
-    if "fleet" not in own or not {"catch", "landings"} & set(own) or sheet.cells.empty:
+    headers = roles(sheet, _ALIASES, (units.WEIGHT, units.NUMBER))
+    if "fleet" not in headers or not {"catch", "landings"} & set(headers) or sheet.cells.empty:
         sheet.fail(None, None, "give rows with the columns stock, fleet, and catch or landings.")
-    rows = pd.DataFrame(index=sheet.cells.index)
-    for key in (key for key in ("stock", "fleet") if key in own):
-        text = sheet.cells[own[key]].map(str)
-        sheet.flag(text == "", own[key], "the cell is blank. Fill it in, or remove the row.")
-        rows[key] = one_spelling(text)
-    rows = rows.assign(
-        **{key: whole_numbers(sheet, own[key]) for key in ("year", "age") if key in own}
-    )
-    counts = {own[name]: name for name in ("catch", "landings", "discards") if name in own}
-    rows = rows.join(amounts(sheet, list(counts)).rename(columns=counts))
     notes = [f"The fleets in {path.name} are taken to make the whole of each stock's catch."]
-    if rows[list(counts.values())].isna().any(axis=None):
+    measures = Measures(sheet, _ALIASES, notes)
+    measures.check_keys(headers)
+    keys = _keys(sheet, headers)
+    values = _amounts(sheet, headers, measures)
+    if values.isna().any(axis=None):
         notes.append(f"Blank catches in {path.name} are taken as 0.")
-    if unused := [name for name in sheet.cells if name not in own.values()]:
-        notes.append(f"Columns of {path.name} that are not used: {', '.join(unused[:12])}.")
-    if "category" in own and list(counts.values()) == ["catch"]:
+    category = headers.pop("category", None)
+    by_category = category is not None and list(values) == ["catch"]
+    if category and list(values) == ["landings"]:
+        check_no_discards(sheet, category)
+    used = {*headers.values(), *measures.columns, category if by_category else None}
+    if unused := [header for header in sheet.cells if header not in used]:
+        notes.append(f"Columns of {path.name} that are not used: {listed(unused)}.")
+    if by_category:
         # InterCatch's StockOverview.txt: landings and discards on rows of their own.
-        kind = sheet.cells[own["category"]].map(lambda cell: cell[:1].lower())
-        rows["landings"] = rows["catch"].where(kind.isin(["l", "b"]), 0)
-        rows["discards"] = rows.pop("catch").where(kind == "d", 0)
-    elif "catch" in rows and len(counts) == 2:
-        (part,) = set(counts.values()) - {"catch"}
-        over = rows[part] > rows["catch"] * (1 + 1e-6)
-        sheet.flag(over, own[part], "it is more than the catch. Correct one of the two.")
-        sheet.problems.raise_first()
-        rest = "landings" if part == "discards" else "discards"
-        rows[rest] = (rows["catch"] - rows[part].fillna(0)).clip(lower=0)
-    if "landings" in rows:
-        rows = rows.drop(columns="catch", errors="ignore")
-    return Catches(sheet.place, rows, notes)
+        part = categories(sheet.cells[category], sheet.place, notes)
+        if not part.isin(["catch", "landings"]).any():
+            sheet.fail(None, category, "no row holds landings. Write landings, discards or catch.")
+        given = [name for name in PARTS if (part == name).any()]
+        values = pd.DataFrame({name: values["catch"].where(part == name) for name in given})
+    rows = keys.join(values).loc[without_totals(sheet, keys, values, unused, notes)]
+    if by_category:
+        # A catch and its parts are on different rows, so bring them together.
+        sums = rows.groupby(list(keys))[list(values)].transform("sum", min_count=1)
+        rows = rows.assign(**sums).drop_duplicates(list(keys))
+    return Catches(sheet.place, landings_and_discards(sheet, rows, notes), notes)
+
+
+def _keys(sheet: Sheet, headers: dict[str, str]) -> pd.DataFrame:
+    keys = pd.DataFrame(index=sheet.cells.index)
+    for key in (key for key in ("stock", "fleet") if key in headers):
+        text = sheet.cells[headers[key]].map(str)
+        sheet.flag(text == "", headers[key], "the cell is blank. Fill it in, or remove the row.")
+        keys[key] = one_spelling(text)
+    for numbered in (key for key in ("year", "age") if key in headers):
+        keys[numbered] = whole_numbers(sheet, headers[numbered])
+    return keys
+
+
+def _amounts(sheet: Sheet, headers: dict[str, str], measures: Measures) -> pd.DataFrame:
+    """Those of catch, landings and discards that are given, in one unit."""
+    columns = {part: headers[part] for part in PARTS if part in headers}
+    written = amounts(sheet, list(columns.values()))
+    kinds = [units.WEIGHT, units.NUMBER]
+    if len(columns) == 1:
+        # Only the shares count, but a percentage of discards might be of each fleet's own catch.
+        kinds.append(units.PERCENT)
+    values = {}
+    stated = {}
+    for part, header in columns.items():
+        values[part], stated[sheet.at(None, header)] = measures.read(header, written[header], kinds)
+    factors, unit = to_one_unit(stated, measures.notes)
+    if unit:
+        measures.notes.append(f"The catches in {sheet.place} are in {unit.text!r}.")
+    return pd.DataFrame(values) * list(factors.values())
 
 
 def unlisted_stocks(stocks: Sequence[Stock], catches: Catches) -> list[str]:
@@ -90,12 +126,13 @@ def unlisted_stocks(stocks: Sequence[Stock], catches: Catches) -> list[str]:
                 f"{catches.place} needs a stock column, since there are several stocks."
             )
         return []
-    listed = {folded(name): name for name in catches.rows["stock"].unique()}
-    absent = [stock.name for stock in stocks if listed.pop(folded(stock.name), None) is None]
+    unclaimed = {folded(name): name for name in catches.rows["stock"].unique()}
+    absent = [stock.name for stock in stocks if unclaimed.pop(folded(stock.name), None) is None]
     for name in absent:
-        if len(absent) == len(stocks) or difflib.get_close_matches(folded(name), listed, 1, 0.8):
+        if len(absent) == len(stocks) or difflib.get_close_matches(folded(name), unclaimed, 1, 0.8):
             raise InputError(
-                f"{catches.place} has no rows for stock {name!r}. {choices(name, listed.values())} "
+                f"{catches.place} has no rows for stock {name!r}. "
+                f"{choices(name, unclaimed.values())} "
                 "Add its rows, or rename the stock with --name OLD=NEW."
             )
     return absent
@@ -103,15 +140,21 @@ def unlisted_stocks(stocks: Sequence[Stock], catches: Catches) -> list[str]:
 
 def split_fishing(stock: Stock, catches: Catches) -> pd.DataFrame:
     """The stock's rows of `fishing_at_age`, whose F adds up to its own at every age."""
-    rows = _own_rows(stock, catches)
+    rows = _rows_of(stock, catches)
     counts = [name for name in ("catch", "landings", "discards") if name in rows]
     totals = rows.groupby("fleet", sort=False)[counts].sum()
-    totals = totals[totals.sum(axis=1) > 0]
+    if len(idle := totals.index[totals.sum(axis=1) == 0]):
+        stock.notes.append(f"Fleets without a catch in those years get no F: {listed(idle)}.")
+    totals = totals.drop(idle)
     if totals.empty:
         raise InputError(
             f"{catches.place} has no catch of {stock.name!r}. Add its fleets' catches."
         )
     fishing, ages = stock.fishing["fishing_mortality"], stock.fishing.index
+    if "age" in rows and len(young := rows["age"][rows["age"] < ages[0]].unique()):
+        stock.notes.append(f"Catches at age {span(young)} count only for ages that have none.")
+    if "age" in rows and (rows["age"] > ages[-1]).any():
+        stock.notes.append(f"Catches past age {ages[-1]} count for the plus group.")
     discarded = fishing * stock.fishing["discard_fraction"]
 
     def shares(columns: list[str], otherwise: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -137,7 +180,7 @@ def split_fishing(stock: Stock, catches: Catches) -> pd.DataFrame:
         if "discards" in rows and totals["discards"].any():
             stock.notes.append("The assessment has no discards, so all of F is taken as landed.")
     table = {"fishing_mortality": total, "discard_fraction": (thrown / total).fillna(0).clip(0, 1)}
-    long = pd.DataFrame({name: own.unstack() for name, own in table.items()})
+    long = pd.DataFrame({name: by_age.unstack() for name, by_age in table.items()})
     return long.rename_axis(["fleet", "age"]).reset_index()
 
 
@@ -145,7 +188,7 @@ def _is_header(cell: str) -> bool:
     return bool(role(cell, _ALIASES))
 
 
-def _own_rows(stock: Stock, catches: Catches) -> pd.DataFrame:
+def _rows_of(stock: Stock, catches: Catches) -> pd.DataFrame:
     rows = catches.rows
     if "stock" in rows:
         names = rows["stock"].unique()
@@ -155,8 +198,8 @@ def _own_rows(stock: Stock, catches: Catches) -> pd.DataFrame:
     if "year" in rows:
         years = sorted(set(rows["year"]))
         shared = [year for year in years if year in stock.years]
-        if shared != list(stock.years):
+        if shared != list(stock.years) or shared != years:
             shared = shared or years[-len(stock.years) :]
-            stock.notes.append(f"Fleets' shares are those of {span(shared)}.")
+            stock.notes.append(f"Fleets' shares are those of {span(shared)}, and of no other year.")
         rows = rows[rows["year"].isin(shared)]
     return rows

@@ -7,8 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from jaxfish.errors import InputError
+from jaxfish.io import units
 from jaxfish.io.grid import HEAD_ROWS, Grid, text_lines
 from jaxfish.io.importing.assessment import Assessment, check_span
+from jaxfish.io.importing.measures import Measures
+from jaxfish.io.importing.notes import listed
+from jaxfish.io.importing.scales import HARVEST_RATE, add_in_unit, add_titled, names_harvest_rate
 from jaxfish.io.importing.tables import amounts, grid_of, role, roles, whole_numbers
 from jaxfish.io.layout import headed
 from jaxfish.io.names import squeezed
@@ -22,6 +26,8 @@ _ALIASES = {
     "numbers": ("n", "stockn", "numbers", "stocknumbers", "ntable", "natage", "naa"),
     "fishing": ("f", "harvest", "fishingmortality", "ftable", "faytable", "fatage", "faa"),
 }
+# Before N or F in a file's name, these make it something else, as in log_N.csv.
+_QUALIFIERS = ("log", "ln", "sd", "se", "cv", "var", "survey", "index", "lower", "upper", "ssb")
 _LABEL = re.compile(r"(?:x|a|age|y|year)?[ _.]?([0-9]{1,4})(?:\.0)?[ +.]*", re.IGNORECASE)
 _XSA_TABLES = {"Fishing mortality (F) at age": "fishing", "Stock number at age": "numbers"}
 _XSA_FBAR = re.compile(r"[0 ]*FBAR +([0-9]{1,3}) *- *([0-9]{1,3})")
@@ -35,7 +41,11 @@ def named_estimate(path: Path) -> str | None:
         {"catch", "landings", "discards"} & set(words)
     ):
         return None
-    endings = {"".join(words[start:]) for start in range(len(words))}
+    endings = {
+        "".join(words[start:])
+        for start in range(len(words))
+        if start == 0 or words[start - 1] not in _QUALIFIERS
+    }
     return next((name for name in ("numbers", "fishing") if endings & set(_ALIASES[name])), None)
 
 
@@ -45,7 +55,7 @@ def holds_estimates(path: Path) -> bool:
         return True
     head = itertools.islice(grid_of(path, _is_header).rows, HEAD_ROWS)
     found = ({role(cell, _ALIASES) for cell in cells} for _, cells in head)
-    return any({"year", "age"} <= own and own & {"numbers", "fishing"} for own in found)
+    return any({"year", "age"} <= row and row & {"numbers", "fishing"} for row in found)
 
 
 def add_estimates(stock: Assessment, path: Path) -> None:
@@ -56,25 +66,63 @@ def add_estimates(stock: Assessment, path: Path) -> None:
     sheet = headed(_with_corner(grid_of(path, _is_header)), _is_header)
     if sheet.cells.empty:
         sheet.fail(None, None, "there are no rows under the header. Give N or F by year and age.")
-    own = roles(sheet, _ALIASES)
-    named = named_estimate(path) or ""
-    if "year" in own and "age" in own:
-        columns: dict[str, str] = {
-            name: own[name] for name in ("numbers", "fishing") if name in own
-        }
-        if not columns and not (named and "value" in own):
-            sheet.fail(None, None, "it has years and ages, but no column N or F. Name one so.")
-        tables = {
-            name: _long(sheet, own, header)
-            for name, header in (columns or {named: own["value"]}).items()
-        }
-    else:
-        tables = {named: _matrix(sheet)}
-    for quantity, values in tables.items():
-        if not quantity:
+    headers = roles(sheet, _ALIASES)
+    measures = Measures(sheet, _ALIASES, stock.notes)
+    named = named_estimate(path)
+    title = "; ".join([path.stem.replace("_", " "), *sheet.titles])
+    if "year" not in headers or "age" not in headers:
+        if not named:
             sheet.fail(None, None, "nothing says whether this is N or F. Call it N.csv or F.csv.")
-        check_span(sheet.place, *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
-        stock.add(quantity, values.sort_index().sort_index(axis=1), str(path))
+        values, corner = _matrix(sheet)
+        # A matrix has no header for its values, so their unit is in its corner or its title.
+        if not _account_for_corner(corner, measures):
+            title += f"; {corner}"
+        add_titled(stock, named, _ordered(sheet, values), str(path), title)
+        return
+    measures.check_keys(headers)
+    columns: dict[str, str] = {
+        name: headers[name] for name in ("numbers", "fishing") if name in headers
+    }
+    if not columns and named and "value" in headers:
+        columns = {named: headers["value"]}
+    if not columns:
+        sheet.fail(None, None, "it has years and ages, but no column N or F. Name one so.")
+    for quantity, header in columns.items():
+        written = amounts(sheet, [header])[header]
+        unit = None
+        if quantity == "numbers":
+            written, unit = measures.read(header, written, [units.NUMBER])
+        elif _is_harvest_rate(sheet, header, title):
+            quantity = "harvest_rate"
+            unit = measures.of_header(header.replace("(hr)", ""), [units.PERCENT])
+        else:
+            measures.of_header(header, [])
+        values = _ordered(sheet, _long(sheet, headers, written))
+        add_in_unit(stock, quantity, values, str(path), unit)
+    used = {headers["year"], headers["age"], *columns.values(), *measures.columns}
+    if unused := [header for header in sheet.cells if header not in used]:
+        stock.notes.append(f"Columns of {path.name} that are not used: {listed(unused)}.")
+
+
+def _is_harvest_rate(sheet: Sheet, header: str, title: str) -> bool:
+    # FLR's as.data.frame(units = TRUE) gives the unit a column of its own.
+    declared = set(sheet.cells.get("units", []))
+    return names_harvest_rate(f"{title}; {header}") or bool(declared & set(HARVEST_RATE))
+
+
+def _account_for_corner(corner: str, measures: Measures) -> bool:
+    """Whether the corner's brackets were about the ages or years, and are now dealt with."""
+    if any(unit.kind != units.TIME for unit in units.units_in_title(corner)):
+        return False
+    if names_harvest_rate(corner):
+        return False
+    measures.check_keys({"age" if role(corner, _ALIASES) == "age" else "year": corner})
+    return True
+
+
+def _ordered(sheet: Sheet, values: pd.DataFrame) -> pd.DataFrame:
+    check_span(sheet.place, *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
+    return values.sort_index().sort_index(axis=1)
 
 
 def _is_header(cell: str) -> bool:
@@ -97,15 +145,17 @@ def _with_corner(grid: Grid) -> Grid:
     return Grid(grid.place, itertools.chain(head, grid.rows), grid.separator)
 
 
-def _long(sheet: Sheet, own: dict[str, str], header: str) -> pd.DataFrame:
-    rows = pd.DataFrame({key: whole_numbers(sheet, own[key]) for key in ("year", "age")})
-    sheet.flag(rows.duplicated(), own["age"], "this year and age are given twice. Remove one.")
-    rows["value"] = amounts(sheet, [header])[header]
+def _long(sheet: Sheet, headers: dict[str, str], values: pd.Series) -> pd.DataFrame:
+    rows = pd.DataFrame({key: whole_numbers(sheet, headers[key]) for key in ("year", "age")})
+    sheet.flag(rows.duplicated(), headers["age"], "this year and age are given twice. Remove one.")
+    sheet.problems.raise_first()
+    rows["value"] = values
     check_span(sheet.place, rows["year"].nunique(), rows["age"].nunique())
     return rows.pivot(index="year", columns="age", values="value")
 
 
-def _matrix(sheet: Sheet) -> pd.DataFrame:
+def _matrix(sheet: Sheet) -> tuple[pd.DataFrame, str]:
+    """The values with years down, and the header of the first column."""
     labels = {header: int(m[1]) for header in sheet.cells if (m := _LABEL.fullmatch(header))}
     for header in sheet.cells:
         if labels and squeezed(header) in ("gp", "pg", "plus", "plusgroup", "plusgp"):
@@ -122,7 +172,7 @@ def _matrix(sheet: Sheet) -> pd.DataFrame:
     sheet.flag(index.duplicated(), down, "it is given twice. Remove one.")
     values = amounts(sheet, list(labels)).rename(columns=labels).set_axis(index.tolist())
     ages_down = role(down, _ALIASES) == "age" or index.max() < 1000 <= min(labels.values())
-    return values.T if ages_down else values
+    return (values.T if ages_down else values), down
 
 
 def _is_xsa(path: Path) -> bool:
@@ -143,7 +193,7 @@ def _add_xsa(stock: Assessment, path: Path) -> None:
             quantity = next(
                 (q for name, q in _XSA_TABLES.items() if title[1].startswith(name)), None
             )
-            power = re.search(r"10\*\*-(\d)", line)
+            power = re.search(r"10\*\*-? ?(\d)", line)
             scale, years = 10.0 ** (int(power[1]) - 3) if power else 1.0, []
         elif quantity == "fishing" and (match := _XSA_FBAR.match(line)):
             stock.fbar = (int(match[1]), int(match[2]))
@@ -167,3 +217,4 @@ def _add_xsa(stock: Assessment, path: Path) -> None:
             values = pd.Series(found).unstack()
             check_span(str(path), *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
             stock.add(quantity, values, str(path))
+    stock.notes.append(f"Of the tables in {path.name}, only N and F at age are read.")

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from jaxfish.errors import InputError
 from jaxfish.io.importing import lowestoft, rfile
-from jaxfish.io.importing.assessment import Assessment
+from jaxfish.io.importing.assessment import QUANTITIES, Assessment
 from jaxfish.io.importing.catches import holds_catches
 from jaxfish.io.importing.estimates import add_estimates, holds_estimates, named_estimate
 from jaxfish.io.importing.flr import read_flr
 from jaxfish.io.importing.frequencies import holds_lengths, read_samples
+from jaxfish.io.importing.notes import listed
 from jaxfish.io.importing.samples import Samples
 from jaxfish.io.importing.vpa_file import type_code
 
@@ -24,13 +25,14 @@ _KINDS = (
 
 @dataclasses.dataclass
 class Found:
-    """What the paths hold, and `files`, every file that was read."""
+    """What the paths hold, `files`, every file that was read, and the `r_files` among them."""
 
     split_sexes: bool
     assessments: list[Assessment] = dataclasses.field(default_factory=list)
     samples: list[Samples] = dataclasses.field(default_factory=list)
     catches: list[Path] = dataclasses.field(default_factory=list)
     files: list[Path] = dataclasses.field(default_factory=list)
+    r_files: list[Path] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
 
 
@@ -63,21 +65,57 @@ def find(paths: Sequence[Path], *, split_sexes: bool) -> Found:
     return found
 
 
+def account_for_files(found: Found, paths: Sequence[Path]) -> None:
+    """Note what each file is read as, and which of those given or beside them are left out."""
+    used = {*found.catches, *found.r_files}
+    for stock in found.assessments:
+        held: dict[Path, list[str]] = {}
+        for quantity, origin in stock.origins.items():
+            if Path(origin) in found.files:
+                held.setdefault(Path(origin), []).append(QUANTITIES[quantity])
+        for path in stock.settings:
+            held[path] = ["the Fbar range" if path.suffix == ".cfg" else "the index"]
+        if held:
+            roles = (f"{path.name} as {', '.join(words)}" for path, words in held.items())
+            stock.notes.insert(0, f"Files read: {'; '.join(roles)}.")
+        used |= set(held)
+    places = [samples.place for samples in found.samples]
+    lengths = [
+        path
+        for path in found.files
+        if any(place == str(path) or place.startswith(f"{path}, ") for place in places)
+    ]
+    for files, meaning in (
+        ([path for path in found.r_files if path not in lengths], "FLStocks"),
+        (lengths, "length frequencies"),
+        (found.catches, "catches by fleet"),
+    ):
+        if files:
+            found.notes.append(f"Read as {meaning}: {listed(path.name for path in files)}.")
+    offered = list(found.files)
+    folders = [path for path in paths if path.is_dir()]
+    for folder in folders:
+        offered += sorted(folder.glob("[!.~]*"))
+    taken = {path.resolve() for path in (*used, *lengths, *folders)}
+    if left_out := [path for path in offered if path.resolve() not in taken]:
+        names = (path.name + "/" * path.is_dir() for path in left_out)
+        found.notes.append(f"Files left out: {listed(names)}.")
+
+
 def _add_estimates(found: Found, path: Path, position: int, loose: bool) -> None:
     if not found.assessments:
         raise InputError(
             f"{path} holds N or F, but no path holds the stock. Add its folder or index."
         )
-    own = [stock for stock in found.assessments if loose and stock.place == str(path.parent)]
-    stock = own[0] if own else found.assessments[position]
+    beside = [stock for stock in found.assessments if loose and stock.place == str(path.parent)]
+    stock = beside[0] if beside else found.assessments[position]
     before = dict(stock.origins)
     if type_code(path) is None:
         found.files.append(path)
         add_estimates(stock, path)
     else:
         lowestoft.add_files(stock, [path], found.files)
-    replaced = {Path(old).name for name, old in before.items() if stock.origins[name] != old}
-    stock.notes = [note for note in stock.notes if note.split(" is taken as")[0] not in replaced]
+    replaced = {Path(old).name for name, old in before.items() if stock.origins.get(name) != old}
     if len(found.assessments) > 1 or replaced:
         instead = f", instead of {' and '.join(sorted(replaced))}" if replaced else ""
         stock.notes.append(f"{path} is used{instead}.")
@@ -85,11 +123,12 @@ def _add_estimates(found: Found, path: Path, position: int, loose: bool) -> None
 
 def _add_r_file(found: Found, path: Path) -> None:
     found.files.append(path)
-    for own in read_flr(path, split_sexes=found.split_sexes):
-        if isinstance(own, Samples):
-            found.samples.append(own)
+    found.r_files.append(path)
+    for stock in read_flr(path, found.notes, split_sexes=found.split_sexes):
+        if isinstance(stock, Samples):
+            found.samples.append(stock)
         else:
-            found.assessments.append(own)
+            found.assessments.append(stock)
 
 
 def _add_table(found: Found, path: Path) -> bool:
@@ -132,8 +171,6 @@ def _add_folder(found: Found, folder: Path) -> None:
         _add_r_file(found, path)
     for path in lengths:
         _add_table(found, path)
-    if unused := [path.name for path in tables if path not in lengths]:
-        found.notes.append(f"Not read unless given as paths: {', '.join(unused[:12])}.")
 
 
 def _quietly(test: Callable[[Path], bool], path: Path) -> bool:

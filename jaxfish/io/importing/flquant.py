@@ -1,16 +1,17 @@
 """An FLStock's slots in thousands and kg, with its sexes, areas, seasons and iterations merged."""
 
 import dataclasses
-import re
 import warnings
 
 import numpy as np
 
 from jaxfish.errors import InputError
-from jaxfish.io.importing.assessment import COUNTS
+from jaxfish.io.importing.assessment import COUNTS, QUANTITIES
+from jaxfish.io.importing.notes import remark
 from jaxfish.io.importing.rfile import RValue
+from jaxfish.io.importing.scales import HARVEST_RATE, UNITLESS, UNSTATED, usual_unit
 from jaxfish.io.numerals import read_as
-from jaxfish.io.sheets import warn
+from jaxfish.io.units import NUMBER, PERCENT, read_unit
 
 SLOTS = {
     "stock.n": "numbers",
@@ -28,11 +29,6 @@ SLOTS = {
     "discards.wt": "discards_weight",
 }
 UNIT, SEASON, AREA = 2, 3, 4
-
-_KG = {"kg": 1.0, "kilo": 1.0, "kilogram": 1.0, "g": 1e-3, "gr": 1e-3, "gram": 1e-3, "gramme": 1e-3}
-_KG |= {"t": 1e3, "tonne": 1e3, "ton": 1e3, "mt": 1e3, "mg": 1e-6, "lb": 0.45359237}
-_FISH = {"thousand": 1e3, "million": 1e6, "billion": 1e9, "hundred": 1e2, "000": 1e3, "'000": 1e3}
-_FISH |= dict.fromkeys(["individual", "number", "n", "fish", "unit", "one"], 1.0)
 
 Arrays = dict[str, np.ndarray]
 
@@ -68,25 +64,27 @@ def read_quant(slot: RValue, place: str) -> Quant:
     return Quant(values.reshape((*shape, 1)[:6], order="F"), axis, labels, units)
 
 
-def unit_factor(quantity: str, units: str, place: str) -> float | None:
-    """What turns `units` into thousands or kg. `None` if they are not stated or not understood."""
-    counted = quantity in COUNTS
-    if not counted and not quantity.endswith("weight"):
+def unit_factor(quantity: str, quant: Quant, place: str, notes: list[str]) -> float | None:
+    """What turns a slot into thousands, kg or fractions. `None` if its unit is not known."""
+    text = quant.units
+    usual = usual_unit(quantity)
+    unit = read_unit(text)
+    if usual is None:
+        if unit and unit.kind == PERCENT and (quant.values > 1).any():
+            notes.append(f"The {QUANTITIES[quantity]} go from {text!r} to fractions.")
+            return unit.size
+        if text.lower() not in UNITLESS + HARVEST_RATE:
+            notes.append(f"The unit {text[:40]!r} of {QUANTITIES[quantity]} is not applied.")
         return 1.0
-    word = units.lower().replace(" ", "").removesuffix("s")
-    if word in ("", "na", "nc"):
+    # FLR pastes units together when it multiplies, which gives `NA NA`.
+    if set(text.lower().split()) <= set(UNSTATED):
         return None
-    if not counted:
-        factor = _KG.get(word)
-    elif word in _FISH:
-        factor = _FISH[word] / 1000
-    else:
-        number = read_as(re.sub(r"^[x*]?10(\^|\*\*)", "1e", word), ".")
-        factor = number / 1000 if 0 < number < 1e15 else None
-    if factor is None:
-        taken = "thousands" if counted else "kg"
-        warn(f"{place}: the unit {units[:40]!r} is not known, and is taken to be {taken}.")
-    return factor
+    if unit and unit.kind == usual.kind:
+        return unit.size / usual.size
+    if usual.kind == NUMBER and 0 < (multiple := read_as(text, ".")) < 1e15:
+        return multiple / usual.size
+    remark(f"{place}: the unit {text[:40]!r} is not known, and is taken to be {usual.text}.", notes)
+    return None
 
 
 def median_iteration(values: np.ndarray) -> np.ndarray:
@@ -112,20 +110,34 @@ def _mean(values: np.ndarray, weights: np.ndarray, axis: int | tuple[int, ...]) 
         return _total(values * weights, axis) / weights.sum(axis, keepdims=True)
 
 
-def merge_seasons(slots: Arrays) -> Arrays:
-    """Whole years: rates and catches add up, and the stock is that of the first season."""
+def merge_seasons(slots: Arrays, notes: list[str]) -> Arrays:
+    """Whole years. Rates and catches add up from the first season in which an age has fish."""
+    # The model spawns once, in the season with the most maturity.
+    spawning = np.nansum(slots["maturity"], (0, 1, UNIT, AREA)).argmax()
+    arrival = (slots["numbers"] > 0).argmax(SEASON, keepdims=True)
+    present = np.arange(slots["numbers"].shape[SEASON])[:, None] >= arrival
+    slots = slots | {name: np.where(present, slots[name], 0) for name in ("fishing", "natural")}
+    notes.append(
+        "Seasons are added up into years, with the first season's numbers. "
+        f"Spawning and stock weights are those of season {spawning + 1}."
+    )
+    if arrival.any():
+        notes.append("Recruits of a later season keep their numbers then, and die only from then.")
     merged = {}
     for name, values in slots.items():
         if name in ("fishing", "natural", "catch", "landings", "discards"):
             merged[name] = _total(values, SEASON)
-        elif name.endswith("_weight") and name != "stock_weight":
+        elif name == "stock_weight":
+            at_spawning = np.take_along_axis(values, np.maximum(arrival, spawning), SEASON)
+            on_arrival = np.take_along_axis(values, arrival, SEASON)
+            merged[name] = np.where(at_spawning > 0, at_spawning, on_arrival)
+        elif name.endswith("_weight"):
             merged[name] = _mean(values, slots[name.removesuffix("_weight")], SEASON)
         elif name == "maturity":
-            merged[name] = np.fmax.reduce(values, SEASON, keepdims=True)
+            highest = np.fmax.reduce(values, SEASON, keepdims=True)
+            merged[name] = np.where(arrival > spawning, 0, highest)
         else:
-            merged[name] = values[:, :, :, :1]
-    # The model spawns once, so find the share of each rate that precedes the spawning season.
-    spawning = np.nansum(slots["maturity"], (0, 1, UNIT, AREA)).argmax()
+            merged[name] = np.take_along_axis(values, arrival, SEASON)
     for name, rate in (("f_before", slots["fishing"]), ("m_before", slots["natural"])):
         share = np.nan_to_num(slots[name][:, :, :, spawning])
         before = np.nansum(rate[:, :, :, :spawning], SEASON) + share * rate[:, :, :, spawning]

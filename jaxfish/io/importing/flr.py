@@ -1,6 +1,7 @@
 """FLR's FLStock and FLStocks objects, as assessments or as length samples."""
 
 import collections
+import dataclasses
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,21 +13,29 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.errors import InputError
 from jaxfish.io.importing import flquant
-from jaxfish.io.importing.assessment import COUNTS, Assessment, check_span
+from jaxfish.io.importing.assessment import COUNTS, USUAL_NATURAL_MORTALITY, Assessment, check_span
+from jaxfish.io.importing.baranov import fishing_for_rate
 from jaxfish.io.importing.flquant import AREA, SEASON, SLOTS, UNIT, Arrays, Quant
+from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.rfile import RValue, read_objects
 from jaxfish.io.importing.samples import Samples
+from jaxfish.io.importing.scales import HARVEST_RATE
 from jaxfish.io.numerals import read_as
+from jaxfish.io.totals import find_totals
+from jaxfish.io.units import THOUSANDS
 
 # How far down lists of lists a stock is looked for.
 _DEPTH = 3
 
 
-def read_flr(path: Path, *, split_sexes: bool) -> list[Assessment | Samples]:
-    """Every stock in an R file."""
+def read_flr(path: Path, notes: list[str], *, split_sexes: bool) -> list[Assessment | Samples]:
+    """Every stock in an R file. Its other objects are named in `notes`."""
     objects = read_objects(path)
     try:
-        found = [own for name, value in objects.items() for own in _stocks(name, value, 0)]
+        skipped: list[str] = []
+        found = [
+            stock for name, value in objects.items() for stock in _stocks(name, value, 0, skipped)
+        ]
         if not found:
             raise InputError(
                 f"{path} holds no FLStock, only {', '.join(list(objects)[:8]) or 'nothing'}. "
@@ -34,6 +43,8 @@ def read_flr(path: Path, *, split_sexes: bool) -> list[Assessment | Samples]:
             )
         if len(found) > limits.STOCKS:
             raise InputError(f"{path} is over the limit of {limits.STOCKS} stocks. Save fewer.")
+        if skipped:
+            notes.append(f"In {path.name}, what is no FLStock is left out: {listed(skipped)}.")
         count = collections.Counter(title for title, _, _ in found)
         read: list[Assessment | Samples] = []
         for title, label, stock in found:
@@ -46,18 +57,24 @@ def read_flr(path: Path, *, split_sexes: bool) -> list[Assessment | Samples]:
         raise InputError(f"{path} is damaged ({error}). Save it again in R.") from None
 
 
-def _stocks(label: str, value: RValue, depth: int) -> Iterator[tuple[str, str, RValue]]:
+def _stocks(
+    label: str, value: RValue, depth: int, skipped: list[str]
+) -> Iterator[tuple[str, str, RValue]]:
     """Each stock's preferred name, its object's name, and itself. Subclasses count too."""
     slots = value.attributes
     if "harvest" in slots and "landings.n" in slots and "range" in slots:
         title = " ".join(" ".join(value.labels("name")).split())
         yield ("" if title == "NA" else title), label, value
-    elif depth < _DEPTH:
-        names = value.labels("names")
-        for index, item in enumerate(value.items):
-            own = names[index].strip() if index < len(names) else ""
-            for title, inner, stock in _stocks(own or f"{label} {index + 1}", item, depth + 1):
-                yield (own if stock is item and own else title), inner, stock
+        return
+    names = value.labels("names")
+    found = []
+    others: list[str] = []
+    for index, item in enumerate(value.items if depth < _DEPTH else []):
+        name = names[index].strip() if index < len(names) else ""
+        for title, inner, stock in _stocks(name or f"{label} {index + 1}", item, depth + 1, others):
+            found.append(((name if stock is item and name else title), inner, stock))
+    skipped += others if found else [label]
+    yield from found
 
 
 def _read_stock(name: str, place: str, stock: RValue, split: bool) -> list[Assessment | Samples]:
@@ -74,18 +91,21 @@ def _read_stock(name: str, place: str, stock: RValue, split: bool) -> list[Asses
     limits.check_memory(4 * len(SLOTS) * model.values[..., 0].size, place, "Save a smaller stock.")
     notes: list[str] = []
     arrays = _converted(quants, place, notes, by_length)
+    model, arrays = _without_totals(model, arrays, place, notes)
     years = _labels(model.labels[1], place, "year").astype(int)
     if by_length:
         return [_samples(name, place, model, arrays, years, notes)]
 
-    rates = model.units.lower() in ("hr", "harvest rate", "u")
+    rates = model.units.lower() in HARVEST_RATE
     if not rates and model.units.lower() != "f":
         notes.append("The harvest slot has no known unit, and is taken to be F.")
-    if model.values.shape[SEASON] > 1:
-        arrays = flquant.merge_seasons(arrays)
-        notes.append(
-            "Seasons are added up into years, with the first season's numbers and weights."
-        )
+    if len(model.labels[SEASON]) > 1:
+        if rates:
+            # Each season's rate is a share of a different stock, so only their Fs add up.
+            arrays["fishing"] = _seasonal_fishing(arrays, place)
+            notes.append("Each season's harvest rate is turned into the F that takes its catch.")
+            rates = False
+        arrays = flquant.merge_seasons(arrays, notes)
     if rates:
         arrays["harvest_rate"] = arrays.pop("fishing")
     single = model.labels[0] in (["all"], [""])
@@ -100,28 +120,67 @@ def _read_stock(name: str, place: str, stock: RValue, split: bool) -> list[Asses
     parts = {name: arrays}
     if split and len(units) > 1:
         parts = {
-            f"{name} {unit}": {key: own[:, :, [at]] for key, own in arrays.items()}
+            f"{name} {unit}": {key: values[:, :, [at]] for key, values in arrays.items()}
             for at, unit in enumerate(units)
         }
     assessments: list[Assessment | Samples] = []
-    for own_name, own in parts.items():
-        made = Assessment(own_name, place, notes=list(notes), remedy="Fill in those slots in R.")
-        made.f_mean, made.unit = "scaled", own_name.removeprefix(name).strip()
+    for part_name, part in parts.items():
+        made = Assessment(part_name, place, notes=list(notes), remedy="Fill in those slots in R.")
+        made.f_mean, made.unit = "scaled", part_name.removeprefix(name).strip()
         made.fbar = (int(fbar[0]), int(fbar[1])) if np.isfinite(fbar).all() and not single else None
-        _, _, sexes, _, areas = own["numbers"].shape
+        _, _, sexes, _, areas = part["numbers"].shape
         if sexes * areas > 1:
-            own = flquant.merge_units(own)
+            part = flquant.merge_units(part)
             merged = [*(units if sexes > 1 else []), *(model.labels[AREA] if areas > 1 else [])]
             advice = " --split-sexes keeps the units apart." * (sexes > 1)
             made.notes.append(
-                f"{', '.join(merged[:12])} are merged into one stock, weighted by numbers.{advice}"
+                f"{listed(merged)} are merged into one stock, weighted by numbers.{advice}"
             )
         for slot, quantity in [*SLOTS.items(), ("harvest", "harvest_rate")]:
-            if quantity in own and np.isfinite(own[quantity]).any():
-                frame = pd.DataFrame(own[quantity][:, :, 0, 0, 0].T, index=years, columns=ages)
+            if quantity in part and np.isfinite(part[quantity]).any():
+                frame = pd.DataFrame(part[quantity][:, :, 0, 0, 0].T, index=years, columns=ages)
                 made.add(quantity, frame.sort_index().sort_index(axis=1), f"{place}, slot {slot}")
         assessments.append(made)
     return assessments
+
+
+def _without_totals(
+    model: Quant, arrays: Arrays, place: str, notes: list[str]
+) -> tuple[Quant, Arrays]:
+    """Leave out a unit, season or area that is the sum of the others."""
+    labels = list(model.labels)
+    for axis, word in ((UNIT, "unit"), (SEASON, "season"), (AREA, "area")):
+        if len(labels[axis]) < 3:
+            continue
+        # Fish stay from one season to the next, so only catches add up over seasons.
+        names = [name for name in COUNTS if name != "numbers" or axis != SEASON]
+        counts = [
+            np.moveaxis(arrays[name], axis, 0).reshape(len(labels[axis]), -1) for name in names
+        ]
+        values = pd.DataFrame(np.hstack(counts))
+        for total in find_totals(pd.Series(labels[axis]), values[[]], values):
+            if total.adds_up and total.certain:
+                problem = f"{word} {total.label!r} is the sum of the others, and is left out."
+                remark(f"{place}: {problem}", notes)
+                arrays = {key: np.delete(slot, total.rows, axis) for key, slot in arrays.items()}
+                labels[axis] = [label for label in labels[axis] if label != total.label]
+            else:
+                remark(f"{place}: {word} {total.label!r} may be a total, but is kept.", notes)
+    return dataclasses.replace(model, labels=labels), arrays
+
+
+def _seasonal_fishing(arrays: Arrays, place: str) -> np.ndarray:
+    rate = arrays["fishing"]
+    natural = arrays["natural"]
+    if len(rate) == 1 and not (natural > 0).any():
+        natural = np.full_like(rate, USUAL_NATURAL_MORTALITY / rate.shape[SEASON])
+    fishing = fishing_for_rate(rate, np.nan_to_num(natural))
+    if (np.isnan(fishing) & np.isfinite(rate)).any():
+        raise InputError(
+            f"{place}, slot harvest: a season's harvest rate is about 1 or more, which no F "
+            "takes. Correct it, or its unit, in R."
+        )
+    return fishing
 
 
 def _converted(quants: dict[str, Quant], place: str, notes: list[str], by_length: bool) -> Arrays:
@@ -131,10 +190,13 @@ def _converted(quants: dict[str, Quant], place: str, notes: list[str], by_length
     unstated = set()
     for slot, quant in quants.items():
         name, where = SLOTS[slot], f"{place}, slot {slot}"
-        if quant.values.shape[:5] != model.values.shape[:5] or quant.labels[1] != model.labels[1]:
+        # An axis of one needs no name, and real objects spell its label in many ways.
+        named = [axis for axis in range(5) if axis == 1 or len(model.labels[axis]) > 1]
+        relabelled = any(quant.labels[axis] != model.labels[axis] for axis in named)
+        if quant.values.shape[:5] != model.values.shape[:5] or relabelled:
             raise InputError(f"{where} has other dimensions than harvest. Make them agree in R.")
         if (quant.values > 0).any() and not (by_length and name not in COUNTS):
-            factor = flquant.unit_factor(name, quant.units, where)
+            factor = flquant.unit_factor(name, quant, where, notes)
             if factor is None:
                 unstated.add("numbers in thousands" if name in COUNTS else "weights in kg")
         else:
@@ -174,10 +236,13 @@ def _samples(
     limits.check_cells(8 * arrays["landings"].size, place)
     rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
     split = np.isfinite(arrays["landings"]).any()
+    rows["landings"] = arrays["landings"].ravel()
+    rows["discards"] = arrays["discards"].ravel()
     if not split:
-        notes.append("landings.n is empty, so catch.n is taken as landings.")
-    rows["landings"] = arrays["landings" if split else "catch"].ravel()
-    rows["discards"] = arrays["discards"].ravel() if split else np.nan
+        notes.append("landings.n is empty, so landings are catch.n less any discards.n.")
+        rows["landings"] = (arrays["catch"].ravel() - rows["discards"].fillna(0)).clip(lower=0)
+    if model.labels[0][-1].endswith("+"):
+        rows["plus_group"] = rows["length"] == lengths[-1]
     pooled = ["area", *(key for key in ("sex", "quarter") if len(axes[key]) == 1)]
     if "quarter" not in pooled and model.labels[SEASON] != list("1234"):
         pooled.append("quarter")
@@ -186,4 +251,4 @@ def _samples(
         notes.append("Its areas are added up.")
     rows = rows.drop(columns=pooled).assign(stock=name)
     rows = rows.astype({"quarter": int} if "quarter" in rows else {})
-    return Samples(place, rows, notes=[*notes, "Its counts are in thousands."])
+    return Samples(place, rows, count_unit=THOUSANDS, notes=notes)

@@ -1,5 +1,6 @@
 """Length frequencies: InterCatch's two exports, and ordinary tables, long or wide."""
 
+import dataclasses
 import itertools
 import re
 from pathlib import Path
@@ -8,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.io import units
 from jaxfish.io.grid import HEAD_ROWS, Exact, Grid, Row
+from jaxfish.io.importing import parts
+from jaxfish.io.importing.measures import Measures, to_one_unit
+from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.samples import Samples
 from jaxfish.io.importing.tables import amounts, grid_of, one_spelling, role, roles, whole_numbers
 from jaxfish.io.layout import headed
 from jaxfish.io.names import squeezed
-from jaxfish.io.numerals import BLANKS
+from jaxfish.io.numerals import BLANKS, read_as
 from jaxfish.io.sheets import Sheet
 
 _LENGTHS: tuple[str, ...] = (
@@ -29,10 +34,11 @@ _LENGTHS: tuple[str, ...] = (
 _LENGTHS += ("sizeclass", "cl", "tl", "carapacelength", "totallength", "lowerlength", "agelength")
 _MIDDLES = ("midlength", "midlengths", "midpoint", "lengthmid", "ml")
 _ALIASES = {
-    "length": tuple(name + unit for name in _LENGTHS + _MIDDLES for unit in ("", "mm", "cm")),
-    "landings": ("landings", "landingsn", "landed", "land", "lan", "retained", "kept"),
-    "discards": ("discards", "discardsn", "discard", "discarded", "dis", "disc"),
-    "count": ("catch", "catchn", "number", "numbers", "n", "count", "frequency", "freq", "canum"),
+    "length": _LENGTHS + _MIDDLES,
+    "landings": (*parts.LANDINGS, "landingsn"),
+    "discards": (*parts.DISCARDS, "discardsn"),
+    "catch": ("catch", "catchn"),
+    "count": ("number", "numbers", "n", "count", "frequency", "freq", "canum"),
     "category": ("category", "catchcat", "catchcategory", "fate", "fraction", "quantity"),
     "stock": ("stock", "species"),
     "fleet": ("fleet", "fleets"),
@@ -41,17 +47,19 @@ _ALIASES = {
     "sex": ("sex",),
     "plus_group": ("plusgroup",),
 }
-_CATEGORIES = {
-    "landings": (*_ALIASES["landings"], "l", "landing", "b", "bms", "bmslanding", "bmslandings"),
-    "discards": (*_ALIASES["discards"], "d"),
-}
+_COUNT_KINDS = (units.NUMBER, units.PERCENT)
+_MILLIMETRES = units.Unit(units.LENGTH, 1, "mm")
 # InterCatch's NumbersAtAgeLength.txt has a column for each sex and length in mm.
 _INTERCATCH = re.compile(r"(Undetermined|Male|Female)Lngt([0-9]{1,5})", re.IGNORECASE)
 _CLASS = re.compile(
-    r"(?:x|l|len|length)?[ _]?([0-9]{1,5}(?:[.,][0-9]+)?) ?(mm|cm)? ?(\+)?", re.IGNORECASE
+    r"(?:x|l|len|length)?[ _]?([0-9]{1,5}(?:[.,][0-9]+)?) ?(mm|cm|in)? ?(\+)?", re.IGNORECASE
 )
 _YEAR = re.compile(r"[xy]?((?:19|20)[0-9]{2})", re.IGNORECASE)
-_RANGE = re.compile(r"\[?([0-9.,]+) ?[-\u2013] ?[0-9.,]+[)\]]?")
+_RANGE = re.compile(r"\[?([0-9.,]+) ?[-\u2013] ?([0-9.,]+)[)\]]?")
+
+
+# For each column of counts, the keys that its header gives.
+Labels = dict[str, dict[str, object]]
 
 
 def holds_lengths(path: Path, *, across: bool = True) -> bool:
@@ -75,37 +83,44 @@ def read_samples(path: Path) -> Samples:
     sheet = headed(Grid(grid.place, itertools.chain(head, grid.rows), grid.separator), _is_header)
     if sheet.cells.empty:
         sheet.fail(None, None, "there are no rows under the header. Give the counts by length.")
-    own = roles(sheet, _ALIASES)
+    headers = roles(sheet, _ALIASES)
     samples = Samples(grid.place, pd.DataFrame())
-    rows = _keys(sheet, own)
-    others = [header for header in sheet.cells if header not in own.values()]
-    counts: dict[str, dict[str, object]] = {
-        own[name]: {"kind": name} for name in ("landings", "discards", "count") if name in own
-    }
-    if "length" in own:
-        rows = rows.join(_lengths(sheet, own["length"], samples))
-        counts = stacked or counts or _groups_across(others)
+    measures = Measures(sheet, _ALIASES, samples.notes)
+    measures.check_keys(headers)
+    keys = _keys(sheet, headers)
+    others = [header for header in sheet.cells if header not in headers.values()]
+    if "length" in headers:
+        keys = keys.join(_lengths(sheet, headers["length"], samples, measures))
+        counts = stacked or _counts_by_kind(headers) or _groups_across(others)
     else:
-        counts = _lengths_across(others, samples)
+        counts = _lengths_across(others, samples, measures)
     if not counts:
         sheet.fail(None, None, "no column holds counts. Call one landings, discards or number.")
-    if "count" in own and "landings" in own:
-        del counts[own["count"]]
-    if unused := [header for header in sheet.cells if header not in (*own.values(), *counts)]:
-        samples.notes.append(f"Columns of {path.name} that are not used: {', '.join(unused[:12])}.")
+    limits.check_cells(len(counts) * keys.size, grid.place)
+    values = _counts(sheet, list(counts), samples, measures)
 
-    limits.check_cells(len(counts) * rows.size, grid.place)
-    values = amounts(sheet, list(counts))
-    if values.isna().any(axis=None):
-        samples.notes.append("A blank count is taken as 0, unless its whole sample is blank.")
+    if "category" in keys and any("kind" in labels for labels in counts.values()):
+        # The headers already say what each column holds.
+        del keys["category"]
+        if "discards" not in headers:
+            parts.check_no_discards(sheet, headers["category"])
+    used = {*counts, *measures.columns, *(headers[key] for key in headers if key in keys)}
+    used.add(headers.get("plus_group", ""))
+    if unused := [header for header in sheet.cells if header not in used]:
+        samples.notes.append(f"Columns of {path.name} that are not used: {listed(unused)}.")
+    kept = parts.without_totals(sheet, keys, values, unused, samples.notes)
     long = pd.concat(
-        [
-            rows.assign(**{"kind": "count", **labels}, value=values[h])
-            for h, labels in counts.items()
-        ]
+        keys.assign(**{"kind": "count", **labels}, value=values[header]).loc[kept]
+        for header, labels in counts.items()
     )
+    if "plus_group" in headers:
+        marked = sheet.cells[headers["plus_group"]].str.lower().isin(["true", "yes", "1"])
+        long["plus_group"] = long["plus_group"].to_numpy() | marked[long.index].to_numpy()
+    if stacked:
+        long = _without_total_columns(sheet, long, samples)
+    _settle_quarters(sheet, long, samples)
     _check_repeats(sheet, long, bool(unused), samples)
-    samples.rows = _by_kind(long, path, samples)
+    samples.rows = _by_kind(sheet, long, path, samples)
     if (
         "year" not in samples.rows
         and (years := re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", path.stem))
@@ -120,26 +135,50 @@ def _is_header(cell: str) -> bool:
     return bool(role(cell, _ALIASES))
 
 
+def _counts_by_kind(headers: dict[str, str]) -> Labels:
+    """The columns of counts. One that does not say what it counts has no `kind`."""
+    counts: Labels = {headers[part]: {"kind": part} for part in parts.PARTS if part in headers}
+    if list(counts) == [headers.get("catch")]:
+        return {headers.get("count", headers["catch"]): {}}
+    if "count" in headers and not {"landings", "catch"} & set(headers):
+        counts[headers["count"]] = {}
+    return counts
+
+
+def _counts(sheet: Sheet, headers: list[str], samples: Samples, measures: Measures) -> pd.DataFrame:
+    """The columns of counts, in one unit."""
+    values = amounts(sheet, headers)
+    if values.isna().any(axis=None):
+        samples.notes.append("A blank count is taken as 0, unless its whole sample is blank.")
+    stated = {}
+    for header in headers:
+        values[header], unit = measures.read(header, values[header], _COUNT_KINDS)
+        stated[sheet.at(None, header)] = unit
+    factors, samples.count_unit = to_one_unit(stated, samples.notes)
+    return values * list(factors.values())
+
+
 def _unlisted(grid: Grid, head: list[Row]) -> tuple[Grid, list[Row]]:
     """Cohort-analysis inputs list their headers one a line. Put those on one row."""
     single = [at for at, (_, cells) in enumerate(head) if sum(map(bool, cells)) == 1]
-    listed = [at for at in single if _is_header("".join(head[at][1]))]
-    if len(listed) < 2 or listed != list(range(listed[0], listed[-1] + 1)):
+    lines = [at for at in single if _is_header("".join(head[at][1]))]
+    if len(lines) < 2 or lines != list(range(lines[0], lines[-1] + 1)):
         return grid, head
-    while listed[-1] + 1 in single:
-        listed.append(listed[-1] + 1)
-    header = ["".join(head[at][1]) for at in listed]
+    while lines[-1] + 1 in single:
+        lines.append(lines[-1] + 1)
+    header = ["".join(head[at][1]) for at in lines]
     # Their cells are lined up with any number of tabs.
-    body = itertools.chain(head[listed[-1] + 1 :], grid.rows)
+    body = itertools.chain(head[lines[-1] + 1 :], grid.rows)
     rows = ((number, list(filter(None, cells))) for number, cells in body)
-    return Grid(grid.place, rows, grid.separator), [(head[listed[-1]][0], header)]
+    return Grid(grid.place, rows, grid.separator), [(head[lines[-1]][0], header)]
 
 
-def _one_header(head: list[Row]) -> tuple[list[Row], dict[str, dict[str, object]]]:
+def _one_header(head: list[Row]) -> tuple[list[Row], Labels]:
     """InterCatch stacks Season and Sex above `Lngt Number Number`. Give each column one name."""
     for at, (number, cells) in enumerate(head):
         found = [role(cell, _ALIASES) for cell in cells]
-        if "length" not in found or found.count("count") < 1:
+        found = ["count" if name == "catch" else name for name in found]
+        if "length" not in found or "count" not in found:
             continue
         corner = found.index("length")
         levels = {
@@ -149,54 +188,48 @@ def _one_header(head: list[Row]) -> tuple[list[Row], dict[str, dict[str, object]
         }
         if not levels:
             break
-        labels: dict[str, dict[str, object]] = {}
+        labels: Labels = {}
         header = list(cells)
         for column in (index for index, name in enumerate(found) if name == "count"):
             # A label stands over the first of the columns that it covers.
-            own = {
+            above = {
                 name: next(filter(None, row[column:corner:-1]), "") for name, row in levels.items()
             }
-            header[column] = " / ".join([*own.values(), cells[column]])
-            labels[header[column]] = {name: _label(name, text) for name, text in own.items()}
-        return [(number, header), *head[at + 1 :]], labels
+            header[column] = " / ".join([*above.values(), cells[column]])
+            labels[header[column]] = {name: _label(name, text) for name, text in above.items()}
+        titles = [row for row in head[:at] if not any(map(_is_header, row[1][corner : corner + 1]))]
+        return [*titles, (number, header), *head[at + 1 :]], labels
     return head, {}
 
 
 def _label(key: str, text: str) -> object:
-    if key == "quarter":
-        return (
-            int(match[1])
-            if (match := re.fullmatch(r"(?:q|quarter)? ?([1-4])(?:\.0)?", text.lower()))
-            else None
-        )
+    """A key's value. A season that is not a quarter keeps its text."""
+    if key == "quarter" and (
+        match := re.fullmatch(r"(?:q|quarter)? ?([1-4])(?:\.0)?", text.lower())
+    ):
+        return int(match[1])
     if key == "year":
         return int(match[1]) if (match := _YEAR.fullmatch(text)) else None
-    if key == "category":
-        return role(text, _CATEGORIES) or f"other: {text}"
     return str(text)
 
 
-def _keys(sheet: Sheet, own: dict[str, str]) -> pd.DataFrame:
-    rows = pd.DataFrame(index=sheet.cells.index)
+def _keys(sheet: Sheet, headers: dict[str, str]) -> pd.DataFrame:
+    keys = pd.DataFrame(index=sheet.cells.index)
     for key in ("stock", "fleet", "year", "quarter", "sex", "category"):
-        if key not in own:
+        if key not in headers:
             continue
-        text = sheet.cells[own[key]]
-        sheet.flag(text == "", own[key], "the cell is blank. Fill it in, or remove the column.")
+        text = sheet.cells[headers[key]]
+        sheet.flag(text == "", headers[key], "the cell is blank. Fill it in, or remove the column.")
         if key == "year":
-            rows[key] = whole_numbers(sheet, own[key])
+            keys[key] = whole_numbers(sheet, headers[key])
         else:
-            rows[key] = one_spelling(text).map({cell: _label(key, cell) for cell in text.unique()})
-    if "plus_group" in own:
-        rows["marked"] = sheet.cells[own["plus_group"]].map(
-            lambda cell: cell.lower() in ("true", "yes", "1")
-        )
-    return rows
+            keys[key] = one_spelling(text).map({cell: _label(key, cell) for cell in text.unique()})
+    return keys
 
 
-def _lengths(sheet: Sheet, header: str, samples: Samples) -> pd.DataFrame:
-    name, text = squeezed(header), sheet.cells[header]
-    samples.unit = name[-2:] if name.endswith(("mm", "cm")) else "mm" if name == "lngt" else None
+def _lengths(sheet: Sheet, header: str, samples: Samples, measures: Measures) -> pd.DataFrame:
+    name = squeezed(header)
+    text = sheet.cells[header]
     ranges = text.map(_RANGE.fullmatch)
     if name.startswith(_MIDDLES):
         samples.midpoints = True
@@ -210,45 +243,80 @@ def _lengths(sheet: Sheet, header: str, samples: Samples) -> pd.DataFrame:
     lengths = amounts(
         sheet.holding(sheet.cells.assign(**{header: pd.Series(bare, text.index, object)})), [header]
     )
-    return pd.DataFrame(
-        {"length": lengths[header], "plus_group": text.map(lambda cell: cell.endswith("+"))}
-    )
+    widths = {
+        round(read_as(match[2].replace(",", "."), ".") - lower, 6)
+        for match, lower in zip(ranges, lengths[header], strict=True)
+        if match
+    }
+    if len(widths) > 1:
+        problem = "the classes differ in width, but all are read as the narrowest. Pool them."
+        remark(f"{sheet.at(None, header)}: {problem}", samples.notes)
+    length, unit = measures.read(header, lengths[header], [units.LENGTH])
+    # InterCatch's own header is always in mm.
+    samples.unit = unit or (_MILLIMETRES if name == "lngt" else None)
+    return pd.DataFrame({"length": length, "plus_group": text.str.endswith("+").astype(bool)})
 
 
-def _groups_across(headers: list[str]) -> dict[str, dict[str, object]]:
+def _groups_across(headers: list[str]) -> Labels:
     """Columns of counts that are each one year, quarter or sex."""
+    names = {header: units.split_brackets(header)[0] for header in headers}
     for key, pattern in (
         ("year", _YEAR.pattern),
         ("quarter", "q[1-4]"),
-        ("sex", "(fe)?males?|m|f"),
+        ("sex", "(fe)?males?|m|f|unsexed|undetermined|juveniles?"),
     ):
-        if own := [header for header in headers if re.fullmatch(pattern, header.lower())]:
-            return {header: {key: _label(key, header)} for header in own}
+        if found := [header for header in headers if re.fullmatch(pattern, names[header].lower())]:
+            return {header: {key: _label(key, names[header])} for header in found}
     return {}
 
 
-def _lengths_across(headers: list[str], samples: Samples) -> dict[str, dict[str, object]]:
-    found: dict[str, dict[str, object]] = {}
+def _lengths_across(headers: list[str], samples: Samples, measures: Measures) -> Labels:
+    found: Labels = {}
+    stated = set()
     for header in headers:
         if match := _INTERCATCH.fullmatch(header):
             found[header] = {"sex": match[1], "length": float(match[2]), "plus_group": False}
-            samples.unit, samples.midpoints = "mm", False
+            stated.add(_MILLIMETRES)
+            samples.midpoints = False
         elif match := _CLASS.fullmatch(header):
-            found[header] = {
-                "length": float(match[1].replace(",", ".")),
-                "plus_group": bool(match[3]),
-            }
-            samples.unit = match[2].lower() if match[2] else samples.unit
+            length = float(match[1].replace(",", "."))
+            found[header] = {"length": length, "plus_group": bool(match[3])}
+            if unit := units.read_unit(match[2] or ""):
+                stated.add(unit)
+    if len(stated) > 1:
+        measures.sheet.fail(None, None, "the lengths in the header are in two units. Use one.")
+    samples.unit = stated.pop() if stated else measures.of_title([units.LENGTH])
     return found
+
+
+def _without_total_columns(sheet: Sheet, long: pd.DataFrame, samples: Samples) -> pd.DataFrame:
+    """Under a stacked header, a total is a column, such as one for all seasons."""
+    cells = long.reset_index(drop=True)
+    origins: dict[tuple[object, str | None], tuple[int, str]] = {
+        (cell, None): (row, "") for cell, row in enumerate(long.index)
+    }
+    located = dataclasses.replace(sheet, origins=origins)
+    keys = cells.drop(columns="value")
+    return long.iloc[
+        parts.without_totals(located, keys, cells[["value"]], [], samples.notes)
+    ].copy()
+
+
+def _settle_quarters(sheet: Sheet, long: pd.DataFrame, samples: Samples) -> None:
+    """Seasons that are not all quarters become a key that only tells rows apart."""
+    if "quarter" not in long:
+        return
+    if long["quarter"].isin([1, 2, 3, 4]).all():
+        long["quarter"] = long["quarter"].astype(int)
+    else:
+        long["season"] = long.pop("quarter").astype(str)
+        samples.notes.append(f"Not all seasons in {sheet.place} are quarters, so all are added up.")
 
 
 def _check_repeats(sheet: Sheet, long: pd.DataFrame, pooled: bool, samples: Samples) -> None:
     """Rows may share their keys only if a column that is not kept could tell them apart."""
     keys = long.drop(columns="value")
-    if "quarter" in keys and keys["quarter"].isna().any():
-        del long["quarter"]
-        samples.notes.append(f"Not all seasons in {sheet.place} are quarters, so all are added up.")
-    elif (repeated := keys.duplicated()).any():
+    if (repeated := keys.duplicated()).any():
         if not pooled and "category" not in keys:
             row = repeated.idxmax()
             sheet.fail(row, None, "it repeats the length and group of a row above. Add them up.")
@@ -257,21 +325,34 @@ def _check_repeats(sheet: Sheet, long: pd.DataFrame, pooled: bool, samples: Samp
         sheet.fail(None, None, "a column's year is not a year. Correct the header.")
 
 
-def _by_kind(long: pd.DataFrame, path: Path, samples: Samples) -> pd.DataFrame:
+def _by_kind(sheet: Sheet, long: pd.DataFrame, path: Path, samples: Samples) -> pd.DataFrame:
+    """One row for each length and group, with its landings and discards."""
     kind = long["kind"].to_numpy(object)
     if "category" in long:
-        kind = np.where(kind == "count", long["category"], kind)
-        if others := sorted({own[7:] for own in kind if own.startswith("other: ")}):
-            samples.notes.append(f"Catch categories that are not used: {', '.join(others[:8])}.")
+        kind = parts.categories(long["category"], sheet.place, samples.notes).to_numpy(object)
     elif (kind == "count").any():
-        words = re.findall(r"[a-z]+", path.stem.lower())
-        named = "discards" if set(words) & set(_ALIASES["discards"]) else "landings"
-        if (kind == "discards").any():
-            named = "landings"
+        named = "landings" if (kind == "discards").any() else _named_kind(sheet, path)
         kind = np.where(kind == "count", named, kind)
         samples.notes.append(f"The counts in {path.name} are taken as {named}.")
-    rows = long.assign(**{name: long["value"].where(kind == name) for name in _CATEGORIES})
-    if "marked" in rows:
-        rows["plus_group"] = rows["plus_group"].to_numpy() | rows["marked"].to_numpy()
-    rows = rows.drop(columns=["kind", "value", "category", "marked"], errors="ignore")
-    return rows.reset_index(drop=True)
+    given = [part for part in parts.PARTS if (kind == part).any()]
+    keys = [key for key in long if key not in ("kind", "value", "category", "season")]
+    rows = long.assign(**{part: long["value"].where(kind == part) for part in given})
+    if given == ["catch"]:
+        samples.notes.append(f"The catch in {path.name} is taken as landings.")
+        rows = rows.rename(columns={"catch": "landings"})
+    elif "catch" in given:
+        groups = rows.reset_index(names="row").groupby(keys, sort=False)
+        rows = groups[given].sum(min_count=1).join(groups["row"].first()).reset_index()
+        rows = parts.landings_and_discards(sheet, rows.set_index("row"), samples.notes)
+    return rows.reindex(columns=[*keys, "landings", "discards"]).reset_index(drop=True)
+
+
+def _named_kind(sheet: Sheet, path: Path) -> str:
+    """What counts are whose header does not say, by the names of file and sheet, or the title."""
+    for text in (path.stem, sheet.place.removeprefix(str(path)), *sheet.titles):
+        words = set(re.findall(r"[a-z]+", text.lower()))
+        landings = bool(words & set(parts.LANDINGS))
+        discards = bool(words & set(parts.DISCARDS))
+        if landings != discards:
+            return "landings" if landings else "discards"
+    return "landings"

@@ -5,16 +5,21 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
+
 from jaxfish.errors import InputError
 from jaxfish.io.grid import text_lines
-from jaxfish.io.importing.assessment import COUNTS, QUANTITIES, Assessment
+from jaxfish.io.importing.assessment import QUANTITIES, Assessment
 from jaxfish.io.importing.estimates import add_estimates, named_estimate
+from jaxfish.io.importing.notes import remark
+from jaxfish.io.importing.scales import add_titled
 from jaxfish.io.importing.vpa_file import VpaFile, read_vpa, type_code, words_by_line
-from jaxfish.io.sheets import warn
 
 # SAM goes by a file's name and writes any type code, so these names come before the code.
 _BY_NAME = {
     "cn": "catch",
+    "ln": "landings",
+    "dn": "discards",
     "cw": "catch_weight",
     "lw": "landings_weight",
     "dw": "discards_weight",
@@ -50,11 +55,12 @@ _BY_CODE = {
     28: "numbers",
 }
 # Total weights, and the F that a VPA starts from.
-_NOT_NEEDED = (1, 9, 10, 21, 24)
+_STARTING_F = (9, 10)
+_NOT_NEEDED = (1, *_STARTING_F, 21, 24)
+_SAM_CODE = 2
 _NEEDED = ("numbers", "fishing", "natural", "stock_weight", "maturity", "f_before", "m_before")
 _PARTS = {"total": "catch", "catch": "catch", "landings": "landings", "discards": "discards"}
 _SUFFIXES = (".dat", ".txt", ".idx", ".ind", ".low", ".vpa", ".prn", "")
-_UNITS = "Numbers are taken as thousands, and weights as kg."
 _REMEDY = (
     "N and F come from a fitted assessment: put them in the same folder as n.txt and f.txt "
     "(Lowestoft) or N.csv and F.csv (years by ages), or give such files, or XSA's output, "
@@ -74,7 +80,7 @@ def index_entries(path: Path) -> list[str]:
     if len(head) < 2 or not head[0][0].isdigit() or any(map(str.isdigit, head[0][1:2])):
         return []
     names = [re.split(r"[\\/]", line)[-1] for line in lines if re.search(r"[^\d\s.]", line)]
-    beside = {own.name.lower() for own in path.parent.iterdir()}
+    beside = {file.name.lower() for file in path.parent.iterdir()}
     files = sum(
         name.lower() in beside or bool(re.search(r"\.[a-zA-Z]\w+$", name)) for name in names
     )
@@ -86,8 +92,8 @@ def folder_sets(folder: Path, used: list[Path]) -> list[Assessment]:
     files = _candidates(folder)
     if indexes := [path for path in files if index_entries(path)]:
         return [indexed_set(index, used, alone=len(indexes) == 1) for index in indexes]
-    own = [path for path in files if is_vpa(path)]
-    return [loose_set(own, used, whole_folder=True)] if own else []
+    loose = [path for path in files if is_vpa(path)]
+    return [loose_set(loose, used, whole_folder=True)] if loose else []
 
 
 def is_vpa(path: Path) -> bool:
@@ -99,7 +105,7 @@ def is_vpa(path: Path) -> bool:
 def loose_set(files: list[Path], used: list[Path], *, whole_folder: bool) -> Assessment:
     """The assessment that `files`, of one folder and without an index, make up."""
     folder = files[0].parent
-    stock = Assessment(_folder_name(folder), str(folder), remedy=_REMEDY, notes=[_UNITS])
+    stock = Assessment(_folder_name(folder), str(folder), remedy=_REMEDY)
     add_files(stock, files, used)
     if whole_folder:
         _add_neighbours(stock, folder, used)
@@ -111,9 +117,7 @@ def indexed_set(index: Path, used: list[Path], *, alone: bool | None = None) -> 
     folder = index.parent
     if alone is None:
         alone = not any(index_entries(path) for path in _candidates(folder) if path != index)
-    stock = Assessment(
-        _folder_name(folder) if alone else index.stem, str(index), remedy=_REMEDY, notes=[_UNITS]
-    )
+    stock = Assessment(_folder_name(folder) if alone else index.stem, str(index), remedy=_REMEDY)
     beside = {path.name.lower(): path for path in sorted(folder.iterdir())}
     listed = []
     for name in dict.fromkeys(index_entries(index)):
@@ -121,9 +125,12 @@ def indexed_set(index: Path, used: list[Path], *, alone: bool | None = None) -> 
         if path is None:
             stock.notes.append(f"{index.name} lists {name}, which is not there.")
             stock.remedy += f" {index.name} lists {name}, which is not there."
-        elif not _is_tuning(path):
+        elif _is_tuning(path):
+            used.append(path)
+        else:
             listed.append(path)
     used.append(index)
+    stock.settings.append(index)
     add_files(stock, listed, used)
     if alone:
         _add_neighbours(stock, folder, used)
@@ -132,60 +139,66 @@ def indexed_set(index: Path, used: list[Path], *, alone: bool | None = None) -> 
 
 def add_files(stock: Assessment, files: Iterable[Path], used: list[Path]) -> None:
     """Add what each file holds. Two files for one quantity are an error."""
-    given: dict[str, Path] = {}
-    split = []
+    read = []
     for path in files:
         used.append(path)
         if path.suffix.lower() == ".csv" and type_code(path) is None:
             add_estimates(stock, path)
-            continue
-        file = read_vpa(path)
-        if file.surplus:
-            stock.surplus[path.name] = file.surplus[0]
-        if "" not in file.blocks:
-            split.append(file)
-        elif quantity := _quantity(file):
-            if quantity in given:
-                raise InputError(
-                    f"{given[quantity]} and {path} both hold {QUANTITIES[quantity]}. "
-                    "Correct the type code on line 2, or list only one of them in an index."
-                )
-            given[quantity] = path
-            _doubt_unit(path, quantity)
-            stock.add(quantity, file.blocks[""], str(path))
-    for file in split:
-        _add_parts(stock, file)
+        else:
+            read.append(read_vpa(path))
+    by_sam = any(file.code == _SAM_CODE and file.path.stem.lower() in _BY_NAME for file in read)
+    whole = [file for file in read if "" in file.blocks]
+    split = [file for file in read if "" not in file.blocks]
+    # A file that splits the catch says more than a whole one, so it comes last and replaces it.
+    for group in (whole, split):
+        given: dict[str, Path] = {}
+        for file in group:
+            for quantity, values in _series(file, by_sam, stock.notes).items():
+                if quantity in given:
+                    raise InputError(
+                        f"{given[quantity]} and {file.path} both hold {QUANTITIES[quantity]}. "
+                        "Correct the type code on line 2, or list only one of them in an index."
+                    )
+                given[quantity] = file.path
+                if file.surplus:
+                    stock.surplus[file.path.name] = file.surplus[0]
+                add_titled(stock, quantity, values, str(file.path), next(text_lines(file.path)))
 
 
-def _quantity(file: VpaFile) -> str | None:
+def _series(file: VpaFile, by_sam: bool, notes: list[str]) -> dict[str, pd.DataFrame]:
+    """What a file holds, by quantity."""
+    if "" in file.blocks:
+        quantity = _quantity(file, by_sam, notes)
+        return {quantity: file.blocks[""]} if quantity else {}
+    if file.code not in (2, 3) or not set(file.blocks) <= set(_PARTS):
+        remark(f"{file.path} is not used: its parts are not Total, Landings and Discards.", notes)
+        return {}
+    suffix = "_weight" if file.code == 3 else ""
+    return {_PARTS[label] + suffix: values for label, values in file.blocks.items()}
+
+
+def _quantity(file: VpaFile, by_sam: bool, notes: list[str]) -> str | None:
     name = file.path.stem.lower()
+    if name == "f" and file.code in _STARTING_F:
+        return None
     if name in _BY_NAME:
         return _BY_NAME[name]
+    if by_sam and file.code == _SAM_CODE:
+        if estimate := named_estimate(file.path):
+            return estimate
+        remark(
+            f"{file.path} is not used. SAM writes type code 2 on every file, so only a name "
+            "such as cn.dat, ln.dat or dn.dat says what one holds.",
+            notes,
+        )
+        return None
     if file.code in (11, 12):
         # Some programs write F and N as 11 and 12, and others as 12 and 13.
         by_size = "numbers" if file.blocks[""].max(axis=None) > 20 else "fishing"
         return named_estimate(file.path) or by_size
     if file.code not in (*_BY_CODE, *_NOT_NEEDED):
-        warn(f"{file.path}: type code {file.code} is not known, so the file is not used.")
+        remark(f"{file.path}: type code {file.code} is not known, so the file is not used.", notes)
     return _BY_CODE.get(file.code)
-
-
-def _doubt_unit(path: Path, quantity: str) -> None:
-    """The format has no place for a unit, but a title may mention one."""
-    title = next(text_lines(path)).lower()
-    if quantity in COUNTS and re.search(r"millions|10\^6|1e\+?0?6", title):
-        warn(f"{path}: the title speaks of millions, but numbers are read as thousands.")
-    if quantity.endswith("weight") and re.search(r"\bgram(me)?s\b|[(:] *g *\)", title):
-        warn(f"{path}: the title speaks of grams, but weights are read as kg.")
-
-
-def _add_parts(stock: Assessment, file: VpaFile) -> None:
-    """A file of the catch's numbers or weights, split into landings and discards."""
-    if file.code not in (2, 3) or not set(file.blocks) <= set(_PARTS):
-        warn(f"{file.path} is not used: its parts are not Total, Landings and Discards.")
-        return
-    for label, values in file.blocks.items():
-        stock.add(_PARTS[label] + "_weight" * (file.code == 3), values, str(file.path))
 
 
 def _is_tuning(path: Path) -> bool:
@@ -203,7 +216,8 @@ def _add_neighbours(stock: Assessment, folder: Path, used: list[Path]) -> None:
     held = {path: _seems_to_hold(path) for path in others}
     for quantity in _NEEDED:
         found = [path for path in others if held[path] == quantity]
-        if quantity in stock.series or not found:
+        rates = quantity == "fishing" and "harvest_rate" in stock.series
+        if quantity in stock.series or rates or not found:
             continue
         if len(found) > 1:
             raise InputError(
@@ -214,12 +228,13 @@ def _add_neighbours(stock: Assessment, folder: Path, used: list[Path]) -> None:
             add_estimates(stock, found[0])
         else:
             add_files(stock, found, used)
-        stock.notes.append(f"{found[0].name} is taken as {QUANTITIES[quantity]}.")
     for path in (folder / "model.cfg", folder.absolute().parent / "conf" / "model.cfg"):
         if path.is_file():
             text = " ".join(line.partition("#")[0] for line in text_lines(path))
-            if match := re.search(r"\$fbarRange\s+(\d{1,3})\s+(\d{1,3})", text):
-                stock.fbar = stock.fbar or (int(match[1]), int(match[2]))
+            match = re.search(r"\$fbarRange\s+(\d{1,3})\s+(\d{1,3})", text)
+            if match and stock.fbar is None:
+                stock.fbar = (int(match[1]), int(match[2]))
+                stock.settings.append(path)
 
 
 def _seems_to_hold(path: Path) -> str | None:

@@ -1,14 +1,25 @@
 """An assessment's series brought to common ages, with its last data year found."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from jaxfish.errors import InputError
-from jaxfish.io.importing.assessment import COUNTS, QUANTITIES, Assessment, IncompleteError, span
+from jaxfish.io.importing.assessment import (
+    COUNTS,
+    FRACTIONS,
+    QUANTITIES,
+    USUAL_NATURAL_MORTALITY,
+    Assessment,
+    IncompleteError,
+    span,
+)
+from jaxfish.io.importing.baranov import fishing_for_rate, fraction_dying
+from jaxfish.io.importing.notes import remark
 
-_FRACTIONS = ("maturity", "f_before", "m_before", "landed_fraction", "harvest_rate")
-# A survey-based assessment has no M, but the model cannot do without one.
-_USUAL_NATURAL_MORTALITY = 0.2
+# Catches stray from what N and F imply, but a wrong unit puts them a thousand times off.
+_TIMES_OFF = 200
 
 
 class Aligned:
@@ -17,7 +28,9 @@ class Aligned:
     def __init__(self, assessment: Assessment, last_year: int | None) -> None:
         self.assessment, self.notes = assessment, list(assessment.notes)
         self.series = {
-            name: own for name, own in assessment.series.items() if own.notna().any(axis=None)
+            name: values
+            for name, values in assessment.series.items()
+            if values.notna().any(axis=None)
         }
         self._check_values()
         rates = self.series.get("fishing", self.series.get("harvest_rate"))
@@ -35,16 +48,17 @@ class Aligned:
         if "fishing" not in self.series:
             self._rates_to_fishing()
         self.last = self._last_year(last_year)
+        self._doubt_units()
 
     def _check_values(self) -> None:
         for name, values in self.series.items():
-            highest = 1 + 1e-9 if name in _FRACTIONS else 1e30
+            highest = 1 + 1e-9 if name in FRACTIONS else 1e30
             if (wrong := values > highest).any(axis=None) and name != "harvest_rate":
                 year, age = wrong.stack().idxmax()
                 raise InputError(
                     f"{self.assessment.origins[name]}, year {year}, age {age}: "
                     f"{values.loc[year, age]:g} is too large for {QUANTITIES[name]}. "
-                    + ("Give fractions from 0 to 1." if name in _FRACTIONS else "Correct it.")
+                    + ("Give fractions from 0 to 1." if name in FRACTIONS else "Correct it.")
                 )
 
     def _fill_one_age(self, rates: pd.DataFrame) -> None:
@@ -54,8 +68,8 @@ class Aligned:
             series["stock_weight"] = series[weights[0]].where(series[weights[0]] > 0)
             self.notes.append(f"Without stock weights, the {QUANTITIES[weights[0]]} are used.")
         if "natural" not in series or not series["natural"].any(axis=None):
-            series["natural"] = pd.DataFrame(_USUAL_NATURAL_MORTALITY, rates.index, rates.columns)
-            self.notes.append(f"It gives no M above 0, so {_USUAL_NATURAL_MORTALITY} is assumed.")
+            series["natural"] = pd.DataFrame(USUAL_NATURAL_MORTALITY, rates.index, rates.columns)
+            self.notes.append(f"It gives no M above 0, so {USUAL_NATURAL_MORTALITY} is assumed.")
         if "maturity" not in series:
             series["maturity"] = pd.DataFrame(1.0, rates.index, rates.columns)
             self.notes.append("It gives no maturity, so all are taken as mature.")
@@ -63,7 +77,9 @@ class Aligned:
     def _require(self, has_rates: bool) -> None:
         needed = ["natural", "stock_weight"] + ["fishing", "numbers"] * (not has_rates)
         if missing := [
-            own for name, own in QUANTITIES.items() if name in needed and name not in self.series
+            words
+            for name, words in QUANTITIES.items()
+            if name in needed and name not in self.series
         ]:
             raise IncompleteError(
                 f"{self.assessment.place} has no {', no '.join(missing)}. {self.assessment.remedy}"
@@ -71,41 +87,82 @@ class Aligned:
 
     def _on_ages(self, name: str) -> pd.DataFrame:
         """A series on the stock's ages. Older ones are folded into the plus group."""
-        values, plus = self.series[name], self.ages[-1]
+        values = self.series[name]
+        first = self.ages[0]
+        plus = self.ages[-1]
+        if values.loc[:, : first - 1].notna().any(axis=None):
+            self.notes.append(f"Ages below {first}, the first with F, are left out.")
+        aligned = values.reindex(columns=self.ages)
         older = values.loc[:, plus:]
-        own = values.reindex(columns=self.ages)
-        if older.shape[1] > 1 and older.iloc[:, 1:].notna().any(axis=None):
-            self.notes.append(f"Ages past {plus}, the last with F, are folded into the plus group.")
-            if name in COUNTS:
-                own[plus] = older.sum(axis=1, min_count=1)
-                return own
-            for count in (name.removesuffix("_weight"), *COUNTS):
-                if (
-                    count in COUNTS
-                    and count in self.series
-                    and self.series[count].columns[-1] > plus
-                ):
-                    weights = self.series[count].reindex_like(older).where(older.notna())
-                    pooled = (older * weights).sum(axis=1) / weights.sum(axis=1).replace(0, np.nan)
-                    own[plus] = pooled.fillna(own[plus])
-                    break
-        return own
+        if not values.loc[:, plus + 1 :].notna().any(axis=None):
+            return aligned
+        self.notes.append(f"Ages past {plus}, the last with F, are folded into the plus group.")
+        if name in COUNTS:
+            aligned[plus] = older.sum(axis=1, min_count=1)
+        else:
+            aligned[plus] = self._pooled(name, older).fillna(aligned[plus])
+        return aligned
+
+    def _pooled(self, name: str, older: pd.DataFrame) -> pd.Series:
+        """Each year's mean over the plus group's ages, weighted by the fish at each."""
+        fish = self._older_fish(name, older).where(older.notna())
+        if name == "maturity":
+            # Weighted by biomass, the plus group keeps its SSB.
+            weights = self.series["stock_weight"].reindex_like(older)
+            fish = fish * weights.ffill(axis=1).fillna(1)
+        pooled = (older * fish).sum(axis=1) / fish.sum(axis=1).replace(0, np.nan)
+        return pooled.where(older.nunique(axis=1) != 1, older.max(axis=1))
+
+    def _older_fish(self, name: str, older: pd.DataFrame) -> pd.DataFrame:
+        """Numbers on the years and ages of `older`, from the closest series that reaches them."""
+        preferred = [key for key in (name.removesuffix("_weight"), *COUNTS) if key in COUNTS]
+        sources = [(self.series[key], "") for key in preferred if key in self.series]
+        last = older.columns[-1]
+        for counts, origin in [*sources, *self.assessment.replaced]:
+            if (counts.loc[:, self.ages[-1] + 1 :] > 0).any(axis=None):
+                if origin:
+                    self.notes.append(f"{Path(origin).name} serves only to weight those ages.")
+                fish = counts.reindex(columns=older.columns)
+                fish[last] = counts.loc[:, last:].sum(axis=1, min_count=1)
+                # A year without counts takes the nearest year's.
+                fish = fish[fish.sum(axis=1) > 0]
+                return fish.reindex(older.index, method="nearest")
+        if (older.nunique(axis=1) > 1).any():
+            self.notes.append("No numbers reach those ages, so a steady state weights them.")
+        rates = self.series.get("fishing", self.series.get("harvest_rate", older))
+        natural = self.series["natural"].loc[:, : self.ages[-1]].iloc[:, -1]
+        total = np.array(rates[self.ages[-1]].mean() + natural.mean())
+        survivors = np.exp(-total * (older.columns - older.columns[0]).to_numpy(float))
+        # The last age holds all older fish too.
+        survivors[-1] /= max(float(fraction_dying(total)), 1e-6)
+        return pd.DataFrame([survivors] * len(older), older.index, older.columns)
+
+    def _doubt_units(self) -> None:
+        """Warn if the catch is far from what N and F imply, as it is in another unit."""
+        name = next((name for name in ("catch", "landings") if name in self.series), None)
+        if name is None or "numbers" not in self.series:
+            return
+        implied = (self.series["numbers"] * self.series["fishing"]).sum(axis=1)
+        caught = self.series[name].sum(axis=1)
+        ratio = (caught[caught > 0] / implied[implied > 0]).dropna()
+        if len(ratio) and not 1 / _TIMES_OFF < ratio.median() < _TIMES_OFF:
+            remark(
+                f"{self.assessment.origins[name]}: the {QUANTITIES[name]} are about "
+                f"{ratio.median():.2g} times what N and F imply. Check the units of both.",
+                self.notes,
+            )
 
     def _rates_to_fishing(self) -> None:
-        """The F whose Baranov catch is the given fraction of the stock, found by bisection."""
         rate = self.series["harvest_rate"]
         natural = self.series["natural"].reindex_like(rate).ffill().bfill()
-        low, high = rate * 0, rate * 0 + 50
-        for _ in range(70):
-            fishing = (low + high) / 2
-            short = -np.expm1(-fishing - natural) * fishing / (fishing + natural) < rate
-            low, high = low.mask(short, fishing), high.where(short, fishing)
-        if (impossible := low > 49).any(axis=None):
+        solved = fishing_for_rate(rate.to_numpy(float), natural.to_numpy(float))
+        fishing = pd.DataFrame(solved, rate.index, rate.columns)
+        if (impossible := fishing.isna() & (rate + natural).notna()).any(axis=None):
             self.notes.append(
                 f"Harvest rates of about 1 or more, in {span(rate.index[impossible.any(axis=1)])}, "
                 "are left out."
             )
-        self.series["fishing"] = low.mask(impossible)
+        self.series["fishing"] = fishing
         self.notes.append("Harvest rates are turned into the F that takes the same catch.")
 
     def _last_year(self, asked: int | None) -> int:
