@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 import jaxfish
-from jaxfish.cli import commands, machines
+from jaxfish.cli import commands, interrupts, machines
 from jaxfish.cli.run import NOT_CONVERGED
 from jaxfish.cli.terminal import say
 from jaxfish.errors import InputError, InputWarning, NumericalError
+from jaxfish.io.output import reason
 
 BAD_INPUT = 2
 
@@ -66,7 +67,18 @@ def main(arguments: list[str] | None = None) -> None:
             say(f"Error: {error}")
             code = NOT_CONVERGED if isinstance(error, NumericalError) else BAD_INPUT
             raise SystemExit(code) from None
+        except KeyboardInterrupt:
+            say(interrupts.MESSAGE)
+            raise SystemExit(interrupts.INTERRUPTED) from None
+        except SystemExit as stop:
+            # Typer turns a KeyboardInterrupt inside a command into this exit, without a word.
+            if stop.code == interrupts.INTERRUPTED:
+                say(interrupts.MESSAGE)
+            raise
         except Exception as error:
             if machines.is_distributed():
                 machines.abandon(error)
+            if isinstance(error, OSError) and error.filename is not None:
+                say(f"Error: Cannot use {error.filename}: {reason(error)}. Give another path.")
+                raise SystemExit(BAD_INPUT) from None
             raise

@@ -4,7 +4,7 @@ import os
 import sys
 from typing import NoReturn
 
-from jaxfish.cli.terminal import say
+from jaxfish.cli.terminal import checked_output, say
 from jaxfish.errors import InputError
 
 LOST_PROCESS = 1
@@ -32,7 +32,7 @@ def join(
 
     # The collectives library greets on standard output, where only the result belongs.
     sys.stdout.flush()
-    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
+    sys.stdout = checked_output(os.dup(1))
     os.dup2(2, 1)
     jax.distributed.initialize(
         coordinator,

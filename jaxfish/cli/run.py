@@ -3,16 +3,17 @@
 import contextlib
 import json
 import math
-import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from jaxfish.cli.cache import keep_compiled_code
 from jaxfish.cli.machines import is_leader
 from jaxfish.cli.terminal import paragraph, say
 from jaxfish.errors import InputError
+from jaxfish.io.cancelling import leave_if_cancelled
 from jaxfish.io.output import check_destination, staged, write_csv
 
 if TYPE_CHECKING:
@@ -22,38 +23,19 @@ if TYPE_CHECKING:
     from jaxfish.model.fishery import Fishery
 
 NOT_CONVERGED = 3
-INTERRUPTED = 130
-
-
-def _keep_compiled_code() -> None:
-    """Use JAX's persistent cache, in the user's cache folder unless they chose another."""
-    import jax
-    import platformdirs
-
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        # The cache only saves time, so a home that cannot be written to is no error.
-        with contextlib.suppress(OSError):
-            folder = platformdirs.user_cache_path("jaxfish", ensure_exists=True)
-            if os.access(folder, os.W_OK):
-                jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 @contextlib.contextmanager
 def analysing(source: str, out: Path | None) -> Iterator["Fishery"]:
     """Open a command's fishery, having checked that its results can go where they should."""
-    try:
-        from jaxfish.io.reader import opened
-        from jaxfish.io.sheets import fishery_path
+    from jaxfish.io.reader import opened
+    from jaxfish.io.sheets import fishery_path
 
-        if out is not None:
-            check_destination(out, [fishery_path(source)])
-        _keep_compiled_code()
-        with opened(source) as fishery:
-            yield fishery
-    except KeyboardInterrupt:
-        say("Stopped before the result was complete.")
-        raise typer.Exit(INTERRUPTED) from None
+    if out is not None:
+        check_destination(out, [fishery_path(source)])
+    keep_compiled_code()
+    with opened(source) as fishery:
+        yield fishery
 
 
 def deliver(
@@ -108,6 +90,7 @@ def _write(
             for name in result.tables:
                 write_csv(result.to_frame(name), scratch / f"{stem(owner, name)}.csv")
             for name in result.plots:
+                leave_if_cancelled()
                 figure = result.plot(name)
                 figure.savefig(scratch / f"{stem(owner, name)}.png", dpi=120)
                 plt.close(figure)

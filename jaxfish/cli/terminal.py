@@ -1,6 +1,7 @@
 """Text, tables and progress bars. Users' names are never read as markup or control codes."""
 
 import contextlib
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -8,6 +9,35 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from jaxfish.cli.interrupts import restoring_terminal
+from jaxfish.errors import InputError
+from jaxfish.io.output import reason
+
+
+class _CheckedOutput(io.TextIOWrapper):
+    """A stream that fails when it is written to, and not later, when it is too late to say so."""
+
+    def write(self, text: str) -> int:
+        try:
+            count = super().write(text)
+            self.flush()
+        except OSError as error:
+            # No OSError, because typer and rich would each end a broken pipe without a word.
+            raise InputError(
+                f"Cannot write to standard output: {reason(error)}. "
+                "Send it to a file on a disk with room, or to a program that reads all of it."
+            ) from None
+        return count
+
+
+def checked_output(descriptor: int) -> io.TextIOWrapper:
+    """A standard output on `descriptor`, which gives one clear error if it is closed or full."""
+    return _CheckedOutput(
+        open(descriptor, "wb", closefd=False),
+        encoding=getattr(sys.stdout, "encoding", None),
+        errors=getattr(sys.stdout, "errors", None),
+    )
 
 
 def printable(text: object) -> str:
@@ -19,7 +49,9 @@ def printable(text: object) -> str:
 
 def say(message: str) -> None:
     """One line on standard error."""
-    print(printable(message), file=sys.stderr)
+    # If that is closed or full there is nowhere left to complain, and the exit code must do.
+    with contextlib.suppress(OSError):
+        print(printable(message), file=sys.stderr)
 
 
 def _console() -> Console:
@@ -53,6 +85,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
         return
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    with restoring_terminal(), bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

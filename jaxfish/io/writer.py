@@ -2,7 +2,6 @@
 
 import csv
 import os
-import shutil
 import tempfile
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -13,7 +12,7 @@ import pandas as pd
 
 from jaxfish.errors import InputError, InputWarning
 from jaxfish.io.grid import Exact, cell_text
-from jaxfish.io.output import as_text, staged
+from jaxfish.io.output import as_text, staged, writing
 from jaxfish.io.reader import read_fishery
 from jaxfish.io.schema import COLUMNS
 from jaxfish.io.sources import table_files
@@ -46,22 +45,23 @@ def write_fishery(
     old = replaced_files(target, force=force)
     tables = tidy_tables(fishery)
     rows = {name: _rows(frame, to_fill.get(name, ())) for name, frame in tables.items()}
-    with tempfile.TemporaryDirectory() as temporary:
+    # The trial is made elsewhere, so that a fishery that is refused leaves no trace at `target`.
+    with (
+        writing("the temporary folder", "Set TMPDIR to another folder."),
+        tempfile.TemporaryDirectory() as temporary,
+    ):
         trial = Path(temporary)
         if _is_workbook(target):
             write_workbook(rows, trial / target.name)
         else:
-            for name, own in rows.items():
-                _write_table(own, trial / f"{name}.csv")
+            for name, table_rows in rows.items():
+                _write_table(table_rows, trial / f"{name}.csv")
         _check_reads_back(fishery, tables, trial / target.name if _is_workbook(target) else trial)
-        folder = target.parent if _is_workbook(target) else target
-        with staged(folder) as scratch:
-            for path in trial.iterdir():
-                shutil.copyfile(path, scratch / path.name)
-        new = [folder / path.name for path in trial.iterdir()]
-    for path in old:
-        if not (path.exists() and any(map(path.samefile, new))):
-            path.unlink()
+        contents = {path.name: path.read_bytes() for path in trial.iterdir()}
+    folder = target.parent if _is_workbook(target) else target
+    with staged(folder, remove=old) as scratch:
+        for name, content in contents.items():
+            (scratch / name).write_bytes(content)
 
 
 def replaced_files(target: Path, *, force: bool, inputs: Collection[Path] = ()) -> list[Path]:
