@@ -72,7 +72,8 @@ class Cohort(eqx.Module):
         curves: For each of `CURVES` in use, the fleets that may have it.
         mortality_lengths: Where natural mortality is given, in mm; empty if it is constant.
         pattern_ages: The mid-year ages of the input "pattern", by which each fleet's F is
-            multiplied; empty without age tables.
+            multiplied; empty without age tables. The input "discard_fraction", if there is one,
+            holds for the year around each.
     """
 
     inputs: dict[str, Array]
@@ -104,8 +105,25 @@ class Cohort(eqx.Module):
             l50, slope = mesh_ogive(filled(self.inputs["mesh_mm"], 1.0), l50, slope)
         return l50, direction * slope, exists
 
-    def rates(self, length_mm: Float[Array, "*size"]) -> Rates:
-        """Mortality at any array of lengths. A curve left blank is 1, and a blank F is 0."""
+    def without_discards_by_age(self) -> "Cohort":
+        """A copy in which only sorting curves discard fish."""
+        inputs = {name: cells for name, cells in self.inputs.items() if name != "discard_fraction"}
+        return dataclasses.replace(self, inputs=inputs)
+
+    @property
+    def birthdays(self) -> tuple[float, ...]:
+        """The ages at which the fraction discarded steps to its next value."""
+        if "discard_fraction" not in self.inputs:
+            return ()
+        return tuple(age - 0.5 for age in self.pattern_ages[1:])
+
+    def rates(
+        self, length_mm: Float[Array, "*size"], age: Float[Array, "*size"] | None = None
+    ) -> Rates:
+        """Mortality at any array of lengths. A curve left blank is 1, and a blank F is 0.
+
+        Given the `age` at each length, a fleet with no sorting curve discards by age.
+        """
         length = jnp.asarray(length_mm)[None]
 
         def by_fleet(values: Array) -> Array:
@@ -118,15 +136,20 @@ class Cohort(eqx.Module):
             caught *= jax.vmap(jnp.interp, (None, None, 0))(
                 length[0], known, self.inputs["pattern"]
             )
-        kept, returned = jnp.ones_like(caught), jnp.zeros_like(caught)
+        returned = jnp.zeros_like(caught)
+        if age is not None and "discard_fraction" in self.inputs:
+            birthdays = jnp.array([*self.birthdays, jnp.inf])
+            year = jnp.searchsorted(birthdays, age, side="right", method="compare_all")
+            returned = jnp.take(self.inputs["discard_fraction"], year, axis=1, mode="clip")
+        kept = 1 - returned
         for name, _ in self.curves:
             l50, slope, exists = map(by_fleet, self.curve(name))
-            fraction = jnp.where(exists, ogive(length, l50, slope), 1.0)
             if name == "sorting":
+                kept = jnp.where(exists, ogive(length, l50, slope), kept)
                 # 1 - kept would lose the few discards among long fish to rounding.
-                kept, returned = fraction, jnp.where(exists, ogive(length, l50, -slope), 0.0)
+                returned = jnp.where(exists, ogive(length, l50, -slope), returned)
             else:
-                caught *= fraction
+                caught *= jnp.where(exists, ogive(length, l50, slope), 1.0)
         natural = self.inputs["natural_mortality"]
         if self.mortality_lengths:
             natural = jnp.interp(length[0], jnp.array(self.mortality_lengths), natural)
@@ -169,6 +192,8 @@ def cohort_of(fishery: Fishery, controls: Controls, stock: int) -> Cohort:
     ages = () if fishery.fishing_at_age is None else fishery.biology.ages[stock]
     if ages:
         inputs["pattern"] = _pattern(fishery, stock)
+        discarded = fishery.table("fishing_at_age").discard_fraction
+        inputs["discard_fraction"] = discarded[stock, :, : len(ages)]
     return Cohort(inputs, tuple(curves), tuple(mm for mm, _ in rows), tuple(a + 0.5 for a in ages))
 
 
@@ -213,10 +238,11 @@ def _cuts(cohort: Cohort, edges: Float[Array, " edge"]) -> Float[Array, " cut"]:
         l50, slope, _ = (part[jnp.array(fleets), None] for part in cohort.curve(name))
         lengths.append((l50 + jnp.array([_LOGITS]) / slope).ravel())
     ages = [age_at_length(jnp.concatenate(lengths), *cohort.growth), t0 + jnp.array(_GROWTH) / k]
-    cuts = jnp.concatenate([*ages, jnp.array(cohort.pattern_ages, float)])
+    cuts = jnp.concatenate([*ages, jnp.array(cohort.pattern_ages + cohort.birthdays, float)])
     cuts = jnp.clip(cuts, edges[0], edges[-1])
     ends = jnp.sort(jnp.concatenate([edges, cuts]))
-    rough = cohort.rates(length_at_age((ends[1:] + ends[:-1]) / 2, *cohort.growth)).total
+    middles = (ends[1:] + ends[:-1]) / 2
+    rough = cohort.rates(length_at_age(middles, *cohort.growth), middles).total
     deaths = jnp.cumulative_sum(rough * jnp.diff(ends), include_initial=True)
     return jnp.concatenate([cuts, jnp.interp(jnp.array(_DEATHS), deaths, ends)])
 
@@ -225,7 +251,7 @@ def node_count(cohort: Cohort, classes: int) -> int:
     """At how many lengths `follow` evaluates the rates."""
     curves = sum(len(fleets) for _, fleets in cohort.curves)
     cuts = len(_LOGITS) * curves + len(_GROWTH) + len(_DEATHS) + len(cohort.mortality_lengths)
-    return len(POINTS) * (classes + cuts + len(cohort.pattern_ages))
+    return len(POINTS) * (classes + cuts + len(cohort.pattern_ages) + len(cohort.birthdays))
 
 
 def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -> Passage:
@@ -254,8 +280,10 @@ def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -
         return jnp.zeros((*panels.shape[:-1], count)).at[..., owner].add(panels, mode="drop")
 
     width = jnp.diff(ends)[None, :]
-    length = length_at_age(ends[None, :-1] + jnp.array(POINTS)[:, None] * width, *cohort.growth)
-    rates, years = cohort.rates(length), jnp.array(WEIGHTS)[:, None] * width
+    age = ends[None, :-1] + jnp.array(POINTS)[:, None] * width
+    length = length_at_age(age, *cohort.growth)
+    rates = cohort.rates(length, age)
+    years = jnp.array(WEIGHTS)[:, None] * width
     deaths = jnp.sum(rates.total * years, axis=0)
     so_far = jnp.matmul(jnp.array(RUNNING), rates.total * width, precision="highest")
     if split:
@@ -266,7 +294,7 @@ def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -
     total = by_class(deaths)
 
     endless, full_length = finite[:-1] & ~finite[1:], length_at_age(grown, *cohort.growth)[None]
-    last = cohort.rates(full_length)
+    last = cohort.rates(full_length, grown[None])
     after = jnp.where(endless, jnp.exp(-total) / jnp.maximum(last.total, _LEAST_MORTALITY), 0.0)
 
     def catch(kind: str, weighed: bool = False) -> Array:
@@ -351,7 +379,8 @@ def catch_at_length(
 
     It is pure, so it works under `jit`, `grad` and `vmap`. The result has `landings` and
     `discards` with the axes (fleet, class), and `survivors` at each edge. The class that holds
-    Linf is a plus group, and those above it are empty.
+    Linf is a plus group, and those above it are empty. A fleet with no sorting curve discards the
+    `discard_fraction` of each age, if the fishery has age tables.
 
     Args:
         fishery: With growth, natural mortality and the gear table's `max_fishing_mortality`.

@@ -3,12 +3,14 @@
 import dataclasses
 import math
 import warnings
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxfish import limits
-from jaxfish.analysis.mesh.description import check_size, described, require_meshes
+from jaxfish.analysis.left_out import left_out
+from jaxfish.analysis.mesh.description import check_size, described, mean_recruits, require_meshes
 from jaxfish.analysis.needs import check_argument, require, whole
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.errors import InputError, InputWarning
@@ -62,7 +64,8 @@ def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
     """An age-structured fishery, in its steady state, from growth and gear curves.
 
     F and M at each age are their means over that year of life, from age 0, where
-    `recruits_thousands` enter. Weight and maturity are those of the mid-year length.
+    `recruits_thousands` enter, or else the mean of the recruitment table. Weight and maturity are
+    those of the mid-year length.
 
     Args:
         fishery: A length-based description with no age tables.
@@ -78,14 +81,24 @@ def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
     if plus_group is not None:
         check_argument("plus_group", plus_group, whole(1, limits.AGES - 1))
     names = fishery.stocks.names
-    fishery, _ = described(fishery, range(len(names)))
+    fishery, remarks = described(fishery, range(len(names)))
     require_meshes(fishery, range(len(names)))
     require_weights(fishery)
     stocks = fishery.stocks
-    for column in ("maturity_l50_mm", "recruits_thousands"):
-        for stock in np.flatnonzero(np.isnan(getattr(stocks, column))).tolist():
-            message = f"stocks has no {column} for {names[stock]!r}, which a projection will need."
-            warnings.warn(message, InputWarning, stacklevel=3)
+    recruits = np.array([mean_recruits(fishery, stock) for stock in range(len(names))])
+    needed: dict[str, Any] = {
+        "maturity_l50_mm": stocks.maturity_l50_mm,
+        "recruits_thousands": recruits,
+    }
+    for column, values in needed.items():
+        for stock in np.flatnonzero(np.isnan(values)).tolist():
+            remarks.append(
+                f"stocks has no {column} for {names[stock]!r}, which a projection will need."
+            )
+    reason = "The numbers at age are steady for the mean recruitment, which the rule may not give."
+    remarks += left_out(fishery, range(len(names)), ["stocks.recruitment_rule"], reason)
+    for remark in remarks:
+        warnings.warn(remark, InputWarning, stacklevel=3)
 
     cohorts = [cohort_of(fishery, Controls(), stock) for stock in range(len(names))]
     ages = tuple(range(int(plus_group or last_age(cohort, 1e-3)) + 1) for cohort in cohorts)
@@ -102,7 +115,7 @@ def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
             "natural_mortality": passage.natural,
             "weight_kg": weight,
             "maturity": ogive(length, *mature),
-            "numbers_thousands": stocks.recruits_thousands[stock] * per_recruit,
+            "numbers_thousands": recruits[stock] * per_recruit,
         }
         for name, values in columns.items():
             biology[name][stock, : len(own)] = values

@@ -6,11 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxfish import limits
+from jaxfish.analysis.left_out import left_out
 from jaxfish.analysis.needs import require
 from jaxfish.analysis.precision import to_host
 from jaxfish.model.cohort import Cohort, node_count
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mesh_tables import MortalityAtLength
+
+# The columns by which recruitment depends on spawning biomass.
+FEEDBACK = ("stocks.recruitment_rule", "stocks.blim_t")
 
 
 def described(fishery: Fishery, stocks: Sequence[int]) -> tuple[Fishery, list[str]]:
@@ -27,7 +31,18 @@ def described(fishery: Fishery, stocks: Sequence[int]) -> tuple[Fishery, list[st
     needed = np.isfinite(gear.selection_factor) | np.isfinite(gear.deselection_factor)
     needed |= np.isnan(gear.max_fishing_mortality).all(axis=1, keepdims=True)
     require_f(fishery, needed & chosen[:, None])
+    reason = "The length model takes growth from stocks, and sorting curves from gear."
+    remarks += left_out(fishery, stocks, ["growth", "stock_at_age.length_mm", "sorting"], reason)
     return fishery, remarks
+
+
+def mean_recruits(fishery: Fishery, stock: int) -> float:
+    """Thousands a year: as given, or else the mean of the stock's history, or else NaN."""
+    recruits = float(fishery.stocks.recruits_thousands[stock])
+    history = fishery.recruitment
+    if np.isnan(recruits) and history is not None and history.years[stock]:
+        return float(np.mean(history.recruits_thousands[stock, : len(history.years[stock])]))
+    return recruits
 
 
 def require_f(fishery: Fishery, pairs: np.ndarray) -> None:
@@ -54,10 +69,12 @@ def _natural_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fish
     name, table = fishery.stocks.names[stock], fishery.mortality_at_length
     constant = np.isfinite(fishery.stocks.natural_mortality[stock])
     if table is not None and name in table.key("stock"):
-        if constant:
-            remarks.append(f"Natural mortality of {name} is from mortality_at_length, not stocks.")
+        reason = "Natural mortality is from mortality_at_length."
+        remarks += left_out(fishery, [stock], ["stocks.natural_mortality"], reason)
+        remarks += _other_mortality_at_age(fishery, stock, "mortality_at_length")
         return fishery
     if constant:
+        remarks += _other_mortality_at_age(fishery, stock, "stocks")
         return fishery
     if fishery.stock_at_age is None:
         remedy = "Give it, or list it by length in the mortality_at_length table."
@@ -78,6 +95,17 @@ def _natural_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fish
     return dataclasses.replace(fishery, mortality_at_length=table)
 
 
+def _other_mortality_at_age(fishery: Fishery, stock: int, source: str) -> list[str]:
+    """A remark if stock_at_age has a natural mortality that the `source` table may not share."""
+    if fishery.stock_at_age is None:
+        return []
+    by_age = fishery.biology.natural_mortality[stock, : len(fishery.biology.ages[stock])]
+    if source == "stocks" and np.allclose(by_age, fishery.stocks.natural_mortality[stock]):
+        return []
+    reason = f"The length model takes natural mortality from {source}."
+    return left_out(fishery, [stock], ["stock_at_age.natural_mortality"], reason)
+
+
 def _fishing_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fishery:
     if (fishing := fishery.fishing_at_age) is None:
         return fishery
@@ -89,9 +117,9 @@ def _fishing_mortality(fishery: Fishery, stock: int, remarks: list[str]) -> Fish
             f"Where gear has no max_fishing_mortality for {name}, it is the fleet's highest F at "
             "age. A fleet's curves in gear give F its shape; one with none keeps its shape by age."
         )
-    unsorted = np.isnan(fishery.gear.sorting_l50_mm[stock])
-    if (np.any(fishing.discard_fraction[stock], axis=1) & unsorted).any():
+    if peak[~blank].any():
         remarks.append(
-            f"discard_fraction of {name} is not used: by length, discards need a sorting curve."
+            f"Where gear has max_fishing_mortality for {name}, the fleet's fishing_mortality at "
+            "age is not used, except to shape the F of a fleet with no curves."
         )
     return fishery.replace({"gear.max_fishing_mortality": most})

@@ -1,22 +1,25 @@
 """Catches year by year after a change of gear or effort: STEP 2 of Hoydal, Rørvik & Sparre."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis.choose import checked, controls_dict, controls_frame
-from jaxfish.analysis.mesh.ages import last_age, mid_year, require_weights, steady, year_by_year
-from jaxfish.analysis.mesh.description import described, require_meshes
+from jaxfish.analysis.left_out import is_given, left_out, unused
+from jaxfish.analysis.mesh import assumptions
+from jaxfish.analysis.mesh.ages import steady
+from jaxfish.analysis.mesh.description import described, mean_recruits, require_meshes
+from jaxfish.analysis.mesh.regimes import QUANTITIES, Regime, by_age, by_length
 from jaxfish.analysis.mesh.samples import listed
 from jaxfish.analysis.needs import check_argument, position, whole
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError
-from jaxfish.model.cohort import cohort_of
 from jaxfish.model.controls import Controls
+from jaxfish.model.equilibrium import steady_state
 from jaxfish.model.fishery import Fishery
 
 if TYPE_CHECKING:
@@ -24,16 +27,7 @@ if TYPE_CHECKING:
 
 TRANSIENTS = ("exact", "paper")
 WEIGHINGS = ("mid-year", "capture")
-QUANTITIES = ("landings_t", "discards_t", "landings_thousands", "discards_thousands")
 _SAME = 1e-9
-
-
-class Regime(NamedTuple):
-    """A year under constant controls, for a fish of each age. `catch` is by `QUANTITIES`."""
-
-    survival: np.ndarray
-    catch: np.ndarray
-    capture: np.ndarray
 
 
 class MeshForecast(Result):
@@ -66,13 +60,14 @@ class MeshForecast(Result):
         stocks: dict[str, Any] = {stock: {"fleets": {}} for stock in self._paths}
         for stock, fleet, path in self._series():
             shown = path[1 : self._settings["years"] + 1].T.tolist()
-            entry = _outcome(path) | dict(zip(QUANTITIES, shown, strict=True))
+            entry = _summarised(path) | dict(zip(QUANTITIES, shown, strict=True))
             if fleet is None:
                 stocks[stock]["total"] = entry
             else:
                 stocks[stock]["fleets"][fleet] = entry
         described = controls_dict(self._fishery, self.controls)
-        return {"stocks": stocks, **described, **self._settings, "remarks": self.remarks}
+        said = {"remarks": self.remarks, "unused_inputs": unused(self._fishery, "mesh forecast")}
+        return {"stocks": stocks, **described, **self._settings, **said}
 
     def _tables(self) -> Tables:
         return {
@@ -94,7 +89,7 @@ class MeshForecast(Result):
         return transient(self._years(), quantity)
 
     def _summary(self) -> pd.DataFrame:
-        rows = [{"stock": s, "fleet": f, **_outcome(path)} for s, f, path in self._series()]
+        rows = [{"stock": s, "fleet": f, **_summarised(path)} for s, f, path in self._series()]
         return pd.DataFrame(rows).astype({"break_even_year": "Int64", "payback_year": "Int64"})
 
     def _years(self) -> pd.DataFrame:
@@ -110,7 +105,7 @@ class MeshForecast(Result):
         return pd.concat(frames, ignore_index=True)
 
 
-def _outcome(path: np.ndarray) -> dict[str, Any]:
+def _summarised(path: np.ndarray) -> dict[str, Any]:
     landings, discards = path[:, 0], path[:, 1]
     before, gain = landings[0], landings[1:] - landings[0]
     gain = np.where(np.abs(gain) <= _SAME * before, 0.0, gain)
@@ -148,13 +143,18 @@ def forecast_mesh(
 ) -> MeshForecast:
     """Landings and discards after a change, from a steady state with constant recruitment.
 
+    A stock is followed by length if the gear table gives it a `max_fishing_mortality`. One whose
+    F is only in `fishing_at_age` is followed by age, and ends where `equilibrium` does.
+
     Args:
-        fishery: With a length-based description, such as `MeshFit.fishery`.
+        fishery: With a length-based description, such as `MeshFit.fishery`, or with age tables
+            and a growth curve.
         controls: From `make_controls`. An effort of 0 removes a fleet.
         years: How many years to list. Break-even and the long term look beyond them.
         stocks: By default, every stock that has a growth curve.
         transient: "exact" follows each cohort; "paper" is the 1980 approximation.
-        weigh_at: Weigh fish at their "mid-year" length, as the paper does, or at "capture".
+        weigh_at: Weigh fish at their "mid-year" length, as the paper does, or at "capture",
+            for which every stock is followed by length.
 
     >>> import jaxfish
     >>> trial = jaxfish.read_fishery("mesh-trial")
@@ -163,8 +163,8 @@ def forecast_mesh(
     [<NA>, 1, 1, 1, 3]
     """
     check_argument("years", years, whole(1, limits.YEARS))
-    position(transient, TRANSIENTS, "transient")
-    position(weigh_at, WEIGHINGS, "time of weighing")
+    transient = TRANSIENTS[position(transient, TRANSIENTS, "transient")]
+    weigh_at = WEIGHINGS[position(weigh_at, WEIGHINGS, "time of weighing")]
     controls, names = checked(fishery, controls), fishery.stocks.names
     if transient == "paper" and controls.paths():
         raise InputError("The paper's transient is for one change. Use the exact one for a path.")
@@ -172,21 +172,36 @@ def forecast_mesh(
         chosen = np.flatnonzero(np.isfinite(fishery.stocks.linf_mm)).tolist() or [0]
     else:
         chosen = sorted({position(name, names, "stock") for name in listed(stocks, "stocks")})
-    fishery, remarks = described(fishery, chosen)
-    require_meshes(fishery, chosen)
+    fishery = to_host(fishery)
+    remarks: list[str] = []
     if stocks is None and (left := [name for i, name in enumerate(names) if i not in chosen]):
         remarks.append(f"Left out for want of linf_mm and k_per_year: {', '.join(left)}.")
     changes = max((len(path) for path in controls.paths().values()), default=1)
     steps = [Controls(), *(to_host(controls.in_year(year)) for year in range(changes))]
 
-    paths, at_age, changed = {}, [], False
+    paths = {}
+    at_age = []
+    changed = False
     for stock in chosen:
-        ages, regimes = _regimes(fishery, steps, stock, weigh_at, remarks)
+        complete, borrowed = described(fishery, [stock])
+        require_meshes(complete, [stock])
+        recruits = _recruits(fishery, stock, remarks)
+        if _follows_age_tables(fishery, stock, weigh_at):
+            ages = fishery.biology.ages[stock]
+            regimes = by_age(fishery, steps, stock)
+            remarks_on_model = assumptions.of_age_tables
+        else:
+            remarks += borrowed
+            ages, regimes = by_length(complete, steps, stock, weigh_at, remarks)
+            remarks_on_model = assumptions.of_gear_curves
         old, *new = regimes
         changed |= any(not np.allclose(one.catch, old.catch, rtol=1e-12, atol=0) for one in new)
-        horizon = max(int(years), changes + len(ages))
-        path = _path(regimes, horizon, transient == "exact", names[stock])
-        paths[names[stock]] = path * _recruits(fishery, stock, remarks)
+        horizon = max(int(years), changes + _years_to_settle(regimes[-1]))
+        path = recruits * _path(regimes, horizon, transient == "exact", names[stock])
+        paths[names[stock]] = path
+        landings = path[[0, -1], 0].sum(axis=1)
+        remarks += remarks_on_model(fishery, steps[-1], stock, landings, recruits)
+        remarks += assumptions.of_constant_recruitment(fishery, steps[-1], stock, recruits)
         keys = [[names[stock]], fishery.fleets.names, ages]
         index = pd.MultiIndex.from_product(keys, names=["stock", "fleet", "age"])
         both = {"before": old.capture.ravel(), "after": new[-1].capture.ravel()}
@@ -200,37 +215,37 @@ def forecast_mesh(
     return MeshForecast(controls, tuple(remarks), fishery, settings, paths, frame)
 
 
+def _follows_age_tables(fishery: Fishery, stock: int, weigh_at: str) -> bool:
+    """Whether the stock's F is given by age only, and nothing asked for needs growth in a year."""
+    by_length = is_given(fishery, stock, "gear.max_fishing_mortality") or weigh_at == "capture"
+    return fishery.fishing_at_age is not None and not by_length
+
+
+def _balances_on_a_curve(fishery: Fishery, stock: int) -> bool:
+    """Whether the age tables and a stock-recruit curve give today's recruitment."""
+    needed = ("stocks.recruitment_rule", "fishing_at_age", "stock_at_age.maturity")
+    built_in = fishery.recruitment_curve is None
+    return built_in and all(is_given(fishery, stock, name) for name in needed)
+
+
 def _recruits(fishery: Fishery, stock: int, remarks: list[str]) -> float:
-    recruits, history = float(fishery.stocks.recruits_thousands[stock]), fishery.recruitment
-    if np.isnan(recruits) and history is not None and history.years[stock]:
-        return float(np.mean(history.recruits_thousands[stock, : len(history.years[stock])]))
+    recruits = mean_recruits(fishery, stock)
+    if np.isnan(recruits) and _balances_on_a_curve(fishery, stock):
+        recruits = float(steady_state(fishery).recruits_thousands[stock]) or np.nan
     if np.isnan(recruits):
         name = fishery.stocks.names[stock]
         remarks.append(f"{name} has no recruits_thousands, so catches are per million recruits.")
-    return 1000.0 if np.isnan(recruits) else recruits
+        return 1000.0
+    if is_given(fishery, stock, "stocks.recruits_thousands"):
+        reason = "Its mean gives way to recruits_thousands."
+        remarks += left_out(fishery, [stock], ["recruitment"], reason)
+    return recruits
 
 
-def _regimes(
-    fishery: Fishery, steps: list[Controls], stock: int, weigh_at: str, remarks: list[str]
-) -> tuple[range, list[Regime]]:
-    cohorts = [cohort_of(fishery, controls, stock) for controls in steps]
-    name, table = fishery.stocks.names[stock], fishery.stock_at_age
-    listed_ages = range(1) if table is None else table.ages[stock]
-    ages = range(listed_ages.start, max(listed_ages.stop, last_age(cohorts[0], 1e-9)) + 1)
-    weight = mid_year(cohorts[0], ages)[1]
-    if table is None or weigh_at == "capture":
-        require_weights(fishery, np.array(fishery.stocks.names) == name)
-    elif not weight.any():
-        weight = np.interp(ages, listed_ages, table.weight_kg[stock, : len(listed_ages)])
-        remarks.append(f"Weights of {name} are from stock_at_age.")
-    regimes = []
-    for cohort in cohorts:
-        own = year_by_year(cohort, ages)
-        numbers = np.array([own.landings, own.discards])
-        kg = np.array([own.landings_kg, own.discards_kg])
-        catch = np.concatenate([kg if weigh_at == "capture" else numbers * weight, numbers])
-        regimes.append(Regime(np.exp(-own.total), catch, np.asarray(own.capture)))
-    return ages, regimes
+def _years_to_settle(regime: Regime) -> int:
+    """Until the fish alive at the change have reached the plus group, and have died there."""
+    survival = np.clip(regime.survival[-1], 1e-9, 0.99)
+    return len(regime.survival) + int(np.ceil(np.log(1e-9) / np.log(survival)))
 
 
 def _path(regimes: list[Regime], horizon: int, exact: bool, stock: str) -> np.ndarray:
