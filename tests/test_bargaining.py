@@ -36,8 +36,8 @@ def test_a_commons_without_payments(threat):
         return x * (1 - x.sum()), (1 - x.sum()) * np.eye(2) - x[:, None]
 
     weights, ones = np.array([1.0, 4.0]), np.ones(2)
-    x, converged = nash_point(net, threat * ones, weights, [ones / 2, ones], 0 * ones, 2 * ones)
-    assert converged
+    x, outcome = nash_point(net, threat * ones, weights, [ones / 2, ones], 0 * ones, 2 * ones)
+    assert outcome == "converged"
     assert_allclose(x, [0.25, 0.25] if threat else [0.1, 0.4], atol=1e-4)
 
 

@@ -118,14 +118,14 @@ def test_calibration_recovers_random_fishing_on_either_root():
     roots = [solve(l50, slope, d50, f, given, boost, np.full(count, up)) for up in (False, True)]
     for found, landed, predicted in jax.device_get(roots):
         assert found.converged.all()
-        assert ((found.outcome == GIVEN) == ~free.any(axis=1)).all()
+        assert ((found.root == GIVEN) == ~free.any(axis=1)).all()
         assert_allclose(found.f[~free], f[~free])
-        short = np.isin(found.outcome, (PEAK, LIMIT))
+        short = np.isin(found.root, (PEAK, LIMIT))
         assert short.any() and not short[boost == 1].any()
         expected = landed * np.where(short, found.most, 1)[:, None]
         assert_allclose(predicted[free], expected[free], rtol=1e-6)
     lower, upper = (jax.device_get(found) for found, _, _ in roots)
-    both = (lower.outcome == LOWER) & (upper.outcome == UPPER)
+    both = (lower.root == LOWER) & (upper.root == UPPER)
     assert (lower.f.sum(axis=1) < upper.f.sum(axis=1))[both].all()
     recovered = [np.isclose(one.f, f, rtol=1e-5).all(axis=1) for one in (lower, upper)]
     assert (recovered[0] | recovered[1])[boost == 1].all()

@@ -12,9 +12,10 @@ import pandas as pd
 from jaxfish.analysis.choose import EVERY, by_name, controls_dict, controls_frame
 from jaxfish.analysis.freedom import Free, control_space, place
 from jaxfish.analysis.needs import check_argument, position, require_prices, whole
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.analysis.solver import Smooth, minimise
+from jaxfish.analysis.solver import Smooth, Solution, minimise
 from jaxfish.analysis.targets.aims import BOUNDS
 from jaxfish.analysis.targets.equilibrium import Equilibrium, equilibrium
 from jaxfish.errors import InputError
@@ -56,8 +57,9 @@ class Bargain(Result):
         payoff: Net value plus payment; or the threat, if there is no agreement.
         payments: Whether side payments were allowed.
         agreed: Whether the plan leaves every party at least at its threat.
-        converged: Whether the search for the plan, if any, converged.
+        outcome: How the search for the plan, if any, ended.
         controls: The plan, for the fleets of a fishery by age.
+        remarks: What the equilibrium behind the plan assumes.
     """
 
     parties: tuple[str, ...]
@@ -68,18 +70,25 @@ class Bargain(Result):
     payoff: np.ndarray
     payments: bool
     agreed: bool
-    converged: bool = True
+    outcome: SolverOutcome = SolverOutcome.CONVERGED
     controls: Controls | None = None
+    remarks: tuple[str, ...] = ()
     _currency: str = ""
     _fishery: Fishery | None = None
     _search: Mapping[str, Any] = eqx.field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search for the plan, if any, converged."""
+        return self.outcome.converged
 
     def to_dict(self) -> dict[str, Any]:
         figures = self._shares().set_index("party").to_dict() | {
             "gain": float(np.sum(self.payoff - self.threat)),
             "payments": self.payments,
             "agreed": self.agreed,
-            "converged": self.converged,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
         }
         if self._fishery is None or self.controls is None:
             return figures
@@ -131,8 +140,8 @@ def nash_point(
     starts: Sequence[np.ndarray],
     low: np.ndarray,
     high: np.ndarray,
-) -> tuple[np.ndarray, bool]:
-    """Where the weighted product of all gains is highest, and whether the search converged.
+) -> tuple[np.ndarray, SolverOutcome]:
+    """Where the weighted product of all gains is highest, and how the search ended.
 
     The product has no logarithm where a party loses. So a first search makes the least gain as
     large as it can be, and only from there, if everyone gains, is the product maximised.
@@ -149,7 +158,7 @@ def nash_point(
         values, slopes = gains(z[:-1])
         return values - z[-1], np.column_stack([slopes, -np.ones(count)])
 
-    def fairest(x: np.ndarray) -> tuple[np.ndarray, bool]:
+    def fairest(x: np.ndarray) -> tuple[np.ndarray, SolverOutcome]:
         found = minimise(
             lambda z: (-z[-1], np.append(np.zeros(len(x)), -1)),
             np.append(x, gains(x)[0].min()),
@@ -158,9 +167,9 @@ def nash_point(
             [above_least],
             1e-10,
         )
-        return found.x[:-1], found.converged
+        return found.x[:-1], found.outcome
 
-    def highest(x: np.ndarray) -> tuple[float, np.ndarray, bool]:
+    def highest(x: np.ndarray) -> Solution:
         # Below this the logarithm goes on as its tangent, so that a step too far is turned back.
         floor = 1e-3 * weights * gains(x)[0].min()
 
@@ -169,15 +178,16 @@ def nash_point(
             held = np.maximum(values, floor)
             return -weights @ (np.log(held) + values / held - 1), -(weights / held) @ slopes
 
-        found = minimise(product, x, low, high, [gains], 1e-12)
-        return found.value, found.x, found.converged
+        return minimise(product, x, low, high, [gains], 1e-12)
 
     fair = [fairest(x) for x in starts]
     found = [highest(x) for x, _ in fair if gains(x)[0].min() > _NOTHING]
     if not found:
         return max(fair, key=lambda one: gains(one[0])[0].min())
-    best = min(found, key=lambda one: one[0])
-    return best[1], any(done for value, _, done in found if value < best[0] + 1e-6)
+    best = min(found, key=lambda solution: solution.rank)
+    # Another start that converged to the same value vouches for the best one.
+    vouched = any(solution.converged and solution.value < best.value + 1e-6 for solution in found)
+    return best.x, SolverOutcome.CONVERGED if vouched else best.outcome
 
 
 @in_float64
@@ -270,9 +280,14 @@ def _at_target(target: Equilibrium, threat: ByName, weights: ByName) -> Bargain:
     today = equilibrium(fishery, recruitment=setting.recruitment, fuel=fuel)
     profit = target.to_frame("fleets")["profit"].to_numpy()
     fallback, power = _positions(today, threat, weights)
-    deal = share(fishery.managed_names, profit, fallback, power, converged=target.converged)
+    deal = share(fishery.managed_names, profit, fallback, power, outcome=target.outcome)
     return dataclasses.replace(
-        deal, controls=target.controls, _currency=fishery.about.currency, _fishery=fishery
+        deal,
+        controls=target.controls,
+        remarks=target.remarks,
+        _currency=fishery.about.currency,
+        _fishery=fishery,
+        _search={"unused_inputs": target.to_dict()["unused_inputs"]},
     )
 
 
@@ -293,26 +308,35 @@ def _among_fleets(
         free = {"effort": Free()}
     best = equilibrium(fishery, maximise="net", starts=starts, **free, **setting)
     space, fishery = control_space(fishery, None, free, BOUNDS), best.fishery
-    x, converged = best.to_frame("search")["value"].to_numpy() / space["unit"], best.converged
+    x = best.to_frame("search")["value"].to_numpy() / space["unit"]
+    outcome = best.outcome
     profit = best.to_frame("fleets")["profit"].to_numpy()
     if not payments:
         options = setting["recruitment"] == "constant", setting["fuel"]
         held = jax.device_put((fishery, space.base, space.index, space["unit"]))
         profits = on_host(lambda x: _profits(x, *held, *options))
         begin = [x, (x + space["start"]) / 2, space["start"]]
-        x, converged = nash_point(profits, fallback, power, begin, space["low"], space["high"])
+        x, outcome = nash_point(profits, fallback, power, begin, space["low"], space["high"])
         profit = profits(x)[0]
     described = space.describe(x)
     search = {
-        "zero_profit_costs": best.to_dict()["zero_profit_costs"],
+        **{key: best.to_dict()[key] for key in ("zero_profit_costs", "unused_inputs")},
         "active_bounds": described.loc[
             described["active"] != "", ["control", "fleet", "active"]
         ].to_dict("records"),
     }
-    deal = share(fleets, profit, fallback, power, payments, converged=converged)
+    deal = share(fleets, profit, fallback, power, payments, outcome=outcome)
+    remarks = best.remarks
+    if setting["fuel"] is not None and not fishery.fleets.fuel_l_per_day[[*fishery.managed]].any():
+        remarks += ("fuel has no effect: no managed fleet has fuel_l_per_day.",)
     currency = fishery.about.currency
     return dataclasses.replace(
-        deal, controls=space.build(x), _currency=currency, _fishery=fishery, _search=search
+        deal,
+        controls=space.build(x),
+        remarks=remarks,
+        _currency=currency,
+        _fishery=fishery,
+        _search=search,
     )
 
 

@@ -17,9 +17,9 @@ from jaxtyping import Bool, Float, Int
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.thompson_bell import Harvest
 
-# What `Calibration.outcome` stands for.
-OUTCOMES = ("lower", "upper", "peak", "limit", "given")
-LOWER, UPPER, PEAK, LIMIT, GIVEN = range(len(OUTCOMES))
+# What `Calibration.root` stands for.
+ROOTS = ("lower", "upper", "peak", "limit", "given")
+LOWER, UPPER, PEAK, LIMIT, GIVEN = range(len(ROOTS))
 # The search stops at this total F, at which a selected fish lives for under three weeks.
 MOST_F = 20.0
 _MOST_STEPS = 200
@@ -30,14 +30,14 @@ class Calibration(eqx.Module):
 
     Attributes:
         f: Each fleet's F at full selection.
-        outcome: A position in `OUTCOMES`: the root taken; or, if no F gives the landings, the
+        root: A position in `ROOTS`: the root taken; or, if no F gives the landings, the
             peak or the limit on F; or "given" for a stock with no landings to meet.
         most: The largest landings that any F gives, over those observed. It has no gradient.
         converged: Whether every search ended within its tolerance.
     """
 
     f: Float[Array, "... fleet"]
-    outcome: Int[Array, "..."]
+    root: Int[Array, "..."]
     most: Float[Array, "..."]
     converged: Bool[Array, "..."]
 
@@ -83,7 +83,7 @@ class _Walk(NamedTuple):
     last_total: Array
     last_slope: Array
     bend: Array
-    done: Array
+    converged: Array
     steps: Array
 
 
@@ -119,15 +119,17 @@ def _search(curve: _Curve, first: _Walk, aim: Array, tolerance: float) -> _Walk:
             walk.steps + 1,
         )
 
-    return jax.lax.while_loop(lambda walk: ~walk.done & (walk.steps < _MOST_STEPS), step, first)
+    return jax.lax.while_loop(
+        lambda walk: ~walk.converged & (walk.steps < _MOST_STEPS), step, first
+    )
 
 
 class _Found(NamedTuple):
     peak: Array
     bend: Array
     point: Array
-    outcome: Array
-    done: Array
+    root: Array
+    converged: Array
 
 
 def _solve(curve: _Curve, upper: Array, tolerance: float, guide: _Found | None = None) -> _Found:
@@ -148,10 +150,10 @@ def _solve(curve: _Curve, upper: Array, tolerance: float, guide: _Found | None =
         aim, first = jnp.array([PEAK, UPPER, LOWER])[number], number == 0
         at_peak, falling = curve.log_total(found.peak), aim == UPPER
         limited = at_peak > top - 1e-3
-        wanted = (found.outcome == PEAK) & (found.peak[-1] >= 0) & (~falling | upper & ~limited)
+        wanted = (found.root == PEAK) & (found.peak[-1] >= 0) & (~falling | upper & ~limited)
         low, high = jnp.where(falling, at_peak, -10 * top), jnp.where(aim == LOWER, at_peak, top)
         near = curve.log_total(guide.point)
-        guided = ~first & (guide.outcome == aim) & (low < near) & (near < high)
+        guided = ~first & (guide.root == aim) & (low < near) & (near < high)
         start = jnp.where(guided, guide.point, jnp.where(aim == LOWER, light, found.peak))
         skip, zero = idle | ~(first | wanted), jnp.zeros((), int)
         walk = _Walk(start, low, high, unknown, unknown, found.bend, skip, zero)
@@ -163,8 +165,8 @@ def _solve(curve: _Curve, upper: Array, tolerance: float, guide: _Found | None =
             jnp.where(first, walk.point, found.peak),
             jnp.where(first, walk.bend, found.bend),
             jnp.where(taken, walk.point, found.point),
-            jnp.where(taken, aim, found.outcome),
-            (first | found.done) & walk.done,
+            jnp.where(taken, aim, found.root),
+            (first | found.converged) & walk.converged,
         ), None
 
     # One loop for all three, so that the search is compiled once.
@@ -196,13 +198,17 @@ def calibrate(
     )
     # Newton's method squares the error, so the last step may be as large as this.
     found = _solve(still, upper, float(jnp.finfo(landed.dtype).eps) ** 0.35, guide)
-    limited = (found.outcome == PEAK) & (still.log_total(found.peak) > jnp.log(MOST_F) - 1e-3)
-    outcome = jnp.where(free.any(), jnp.where(limited, LIMIT, found.outcome), GIVEN)
-    point, most, converged = jnp.where(free.any(), found.point, 0.0), found.peak[-1], found.done
+    limited = (found.root == PEAK) & (still.log_total(found.peak) > jnp.log(MOST_F) - 1e-3)
+    root = jnp.where(free.any(), jnp.where(limited, LIMIT, found.root), GIVEN)
+    point, most, converged = (
+        jnp.where(free.any(), found.point, 0.0),
+        found.peak[-1],
+        found.converged,
+    )
 
     def conditions(point: Array) -> Array:
-        bounded = jnp.where(outcome == LIMIT, curve.log_total(point) - jnp.log(MOST_F), point[-1])
-        last = jnp.where(outcome == PEAK, curve.linearised(point)[1][-1], bounded)
+        bounded = jnp.where(root == LIMIT, curve.log_total(point) - jnp.log(MOST_F), point[-1])
+        last = jnp.where(root == PEAK, curve.linearised(point)[1][-1], bounded)
         return jnp.append(curve.misfit(point), last)
 
     point = jax.lax.custom_root(
@@ -212,5 +218,5 @@ def calibrate(
         lambda linear, side: jnp.linalg.solve(jax.jacfwd(linear)(side), side),
     )
     return Calibration(
-        curve.f(point), outcome, jnp.where(free.any(), jnp.exp(most), jnp.nan), converged
+        curve.f(point), root, jnp.where(free.any(), jnp.exp(most), jnp.nan), converged
     )

@@ -13,7 +13,8 @@ from jaxfish.words import figure, listed, money, percent
 
 def meshes(study: Study) -> Section:
     """The meshes that the samples imply."""
-    fit, section = fit_mesh(study.fishery, seed=study.seed), Section("Effective mesh sizes")
+    fit = fit_mesh(study.fishery)
+    section = Section("Effective mesh sizes")
     stated = dict(zip(study.fishery.fleets.names, study.fishery.fleets.mesh_mm, strict=True))
     estimates = fit.to_frame().query("parameter == 'mesh_mm'")
     if fit.converged:
@@ -30,6 +31,8 @@ def meshes(study: Study) -> Section:
         for row in estimates.itertuples()
     )
     section.table(["Fleet", "Stated (mm)", "Estimated (mm)", "95% interval"], rows)
+    if not fit.converged:
+        section.say(fit.outcome.message)
     for remark in (*fit.problems, *fit.remarks):
         section.say(remark)
     section.plot(fit, "fit", "The samples, and what the estimated meshes predict.")
@@ -43,7 +46,7 @@ def discarding(study: Study) -> Section:
     result, section = discards(study.fishery), Section("Discards")
     groups = result.to_frame()
     known = groups.dropna(subset="discards")
-    if len(known):
+    if len(known) and result.converged:
         rate = known["discards"].sum() / (known["discards"] + known["landings"]).sum()
         section.answers.append(
             f"An estimated {percent(rate)} of the fish caught were discarded, by number."
@@ -52,6 +55,10 @@ def discarding(study: Study) -> Section:
         f"Discards were sampled in {groups['sampled'].sum()} of {len(groups)} groups, and are "
         f"reconstructed from the landings in {len(known) - known['sampled'].sum()}."
     )
+    if not result.converged:
+        section.say(result.outcome.message)
+    for remark in result.remarks:
+        section.say(remark)
     section.plot(result, "totals", "Numbers discarded, with 95% intervals.")
     section.plot(result, "rates", "Discards as a share of the catch, by number.")
     return section
@@ -66,10 +73,11 @@ def rents(study: Study) -> Section:
         f"{own:.0%} of today's for {name}"
         for name, own in zip(result.names, result.effort, strict=True)
     )
-    section.answers.append(
-        f"The sectors together would earn {money(result.rent_forgone, currency)} more a year "
-        f"with effort at {efforts}."
-    )
+    if result.converged:
+        section.answers.append(
+            f"The sectors together would earn {money(result.rent_forgone, currency)} more a year "
+            f"with effort at {efforts}."
+        )
     section.say("Payments between sectors share that gain equally. A negative payment is paid out.")
     amounts = np.transpose([result.net_value, deal.payment, deal.payoff])
     rows = (
@@ -77,7 +85,9 @@ def rents(study: Study) -> Section:
         for name, effort, row in zip(result.names, result.effort, amounts, strict=True)
     )
     section.table(["Sector", "Effort (today = 1)", "Net value", "Payment", "Payoff"], rows)
-    for remark in (*result.remarks, *["A search did not converge."] * (not result.converged)):
+    if not result.converged:
+        section.say(result.outcome.message)
+    for remark in result.remarks:
         section.say(remark)
     section.plot(result, "surface", "Gross and net value for each pair of efforts.")
     return section

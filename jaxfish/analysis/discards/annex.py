@@ -9,6 +9,7 @@ from jaxfish.analysis.discards.coupling import couple
 from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import Curves, Groups
 from jaxfish.analysis.discards.sorting import fit_curves
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.precision import to_host
 
 _NO_PEAK = "back-calculated discards do not fall with length"
@@ -84,15 +85,23 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     fit = fit_alone(sample, curves.value)
     enough &= fit["spare"] > 0
     usable = known & enough & np.isfinite(fit["discards"]).all(axis=1)
+    unfinished = SolverOutcome.STEP_LIMIT
     if least_squares and usable.any() and (settings.link or (guessed & usable).any()):
-        curves, fit = couple(groups, sample, curves, fit, usable, guessed, settings.link)
+        curves, fit, ended = couple(groups, sample, curves, fit, usable, guessed, settings.link)
+        unfinished = unfinished if ended.converged else ended
         fit |= to_host(peak.by_least_squares(sample, curves.value, fit["free"], fit["mode_mm"]))
+    # The logit line has a closed form, and so neither of these marks.
+    outcomes = estimate.first_failures(
+        (~np.isfinite(fit["discards"]).all(axis=1), SolverOutcome.NOT_FINITE),
+        (~fit.get("identified", usable), SolverOutcome.NOT_IDENTIFIED),
+        (~fit.get("stationary", usable), unfinished),
+    )
     status = estimate.first_fault(
         groups,
         (~known, estimate.NO_CURVE),
         (~enough, estimate.TOO_FEW),
         (~usable | ~(fit["parameters"][:, 1] > 0), _NO_PEAK),
-        (~fit.get("converged", usable), estimate.NOT_CONVERGED),
+        (outcomes != SolverOutcome.CONVERGED.value, estimate.NOT_CONVERGED),
     )
     good = estimate.has_estimate(status)
     fit = {name: np.where(good, own.T, np.nan).T for name, own in fit.items()}
@@ -109,13 +118,19 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     variance = np.einsum("gi,gij,gj->g", total, curves.covariance, total)
     return Estimate(
         fit["discards"],
-        np.sqrt(np.abs(fit["class_variance"] + class_variance)),
-        np.sqrt(np.abs(fit["variance"] + variance)),
+        _standard_error(fit["class_variance"] + class_variance, fit["discards"]),
+        _standard_error(fit["variance"] + variance, fit["discards"].sum(axis=1)),
         np.full(len(groups), np.inf),
         status,
         _details(fit, curves, settings),
         replicate,
+        outcomes,
     )
+
+
+def _standard_error(variance: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """NaN where a singular matrix has left a variance that is below zero by more than rounding."""
+    return np.where(variance >= -1e-9 * value**2, np.sqrt(np.abs(variance)), np.nan)
 
 
 def _details(

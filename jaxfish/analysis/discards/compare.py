@@ -1,5 +1,6 @@
 """Leave one year out, to see which method suits a user's own samples."""
 
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,11 @@ from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import KEYS, Groups, Names, listed, read_groups, records
 from jaxfish.analysis.discards.reconstruct import METHODS, estimators
 from jaxfish.analysis.discards.validation import validate, validation_frame
+from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, InputWarning
 from jaxfish.model.fishery import Fishery
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ class DiscardComparison(Result):
 
     _years: pd.DataFrame
     _groups: pd.DataFrame
+    _unused: list[str]
 
     @property
     def best(self) -> str:
@@ -59,6 +62,7 @@ class DiscardComparison(Result):
             "methods": records(self._summary()),
             "best": self.best,
             "years": records(self._years),
+            "unused_inputs": self._unused,
         }
 
     def _tables(self) -> Tables:
@@ -112,11 +116,17 @@ def compare_discard_methods(
             "discards for at least two years of one fleet."
         )
     tests = pd.concat(tables, ignore_index=True)
+    for method, failed in tests[tests["status"] == estimate.NOT_CONVERGED].groupby("method"):
+        message = (
+            f"Method {method} did not converge for {len(failed)} of the groups that it is scored "
+            "on. The table groups names them."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     keys = [key for key in ("method", *KEYS[:3]) if key in tests]
     figures = ["sampled", "predicted", "low", "high"]
     years = tests.groupby(keys, sort=False)[figures].sum(skipna=False).reset_index()
     error = years["predicted"] / years["sampled"].where(years["sampled"] > 0) - 1
-    return DiscardComparison(years.assign(error=error), tests)
+    return DiscardComparison(years.assign(error=error), tests, unused(fishery, "discards"))
 
 
 def _tested(groups: Groups, hidden: np.ndarray, found: Estimate) -> pd.DataFrame:

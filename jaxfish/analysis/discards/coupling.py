@@ -11,6 +11,7 @@ from jaxtyping import Array
 from jaxfish import limits
 from jaxfish.analysis.discards import peak
 from jaxfish.analysis.discards.groups import Curves, Groups, root
+from jaxfish.analysis.outcome import SolverOutcome
 
 # Standard deviations of an unknown curve's log L50 and log slope about the nearest known one's.
 _CURVE_SD = np.array([0.10, 0.30])
@@ -18,7 +19,10 @@ _CURVE_SD = np.array([0.10, 0.30])
 _LASTING_DOUBT = 1 / 3
 _LEAST_CATCH_SD = 0.02
 # At its bounds the angle that places Lm has no Gauss-Newton curvature, so a little is added.
-_DAMPING, _ROUNDS = 0.1, 25
+_DAMPING = 0.1
+_ROUNDS = 25
+# The kinks leave some slope at an optimum. It may promise this much deviance for each unknown.
+_MOST_PROMISED = 0.05
 
 
 def _mean_sizes(sample: peak.Sample, curve: Array, mode_mm: Array, free: Array) -> Array:
@@ -52,8 +56,10 @@ _jacobian = jax.jit(jax.jacfwd(_residuals))
 _deviance = jax.jit(jax.value_and_grad(lambda *inputs: jnp.sum(_residuals(*inputs) ** 2) / 2))
 
 
-def _minimise(values: np.ndarray, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The optimum, its covariance, and whether it was reached.
+def _minimise(
+    values: np.ndarray, given: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:
+    """The optimum, its covariance, and how the search ended.
 
     Each group has a long, kinked valley, in which Gauss-Newton steps stall. L-BFGS does not,
     once the Gauss-Newton curvature has rescaled the valleys, so the two take turns.
@@ -66,6 +72,8 @@ def _minimise(values: np.ndarray, given: dict[str, Any]) -> tuple[np.ndarray, np
 
     for _ in range(_ROUNDS):
         jacobian = np.asarray(_jacobian(values, given))
+        if not np.isfinite(jacobian).all():
+            return values, np.zeros((len(values), len(values))), SolverOutcome.NOT_FINITE
         covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(len(values)) * _DAMPING)
         scale = root(covariance)
         found = scipy.optimize.minimize(
@@ -73,9 +81,11 @@ def _minimise(values: np.ndarray, given: dict[str, Any]) -> tuple[np.ndarray, np
         )
         values = values + scale @ found.x
         if last - found.fun < 0.01:
-            return values, covariance, True
+            # A search that cannot move gains nothing either, but its slope still promises a gain.
+            stuck = not found.jac @ found.jac / 2 < _MOST_PROMISED * len(values)
+            return values, covariance, SolverOutcome.STALLED if stuck else SolverOutcome.CONVERGED
         last = found.fun
-    return values, covariance, False
+    return values, covariance, SolverOutcome.STEP_LIMIT
 
 
 def _off_line(fleet: np.ndarray, landed_size: np.ndarray) -> np.ndarray:
@@ -93,7 +103,7 @@ def couple(
     usable: np.ndarray,
     unknown: np.ndarray,
     link: float | None,
-) -> tuple[Curves, dict[str, np.ndarray]]:
+) -> tuple[Curves, dict[str, np.ndarray], SolverOutcome]:
     """Refit the `usable` groups together, from their `separate` fits.
 
     A sorting curve's L50 only scales a group's back-calculated discards, so landings cannot tell
@@ -141,7 +151,7 @@ def couple(
     start = np.concatenate([free.ravel(), np.zeros(2 * shares.shape[1])])
     size = 20.0 * len(start) * len(rows) * (len(length) + 3)
     limits.check_memory(size, "Fitting all years together", "Pool groups, or choose one fleet.")
-    best, inverse, converged = _minimise(start, given)
+    best, inverse, outcome = _minimise(start, given)
     first, value, covariance = free.size, curves.value.copy(), curves.covariance.copy()
     for unit, members in enumerate(shares.T):
         own, where = slice(first + 2 * unit, first + 2 * unit + 2), rows[members]
@@ -151,5 +161,5 @@ def couple(
         covariance[where] = doubt * scale[:, :, None] * scale[:, None, :]
     together = {name: np.array(own) for name, own in separate.items()}
     together["free"][rows] = best[:first].reshape(-1, 3)
-    together["converged"][rows] = converged
-    return Curves(value, covariance), together
+    together["stationary"][rows] = outcome.converged
+    return Curves(value, covariance), together, outcome

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.stats
 
 from jaxfish.analysis.discards.groups import Groups
+from jaxfish.analysis.outcome import SolverOutcome
 
 OK = "ok"
 NO_LANDINGS = "no landings"
@@ -29,6 +30,7 @@ class Estimate:
         status: `OK`, or what went wrong.
         details: The method's own figures for each group.
         replicate: Makes one bootstrap replicate of `at_length`.
+        outcomes: How each group's fit ended; `None` for a method that solves nothing.
     """
 
     at_length: np.ndarray
@@ -38,6 +40,14 @@ class Estimate:
     status: np.ndarray
     details: dict[str, np.ndarray]
     replicate: Callable[[np.random.Generator], np.ndarray]
+    outcomes: np.ndarray | None = None
+
+
+def first_failures(*failures: tuple[np.ndarray, SolverOutcome]) -> np.ndarray:
+    """Each group's outcome, as text: that of the first failure that marks it."""
+    marks = [mark for mark, _ in failures]
+    words = [outcome.value for _, outcome in failures]
+    return np.select(marks, words, SolverOutcome.CONVERGED.value).astype(object)
 
 
 def first_fault(groups: Groups, *faults: tuple[np.ndarray, str]) -> np.ndarray:

@@ -170,8 +170,8 @@ def read_groups(
         raise InputError("Periods divide the sampled discards, but the lengths table has none.")
     tables = [pd.DataFrame(list(own.groups), columns=list(own.keys)) for own in samples]
     everything = pd.concat(tables)
-    for name in fleets:
-        position(name, list(everything["fleet"].unique()), "length sample of fleet")
+    known = list(everything["fleet"].unique()) if fleets else []
+    fleets = [known[position(name, known, "length sample of fleet")] for name in fleets]
     for year in breaks:
         if not (first := everything["year"].min()) < year <= (last := everything["year"].max()):
             raise InputError(

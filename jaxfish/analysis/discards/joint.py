@@ -13,6 +13,7 @@ from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import Curves, Groups, root
 from jaxfish.analysis.discards.kriging import krige
 from jaxfish.analysis.discards.ratio import usual_ratio
+from jaxfish.analysis.outcome import SolverOutcome
 
 # Standard deviations of the three sorting parameters from year to year, until samples say
 # otherwise, and from one period to another.
@@ -31,10 +32,14 @@ def joint(groups: Groups) -> Estimate:
     mean, sd = curves.vague_prior()
     covariance, reference = sd[:, :, None] ** 2 * np.eye(SIZE), _discard_length(groups, curves)
     sampled = mean.copy()
+    unsound_prior = np.zeros(len(groups), bool)
     if groups.donors.any():
-        sampled[:] = curves.fit(mean, np.sqrt(covariance), reference, groups.donors)["parameters"]
+        first = curves.fit(mean, np.sqrt(covariance), reference, groups.donors)
+        sampled[:] = first["parameters"]
         # A sample with no discards has odds beyond any bound, which would swamp the others.
         odds, fleet = sampled[:, SORTING.start], groups.code("fleet")
+        # Every group of a fleet takes its prior from the fits to that fleet's samples.
+        unsound_prior = np.isin(fleet, fleet[groups.donors & ~first["converged"]])
         for code in np.unique(fleet[groups.donors]):
             own = groups.donors & (fleet == code)
             odds[own] = np.minimum(odds[own], np.median(odds[own]) + 2)
@@ -57,11 +62,16 @@ def joint(groups: Groups) -> Estimate:
     covariance[:, SORTING.start, SORTING.start] -= withheld**2
     spread = root(covariance)
     fit = curves.fit(mean, spread, reference)
+    finite = np.isfinite(fit["discards"]).all(axis=1) & np.isfinite(fit["total_se"])
+    outcomes = estimate.first_failures(
+        (~finite, SolverOutcome.NOT_FINITE),
+        (~fit["converged"] | unsound_prior, SolverOutcome.STEP_LIMIT),
+    )
     status = estimate.first_fault(
         groups,
         (~curves.usable, estimate.TOO_FEW),
         (~known, estimate.NO_CURVE),
-        (~fit["converged"], estimate.NOT_CONVERGED),
+        (outcomes != SolverOutcome.CONVERGED.value, estimate.NOT_CONVERGED),
     )
     modelled = np.maximum(fit["discards"].sum(axis=1), 1e-300)
     relative_se = np.hypot(fit["total_se"] / modelled, withheld)
@@ -83,6 +93,7 @@ def joint(groups: Groups) -> Estimate:
         status,
         {"model_weight": weight},
         replicate,
+        outcomes,
     )
 
 

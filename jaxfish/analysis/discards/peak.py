@@ -15,6 +15,8 @@ from jaxfish.model.selection import ogive
 _ROUNDING = 0.01
 # Where no class lies below Lm the data say nothing of gamma, so its log is drawn gently to 0.
 _GAMMA_PULL, _GAMMA_SD = 0.02, 0.5
+# Residuals are relative to their data, and their slope by log beta is usually about 0.5.
+_LEAST_SLOPE = 1e-3
 _STARTS = (-1.2, -0.6, 0.05, 0.6, 1.2)
 
 
@@ -109,22 +111,25 @@ def _solve(sample: Sample, curve: Array) -> dict[str, Array]:
     given = (sample, curve, mode_mm)
     solver: Any = optimistix.LevenbergMarquardt(1e-6, 1e-6)
 
-    def attempt(angle: Array) -> tuple[Array, Array, Array]:
+    def attempt(angle: Array) -> tuple[Array, Array]:
         start = jnp.stack([angle, -jnp.log(spread), 0.0])
         found: Any = optimistix.least_squares(
             misfit, solver, start, given, max_steps=200, throw=False
         )
-        squares, slope = jax.value_and_grad(lambda x: jnp.sum(misfit(x, given) ** 2))(found.value)
-        done = (found.result == optimistix.RESULTS.successful) | (jnp.abs(slope).max() < 1e-3)
-        return found.value, jnp.nan_to_num(squares, nan=jnp.inf), done
+        return found.value, jnp.nan_to_num(jnp.sum(misfit(found.value, given) ** 2), nan=jnp.inf)
 
-    free, squares, done = jax.vmap(attempt)(jnp.array(_STARTS))
+    free, squares = jax.vmap(attempt)(jnp.array(_STARTS))
     best = jnp.argmin(squares)
+    # The end is judged by its slopes, since the solver also stops wherever its steps get small.
+    # The gradient vanishes at a minimum, but also where beta has run off to 0 or infinity.
+    jacobian = jax.jacfwd(misfit)(free[best], given)
+    gradient = 2 * misfit(free[best], given) @ jacobian
     return {
         "free": free[best],
         "mode_mm": mode_mm,
         "squares": squares[best],
-        "converged": done[best],
+        "stationary": jnp.abs(gradient).max() < _LEAST_SLOPE,
+        "identified": jnp.linalg.norm(jacobian[:, 1]) > _LEAST_SLOPE,
     }
 
 

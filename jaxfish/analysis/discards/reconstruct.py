@@ -17,11 +17,13 @@ from jaxfish.analysis.discards.groups import KEYS, Groups, Names, read_groups, r
 from jaxfish.analysis.discards.joint import joint
 from jaxfish.analysis.discards.ratio import ratio
 from jaxfish.analysis.discards.validation import validate, validation_frame
+from jaxfish.analysis.left_out import left_out, unused
 from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.errors import InputError, choices
+from jaxfish.errors import InputError, NumericalError, choices
 from jaxfish.model.columns import COUNT, POSITIVE, Range
 from jaxfish.model.fishery import Fishery
 
@@ -74,16 +76,23 @@ class Discards(Result):
     """Discards for every group, from `discards`. Numbers are in the unit of the lengths table.
 
     Its tables are `groups`, `at_length`, `years`, `parameters` and `validation`.
+
+    Attributes:
+        outcome: How the fits that are reported ended: as the first that failed, if any did.
+        remarks: What was given and not used.
     """
 
     method: str = eqx.field(static=True)
     variance: str = eqx.field(static=True)
+    outcome: SolverOutcome
+    remarks: tuple[str, ...]
     _frames: dict[str, pd.DataFrame]
+    _unused: list[str]
 
     @property
     def converged(self) -> bool:
         """Whether every fit that is reported converged."""
-        return not self._frames["groups"]["status"].eq(estimate.NOT_CONVERGED).any()
+        return self.outcome.converged
 
     def to_dict(self) -> dict[str, Any]:
         """The groups, their sums by year, the method's parameters, and the tests."""
@@ -91,7 +100,9 @@ class Discards(Result):
         return {
             "method": self.method,
             "variance": self.variance,
-            "converged": self.converged,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+            "unused_inputs": self._unused,
         } | lists
 
     def _tables(self) -> Tables:
@@ -162,12 +173,19 @@ def discards(
     replicates, seed = 200 if replicates is None else replicates, 0 if seed is None else seed
     check_argument("replicates", replicates, whole(20, 100_000))
     check_argument("seed", seed, COUNT)
-    stocks = read_groups(to_host(fishery), pool, periods, fleets)
+    fishery = to_host(fishery)
+    stocks = read_groups(fishery, pool, periods, fleets)
     options = {"threshold": threshold, "ratio_filter": ratio_filter, "skewed": skewed}
     estimator = estimators([method], stocks, **options, lm_cv=lm_cv, link=link)[method]
     random, count, parts = np.random.default_rng(int(seed)), int(replicates), []
+    outcomes: list[SolverOutcome] = []
+    remarks: list[str] = []
     for index, groups in enumerate(stocks):
         found = estimator(groups)
+        remarks += _left_out(fishery, groups, method)
+        if found.outcomes is not None:
+            failed = (found.status == estimate.NOT_CONVERGED) & ~groups.sampled
+            outcomes += map(SolverOutcome, found.outcomes[failed])
         bounds = None
         if variance == "independent":
             found = dataclasses.replace(found, total_se=np.linalg.norm(found.class_se, axis=1))
@@ -184,7 +202,30 @@ def discards(
         parts.append(_frames(groups, found, bounds))
     frames = {name: pd.concat([own[name] for own in parts], ignore_index=True) for name in parts[0]}
     _refuse_if_empty(frames["groups"], method)
-    return Discards(method, variance, frames | {"years": _by_year(frames["groups"])})
+    frames["years"] = _by_year(frames["groups"])
+    outcome = first_failure(outcomes)
+    return Discards(method, variance, outcome, tuple(remarks), frames, unused(fishery, "discards"))
+
+
+def _left_out(fishery: Fishery, groups: Groups, method: str) -> list[str]:
+    """Remarks on what else the fishery says of this stock's discards."""
+    name = groups.labels["stock"].iloc[0]
+    stock = [fishery.stocks.names.index(name)]
+    remarks = []
+    if method == "ratio":
+        reason = "Method ratio reads no curve, and only the years at which periods start."
+        remarks += left_out(fishery, stock, ["sorting", "gear.sorting_l50_mm"], reason)
+    else:
+        fleet = groups.code("fleet")
+        if np.isin(fleet, fleet[groups.donors | groups.given.known]).all():
+            reason = "Samples and the sorting table come first."
+            remarks += left_out(fishery, stock, ["gear.sorting_l50_mm"], reason)
+        elif not groups.gear.known.any():
+            reason = "The fleets' curves differ, or are not those of the fleets in lengths."
+            remarks += left_out(fishery, stock, ["gear.sorting_l50_mm"], reason)
+    if any(samples.plus_group for samples in fishery.table("lengths") if samples.stock == name):
+        remarks.append(f"The plus group of {name} is taken as an ordinary length class.")
+    return remarks
 
 
 def _bootstrapped(found: Estimate, draws: np.ndarray) -> tuple[Estimate, np.ndarray]:
@@ -289,4 +330,8 @@ def _refuse_if_empty(groups: pd.DataFrame, method: str) -> None:
     else:
         remedy = "Pool groups, or give landings in more length classes"
     reasons = "; ".join(groups["status"].unique())
-    raise InputError(f"Method {method} can estimate no group: {reasons}. {remedy}.")
+    error = InputError
+    if groups["status"].eq(estimate.NOT_CONVERGED).any():
+        error = NumericalError
+        remedy = "Pool groups, or choose another method"
+    raise error(f"Method {method} can estimate no group: {reasons}. {remedy}.")

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.analysis.discards.groups import KEYS, records
 from jaxfish.analysis.discards.reconstruct import Discards
+from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import check_argument, whole
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
@@ -26,10 +27,15 @@ class AgeSlices(Result):
 
     _at_age: pd.DataFrame
     _lengths: pd.DataFrame
+    _unused: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         """Landings and discards by group and age, and the lengths at which ages begin."""
-        return {"at_age": records(self._at_age), "length_at_age": records(self._lengths)}
+        return {
+            "at_age": records(self._at_age),
+            "length_at_age": records(self._lengths),
+            "unused_inputs": self._unused,
+        }
 
     def _tables(self) -> Tables:
         return {"at_age": self._at_age.copy, "length_at_age": self._lengths.copy}
@@ -90,7 +96,10 @@ def slice_ages(
             pd.DataFrame(dict(zip(by_growth, label, strict=True), age=ages, length_mm=starts))
         )
     ordered = pd.concat(at_age).sort_index(kind="stable").reset_index(drop=True)
-    return AgeSlices(ordered, pd.concat(lengths, ignore_index=True))
+    unread = unused(fishery, "ages" if discards is None else "ages of discards")
+    if plus_age is None:
+        unread = [name for name in unread if name != "stock_at_age"]
+    return AgeSlices(ordered, pd.concat(lengths, ignore_index=True), unread)
 
 
 def _samples(fishery: Fishery) -> pd.DataFrame:

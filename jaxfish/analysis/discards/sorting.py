@@ -15,10 +15,12 @@ from jaxtyping import Array, Float
 from jaxfish import limits
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.groups import ALWAYS, Curves, Groups, Names, read_groups, records
+from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.columns import COUNT
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.selection import log_ogive, ogive
@@ -153,11 +155,21 @@ class SortingFit(Result):
     _curves: pd.DataFrame
     _at_length: pd.DataFrame
     _in_gear: Curves
+    _unused: list[str]
+
+    @property
+    def outcome(self) -> SolverOutcome:
+        """How the fits that had enough data ended.
+
+        The likelihood is concave, so a fit falls short only where the counts leave it too flat.
+        """
+        failed = self._curves["status"] == estimate.NOT_CONVERGED
+        return outcome_of(not failed.any(), SolverOutcome.NOT_IDENTIFIED)
 
     @property
     def converged(self) -> bool:
         """Whether every fit that had enough data converged."""
-        return not (self._curves["status"] == estimate.NOT_CONVERGED).any()
+        return self.outcome.converged
 
     def fisheries(self, count: int, *, seed: int = 0) -> Fishery:
         """`count` copies of `fishery` for `jax.vmap`, with curves drawn from their uncertainty.
@@ -186,7 +198,11 @@ class SortingFit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Every curve, and whether all converged."""
-        return {"curves": records(self._curves), "converged": self.converged}
+        return {
+            "curves": records(self._curves),
+            **self.outcome.to_dict(),
+            "unused_inputs": self._unused,
+        }
 
     def _tables(self) -> Tables:
         return {"sorting_curves": self._curves.copy, "fraction_kept": self._at_length.copy}
@@ -234,6 +250,11 @@ def fit_sorting(
         at_length.append(_fraction_kept(fit, groups.middles_mm))
     table = pd.concat(tables, ignore_index=True)
     if not table["status"].eq(estimate.OK).any():
+        if table["status"].eq(estimate.NOT_CONVERGED).any():
+            raise NumericalError(
+                "No sorting curve converged. Use fewer periods, or add samples in which the "
+                "lengths of landings and discards overlap."
+            )
         raise InputError(
             f"No sorting curve can be fitted: {'; '.join(table['status'].unique())}. In the "
             "lengths table, give discards beside the landings for at least one group."
@@ -247,7 +268,12 @@ def fit_sorting(
         replaced = np.where(fitted[..., None], 0.0, fishery.fishing_at_age.discard_fraction)
         columns["fishing_at_age.discard_fraction"] = replaced
     kept = pd.concat(at_length, ignore_index=True)
-    return SortingFit(fishery.replace(columns), np.concatenate(covariances), table, kept, in_gear)
+    # The sorting table's curves are not read, but its years start periods.
+    unread = unused(fishery, "sorting")
+    if fishery.sorting is not None and any(fishery.sorting.key("year")):
+        unread = [name for name in unread if name != "sorting"]
+    covariance = np.concatenate(covariances)
+    return SortingFit(fishery.replace(columns), covariance, table, kept, in_gear, unread)
 
 
 def _fraction_kept(fit: FittedCurves, length_mm: np.ndarray) -> pd.DataFrame:

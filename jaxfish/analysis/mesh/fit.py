@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.stats
 
 from jaxfish import limits
+from jaxfish.analysis.left_out import left_out, unused
 from jaxfish.analysis.mesh import uncertainty
 from jaxfish.analysis.mesh.description import described, require_f
 from jaxfish.analysis.mesh.parameters import chosen, with_values
@@ -24,11 +25,12 @@ from jaxfish.analysis.mesh.solve import (
     solve,
 )
 from jaxfish.analysis.needs import check_argument, position, whole
+from jaxfish.analysis.outcome import SolverOutcome
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.analysis.sampling import SEED
-from jaxfish.errors import InputError
+from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.columns import POSITIVE, Range
 from jaxfish.model.fishery import Fishery
 
@@ -51,21 +53,27 @@ class MeshFit(Result):
             Its `fishing_at_age` is unchanged, and now means F at the fitted mesh.
         mesh: Each fleet's mesh in mm, fitted or not.
         mesh_se: Its standard error; `None` if it was not fitted or has none.
-        converged: The solver settled, and every parameter is identified and inside its bounds.
-        problems: Why not.
+        outcome: How the fit ended. It has converged only if every parameter is identified and
+            inside its bounds.
+        problems: What went wrong, parameter by parameter.
         remarks: What was assumed, and what the residuals show.
     """
 
     fishery: Fishery
     mesh: dict[str, float]
     mesh_se: dict[str, float | None]
-    converged: bool
+    outcome: SolverOutcome
     problems: tuple[str, ...]
     remarks: tuple[str, ...]
     _solution: Solution
     _settings: dict[str, Any]
     _refits: np.ndarray | None
     _extras: dict[str, pd.DataFrame]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates can be used."""
+        return self.outcome.converged
 
     @in_float64
     def fisheries(self, count: int, *, seed: int = 0) -> Fishery:
@@ -79,7 +87,8 @@ class MeshFit(Result):
         count, own, rng = int(count), self._solution, np.random.default_rng(int(seed))
         if not self.converged or np.isnan(own.covariance).any():
             reason = " ".join(self.problems or self.remarks[-1:])
-            raise InputError(f"This fit has no uncertainty to draw from. {reason}")
+            error = InputError if self.converged else NumericalError
+            raise error(f"This fit has no uncertainty to draw from. {reason}")
         numbers = count * sum(leaf.size for leaf in jax.tree.leaves(self.fishery))
         limits.check_memory(numbers, f"{count:,} fisheries", "Ask for fewer.")
         if self._refits is not None and len(self._refits):
@@ -95,9 +104,10 @@ class MeshFit(Result):
         return {
             "mesh": self.mesh,
             "mesh_se": self.mesh_se,
-            "converged": self.converged,
+            **self.outcome.to_dict(),
             "problems": self.problems,
             "remarks": self.remarks,
+            "unused_inputs": unused(self.fishery, "mesh fit"),
             "estimates": self._estimates().to_dict("records"),
             "correlation": self._correlations().tolist(),
             "objective": float(np.sum(own.point.residuals**2)),
@@ -211,6 +221,8 @@ def fit_mesh(
     """
     check_argument("bootstrap", bootstrap, whole(0, _MOST_REFITS))
     check_argument("seed", seed, SEED)
+    method = METHODS[position(method, METHODS, "method")]
+    weighting = WEIGHTINGS[position(weighting, WEIGHTINGS, "weighting")]
     by_age = sampled_stocks(fishery, stocks, data)
     complete, remarks = described(fishery, list(by_age))
     only = {"year": years, "sex": sex}
@@ -218,15 +230,18 @@ def fit_mesh(
     samples = [pooled(complete, stock, ages, wanted, remarks) for stock, ages in by_age.items()]
     _require_fishing(complete, samples)
     objective = Objective(
-        multinomial=position(method, METHODS, "method") == 1,
-        by_fleet=position(weighting, WEIGHTINGS, "weighting") == 1,
-        weights=_weights(complete, samples, weights or {}),
+        multinomial=method == "multinomial",
+        by_fleet=weighting == "fleet",
+        weights=_weights(complete, samples, weights or {}, remarks),
         noise=_known_noise(cv, sample_size),
     )
     parameters = chosen(complete, samples, free, remarks)
+    remarks += _left_out(complete, samples, data)
+    if seed and not bootstrap:
+        remarks.append("seed has no effect without bootstrap.")
     solution = solve(complete, samples, parameters, objective)
     remarks += misfit_remarks(solution, objective.by_fleet)
-    problems = [] if solution.settled else ["The solver ran out of steps before it settled."]
+    problems = [] if solution.search.converged else ["The solver ran out of steps."]
     for one, status in zip(parameters, solution.status, strict=True):
         problems += [f"{one.label(fishery)} {VERDICTS[status]}"] if status != "ok" else []
 
@@ -237,6 +252,8 @@ def fit_mesh(
         refits = _bootstrap(solution, int(bootstrap), int(seed), progress, remarks)
     if sensitivity and not problems:
         extras["sensitivity"] = sensitivities(fitted, solution)
+        if not np.isfinite(extras["sensitivity"]["elasticity"].to_numpy(float)).all():
+            remarks.append("Some sensitivities are blank: the fit is too flat to give them.")
     if largest:
         extras["largest"] = largest_meshes(fitted, samples, objective)
 
@@ -251,7 +268,7 @@ def fit_mesh(
         fishery=fitted,
         mesh=mesh,
         mesh_se=mesh_se,
-        converged=solution.converged,
+        outcome=solution.outcome,
         problems=tuple(problems),
         remarks=tuple(dict.fromkeys(remarks)),
         _solution=solution,
@@ -264,6 +281,25 @@ def fit_mesh(
         _refits=refits,
         _extras=extras,
     )
+
+
+def _left_out(fishery: Fishery, samples: Sequence[Sample], data: str | None) -> list[str]:
+    """Remarks on other samples, and on discards by age where no sorting curve replaces them."""
+    by_length = [sample.stock for sample in samples if not sample.by_age and data is None]
+    reason = "Lengths come first, unless data is ages."
+    remarks = left_out(fishery, by_length, ["catch_at_age"], reason)
+    if fishery.fishing_at_age is None:
+        return remarks
+    for sample in samples:
+        discarding = np.any(fishery.fishing_at_age.discard_fraction[sample.stock], axis=1)
+        unsorted = np.isnan(fishery.gear.sorting_l50_mm[sample.stock])
+        unsampled = np.nansum(sample.numbers[1], axis=1) == 0
+        if (discarding & unsorted & unsampled).any():
+            remarks.append(
+                f"discard_fraction of {fishery.stocks.names[sample.stock]} is not used in the fit, "
+                "so a mesh may come out too large. Give a sorting curve, or sample the discards."
+            )
+    return remarks
 
 
 def _require_fishing(fishery: Fishery, samples: Sequence[Sample]) -> None:
@@ -280,14 +316,18 @@ def _require_fishing(fishery: Fishery, samples: Sequence[Sample]) -> None:
 
 
 def _weights(
-    fishery: Fishery, samples: Sequence[Sample], weights: Mapping[str, float]
+    fishery: Fishery, samples: Sequence[Sample], weights: Mapping[str, float], remarks: list[str]
 ) -> np.ndarray:
     names = fishery.fleets.names
     sampled = sorted({names[fleet] for sample in samples for fleet in sample.fleets})
+    by_fleet = np.ones(len(names))
     for name, weight in weights.items():
-        position(name, sampled, "sampled fleet")
+        fleet = sampled[position(name, sampled, "sampled fleet")]
         check_argument(f"The weight of {name!r}", weight, POSITIVE)
-    return np.array([weights.get(name, 1.0) for name in names], float)
+        by_fleet[names.index(fleet)] = weight
+    if weights and len(sampled) == 1:
+        remarks.append(f"weights compare fleets, so they have no effect on {sampled[0]} alone.")
+    return by_fleet
 
 
 def _known_noise(cv: float | None, sample_size: float | None) -> uncertainty.Noise | None:

@@ -77,7 +77,7 @@ def chosen(
     found: list[Parameter] = []
     for text in listed(free, "free"):
         what, _, fleet = str(text).partition(":")
-        position(what, tuple(FREE), "parameter")
+        what = tuple(FREE)[position(what, tuple(FREE), "parameter")]
         found += _named(fishery, samples, what, fleet, remarks)
     for sample in samples:
         for index in np.flatnonzero(np.nansum(sample.numbers[1], axis=1) > 0).tolist():
@@ -114,7 +114,8 @@ def _named(
         return [Parameter(what, sample.stock, None) for sample in samples]
     pairs = [(sample.stock, index) for sample in samples for index in sample.fleets]
     if fleet:
-        position(fleet, list(dict.fromkeys(names[index] for _, index in pairs)), "sampled fleet")
+        sampled = list(dict.fromkeys(names[index] for _, index in pairs))
+        fleet = sampled[position(fleet, sampled, "sampled fleet")]
         pairs = [pair for pair in pairs if names[pair[1]] == fleet]
     if columns[0] == "mesh_mm" or "selection" in columns[0]:
         pairs = _with_mesh(fishery, pairs, remarks)

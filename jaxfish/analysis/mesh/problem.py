@@ -70,7 +70,12 @@ class Problem(eqx.Module):
         weights: np.ndarray,
     ) -> "Problem":
         """The problem for a fishery in which every parameter has a value."""
-        cohorts = tuple(cohort_of(fishery, Controls(), sample.stock) for sample in samples)
+        # All fish of an age have one length, so discards by age would cut steps into the
+        # expected lengths that no real sample has.
+        cohorts = tuple(
+            cohort_of(fishery, Controls(), sample.stock).without_discards_by_age()
+            for sample in samples
+        )
         layouts, numbers, fleets, owners = [], [], [], []
         for sample, cohort in zip(samples, cohorts, strict=True):
             check_size(cohort, len(sample.edges), 1 + len(parameters))
@@ -195,18 +200,24 @@ def at_point(problem: Problem, unknowns: np.ndarray) -> Point:
 
 
 def descend(problem: Problem, start: np.ndarray, limits: np.ndarray) -> Any:
-    """SciPy's result from one start. `limits` has a row of lower and a row of upper bounds."""
+    """SciPy's result from one start, or `None` if the misfit or its slopes are not finite there.
+
+    `limits` has a row of lower and a row of upper bounds.
+    """
     problem = jax.device_put(problem)
 
     @functools.lru_cache(1)
     def point(unknowns: tuple[float, ...]) -> Point:
         return at_point(problem, np.array(unknowns))
 
+    start = np.clip(start, limits[0] + 1e-3, limits[1] - 1e-3)
+    if not all(np.isfinite(numbers).all() for numbers in point(tuple(start))):
+        return None
     # On a plateau the trust-region step divides by a zero gradient, and recovers.
     with np.errstate(all="ignore"):
         return scipy.optimize.least_squares(
             lambda x: point(tuple(x)).residuals,
-            np.clip(start, limits[0] + 1e-3, limits[1] - 1e-3),
+            start,
             lambda x: point(tuple(x)).d_residuals,
             bounds=limits,
             xtol=1e-11,

@@ -73,4 +73,4 @@ def largest_meshes(
         for one, value, status in zip(parameters, found.values, found.status, strict=True)
     ]
     frame = pd.DataFrame(rows, columns=columns)
-    return frame if found.settled else frame.assign(status="not converged")
+    return frame if found.search.converged else frame.assign(status="not converged")

@@ -60,7 +60,7 @@ def sampled_stocks(
     names = fishery.stocks.names
     found: dict[int, bool] = {}
     if data is not None:
-        position(data, tuple(SOURCES), "kind of data")
+        data = tuple(SOURCES)[position(data, tuple(SOURCES), "kind of data")]
     if data != "lengths" and fishery.catch_at_age is not None:
         found |= {_owner(names, name, "stock"): True for name in fishery.catch_at_age.key("stock")}
     if data != "ages":
@@ -120,9 +120,9 @@ def _lengths(
         if key not in own.keys:
             raise InputError(f"The lengths table has no column {key} to choose by. Leave it out.")
         labels = [str(group[key]) for group in groups]
-        for value in wanted:
-            position(str(value), sorted(set(labels)), f"sample of {own.stock!r} with {key}")
-        keep &= np.isin(labels, list(map(str, wanted)))
+        known = sorted(set(labels))
+        kind = f"sample of {own.stock!r} with {key}"
+        keep &= np.isin(labels, [known[position(str(value), known, kind)] for value in wanted])
     names = fishery.fleets.names
     fleets = np.array([_owner(names, group.get("fleet"), "fleet", "lengths") for group in groups])
     landings, discards = np.asarray(own.landings), np.asarray(own.discards)

@@ -13,7 +13,9 @@ from jaxfish.analysis.mesh.parameters import Parameter
 from jaxfish.analysis.mesh.problem import Point, Problem, at_point, descend
 from jaxfish.analysis.mesh.samples import KINDS, Sample
 from jaxfish.analysis.mesh.uncertainty import Noise
+from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import to_host
+from jaxfish.errors import NumericalError
 from jaxfish.model.fishery import Fishery
 
 # A direction in which a unit step of the logarithms moves the composition by less than this
@@ -43,7 +45,7 @@ class Solution:
 
     Attributes:
         limits: Lower and upper bounds of the unknowns.
-        settled: Whether the solver met its tolerance.
+        search: How the solver ended, whatever the status of the estimates.
         status: For each parameter, "ok" or one of `VERDICTS`.
         covariance: Of the unknowns.
         cells: The labels of each cell, its numbers, and whether it is in the core of its sample.
@@ -54,7 +56,7 @@ class Solution:
     unknowns: np.ndarray
     limits: np.ndarray
     point: Point
-    settled: bool
+    search: SolverOutcome
     status: np.ndarray
     noise: Noise
     covariance: np.ndarray
@@ -73,9 +75,10 @@ class Solution:
         return chain @ self.covariance @ chain.T * np.outer(sound, sound)
 
     @property
-    def converged(self) -> bool:
-        """Whether every estimate can be used."""
-        return bool(self.settled and (self.status == "ok").all())
+    def outcome(self) -> SolverOutcome:
+        """`CONVERGED` if every estimate can be used."""
+        determined = outcome_of((self.status == "ok").all(), SolverOutcome.NOT_IDENTIFIED)
+        return first_failure([self.search, determined])
 
 
 def solve(
@@ -99,7 +102,13 @@ def solve(
     limits[[one.shares for one in parameters]] = -12, 12
     limits = limits[problem.moving].T
 
-    ends = {name: descend(problem, problem.unknowns(at), limits) for name, at in starts.items()}
+    tried = {name: descend(problem, problem.unknowns(at), limits) for name, at in starts.items()}
+    ends = {name: end for name, end in tried.items() if end is not None}
+    if not ends:
+        raise NumericalError(
+            "The expected catch is not a finite number at any start of the fit. Check that lengths "
+            "are in mm, and that growth and mortality are yearly rates."
+        )
     best = min(ends.values(), key=lambda end: end.cost)
     point, labels = at_point(problem, best.x), _cells(fishery, samples)
     series = labels.groupby(["stock", "fleet"]).ngroup().to_numpy()
@@ -120,8 +129,10 @@ def solve(
     )
     table.columns = ["start", "parameter", "stock", "fleet", "from", "to", "objective", "best"]
     status = _status(problem, point, best.x, limits, covariance)
-    found = (best.x, limits, point, best.status > 0, status, noise, covariance, labels, table)
-    return Solution(problem, *found)
+    search = outcome_of(best.status > 0, SolverOutcome.STEP_LIMIT)
+    return Solution(
+        problem, best.x, limits, point, search, status, noise, covariance, labels, table
+    )
 
 
 def _cells(fishery: Fishery, samples: Sequence[Sample]) -> pd.DataFrame:

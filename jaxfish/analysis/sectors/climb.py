@@ -27,7 +27,7 @@ class _Step(NamedTuple):
     curvature: jax.Array
     trial: jax.Array
     radius: jax.Array
-    settled: jax.Array
+    converged: jax.Array
     steps: jax.Array
 
 
@@ -54,7 +54,7 @@ def _descend(
     first = _Step(
         start, numbers[0], 0 * start, flat, start, numbers[1], jnp.array(False), jnp.array(0)
     )
-    return jax.lax.while_loop(lambda one: ~one.settled & (one.steps < _MOST_STEPS), step, first)
+    return jax.lax.while_loop(lambda one: ~one.converged & (one.steps < _MOST_STEPS), step, first)
 
 
 def _loss(economy: Economy, net: int, scale: float) -> Callable:
@@ -79,7 +79,10 @@ def _climb(
     # Of optima that tie, as when a sector lands nothing, the one from the first start is kept.
     best = jnp.argmax(ends.value <= jnp.nanmin(ends.value) + 1e-6)
     end = _descend(lambda x: (*fine(x), ends.curvature[best]), ends.trial[best], low, high, 1e-6)
-    return jnp.append(end.trial, jnp.array([end.value, end.settled & ends.settled.all()]))
+    # A search that never saw a finite loss keeps its first, zero slope, and so takes no step.
+    finite = jnp.isfinite(end.value) & jnp.isfinite(ends.value).all()
+    converged = finite & end.converged & ends.converged.all()
+    return jnp.append(end.trial, jnp.array([end.value, converged]))
 
 
 @jax.jit
@@ -109,6 +112,7 @@ def best_effort(
     def loss(effort: np.ndarray) -> tuple[float, np.ndarray]:
         return jax.device_get(_loss_at(economy, int(net), float(scale), effort))
 
-    ends = [minimise(loss, x, low, high, tolerance=1e-10) for x in (found[:-2], *starts)]
+    last = np.where(np.isfinite(found[:-2]), found[:-2], starts[0])
+    ends = [minimise(loss, x, low, high, tolerance=1e-10) for x in (last, *starts)]
     best = min(one.rank for one in ends)[1]
     return max((one for one in ends if one.rank[1] <= best + 1e-9), key=lambda one: one.converged)

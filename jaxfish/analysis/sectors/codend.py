@@ -8,6 +8,8 @@ import pandas as pd
 import scipy.optimize
 from scipy.special import expit, log_expit, xlogy
 
+from jaxfish.analysis.left_out import unused
+from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, choices
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = ("likelihood", "least-squares", "regression")
+# With less, a unit step in the standardised line moves the fitted fractions by under 0.0001.
+_LEAST_CURVATURE = 1e-8
 
 
 class SelectionFit(Result):
@@ -24,23 +28,30 @@ class SelectionFit(Result):
 
     Attributes:
         fishery: With the fitted curves in its gear table.
-        converged: Whether every fit converged.
+        outcome: How the fits ended: as the first that failed, if any did.
         remarks: What was left out of a fit, and where its curve went.
     """
 
     fishery: Fishery
-    converged: bool
+    outcome: SolverOutcome
     remarks: tuple[str, ...]
     _method: str
     _curves: pd.DataFrame
     _lengths: pd.DataFrame
+    _unused: list[str]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return self.outcome.converged
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "curves": records(self._curves),
             "method": self._method,
-            "converged": self.converged,
+            **self.outcome.to_dict(),
             "remarks": list(self.remarks),
+            "unused_inputs": self._unused,
         }
 
     def _tables(self) -> Tables:
@@ -82,12 +93,17 @@ def fit_selection(fishery: Fishery, *, method: str = "likelihood") -> SelectionF
     if method not in METHODS:
         raise InputError(f"method is {method!r}. {choices(method, METHODS)}")
     fishery, curves, lengths = to_host(fishery), [], []
+    unread = unused(fishery, "selection")
     remarks: list[str] = []
     for (stock, fleet), own in trials(fishery).groupby(["stock", "fleet"]):
         where = f"Table codend, stock {stock!r}, fleet {fleet!r}"
         curve, fitted = _fit(own, method, where)
         if left := curve.pop("left_out"):
             remarks.append(f"The regression for {stock}, {fleet} leaves out {left} outer classes.")
+        if not curve["converged"]:
+            remarks.append(
+                f"The fit for {stock}, {fleet} has not converged. Add hauls, or try another method."
+            )
         meshes = own["mesh_mm"].dropna().unique()
         if len(meshes) > 1:
             raise InputError(f"{where}: mesh_mm has several values. Give each mesh its own fleet.")
@@ -104,8 +120,9 @@ def fit_selection(fishery: Fishery, *, method: str = "likelihood") -> SelectionF
         curves.append(curve)
         lengths.append(fitted)
     frame = pd.DataFrame(curves)
-    converged, by_length = bool(frame["converged"].all()), pd.concat(lengths, ignore_index=True)
-    return SelectionFit(fishery, converged, tuple(remarks), method, frame, by_length)
+    outcome = first_failure(SolverOutcome(curve["outcome"]) for curve in curves)
+    by_length = pd.concat(lengths, ignore_index=True)
+    return SelectionFit(fishery, outcome, tuple(remarks), method, frame, by_length, unread)
 
 
 def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -133,12 +150,12 @@ def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], p
     raised = kept / (kept + (count - kept) * np.exp(offset))
 
     if method == "likelihood":
-        line, covariance, converged = _likelihood(design, offset, kept, count)
+        line, covariance, outcome = _likelihood(design, offset, kept, count)
     elif method == "regression":
         logits = np.log(raised[mixed] / (1 - raised[mixed]))
-        line, covariance, converged = _squares(lambda b: design[mixed] @ b - logits)
+        line, covariance, outcome = _squares(lambda b: design[mixed] @ b - logits)
     else:
-        line, covariance, converged = _squares(lambda b: expit(design @ b) - raised)
+        line, covariance, outcome = _squares(lambda b: expit(design @ b) - raised)
     if line[1] <= 0 or (l50 := centre - spread * line[0] / line[1]) <= 0:
         raise InputError(f"{falling} Check that the columns codend and cover are not swapped.")
     span, logit = math.log(9) * spread / line[1], design @ line + offset
@@ -149,14 +166,15 @@ def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], p
     curve = {"l50_mm": l50, "l50_se_mm": errors[0], "range_mm": span, "range_se_mm": errors[1]}
     curve |= {"l25_mm": l50 - span / 2, "l75_mm": l50 + span / 2, "slope_per_mm": line[1] / spread}
     curve |= {"deviance": 2 * np.sum(saturated - fitted), "degrees_of_freedom": len(length) - 2}
-    curve |= {"converged": converged, "left_out": int((~mixed).sum()) * (method == "regression")}
+    curve |= {"converged": outcome.converged, "outcome": outcome.value}
+    curve["left_out"] = int((~mixed).sum()) * (method == "regression")
     columns = {"middle_mm": length, "retained": raised, "fitted": expit(design @ line)}
     return curve, rows[["stock", "fleet", "length_mm", "codend", "cover"]].assign(**columns)
 
 
 def _likelihood(
     design: np.ndarray, offset: np.ndarray, kept: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, bool]:
+) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:
     """Logistic regression. Errors widen if the counts scatter more than a binomial's would."""
     total = count.sum()
 
@@ -179,14 +197,23 @@ def _likelihood(
     misses = (kept - count * expit(design @ line + offset))[counted]
     dispersion = np.sum(misses**2 / variance(line)[counted]) / max(counted.sum() - 2, 1)
     covariance = max(dispersion, 1) * np.linalg.pinv(total * information(line))
-    return line, covariance, bool(np.abs(loss(line)[1]).max() < 1e-7)
+    stationary = np.abs(loss(line)[1]).max() < 1e-7
+    return line, covariance, _outcome(stationary, information(line))
 
 
-def _squares(residuals: Any) -> tuple[np.ndarray, np.ndarray, bool]:
+def _squares(residuals: Any) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:
     found = scipy.optimize.least_squares(residuals, [0.0, 1.0], "3-point", ftol=1e-14, gtol=1e-12)
     spare = len(found.fun) - 2
     variance = 2 * found.cost / spare if spare > 0 else np.nan
-    return found.x, variance * np.linalg.pinv(found.jac.T @ found.jac), bool(found.success)
+    curvature = found.jac.T @ found.jac
+    return found.x, variance * np.linalg.pinv(curvature), _outcome(found.success, curvature)
+
+
+def _outcome(stationary: bool, curvature: np.ndarray) -> SolverOutcome:
+    """A curve that steepens without end loses its gradient too, and is told by its curvature."""
+    if np.linalg.eigvalsh(curvature)[0] < _LEAST_CURVATURE:
+        return SolverOutcome.NOT_IDENTIFIED
+    return outcome_of(stationary, SolverOutcome.STEP_LIMIT)
 
 
 def _with_curve(

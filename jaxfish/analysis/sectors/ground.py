@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxfish import limits
+from jaxfish.analysis.left_out import left_out
 from jaxfish.analysis.needs import require, require_prices
 from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.sectors import samples
@@ -62,6 +63,56 @@ def require_sectors(fishery: Fishery) -> list[str]:
         remarks.append("Where there are landings, the F that gives them replaces the gear table's.")
     if stocks.price_flexibility is not None and np.any(stocks.price_flexibility):
         remarks.append("Prices are constant here: price_flexibility is not used.")
+    return remarks + _left_out(fishery)
+
+
+def _left_out(fishery: Fishery) -> list[str]:
+    """Remarks on the inputs that the method has no place for, or that others come before."""
+    stocks = fishery.stocks
+    every = np.ones(len(stocks.names), bool)
+    rebuilt = np.isfinite(stocks.terminal_f)
+    at_length = np.isfinite(stocks.recruits_at_length_thousands) & ~rebuilt
+    at_age = np.isfinite(stocks.recruits_thousands) & ~at_length & ~rebuilt
+    estimate = ["stocks.first_capture_mm", "stocks.assumed_f"]
+    recruits = ["stocks.recruits_thousands", "stocks.recruitment_length_mm", *estimate]
+    curves = [f"gear.{first}" for first, *_ in CURVES.values()]
+    cases = [
+        (
+            every,
+            ["stock_at_age", "fishing_at_age"],
+            "sectors takes F, discards and weights by length, and one price for all ages. "
+            "For a fishery by age, use bargain.",
+        ),
+        (
+            every,
+            ["stocks.recruitment_rule", "stocks.blim_t", "recruitment"],
+            "Recruitment is constant.",
+        ),
+        (every, ["stocks.resident"], "Gross value counts every stock."),
+        (at_length, ["stocks.recruits_thousands", *estimate], "Recruits at length are given."),
+        (at_age, recruits[1:], "Recruits are recruits_thousands, at the first age."),
+        (
+            rebuilt,
+            [
+                "stocks.recruits_at_length_thousands",
+                *recruits,
+                "gear.max_fishing_mortality",
+                *curves,
+            ],
+            "With terminal_f, recruits, F and discards come from cohort analysis.",
+        ),
+        (
+            ~rebuilt,
+            ["stocks.plus_group_mm", "stocks.cohort_method", "growth"],
+            "Without terminal_f there is no cohort analysis.",
+        ),
+        (every, ["sorting"], "Discards follow the gear table's curves, or a cohort's samples."),
+    ]
+    remarks = []
+    for marked, names, reason in cases:
+        remarks += left_out(fishery, np.flatnonzero(marked).tolist(), names, reason)
+    if fishery.recruitment_curve is not None or fishery.price_curve is not None:
+        remarks.append("Recruitment and prices are constant here: your own curves are not used.")
     return remarks
 
 

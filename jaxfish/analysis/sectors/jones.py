@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.bargaining import ByName, per_party
+from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import chosen_stocks, position
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
@@ -44,13 +45,18 @@ class CohortAnalysis(Result):
     fishery: Fishery
     remarks: tuple[str, ...]
     _found: Mapping[str, Reconstruction]
+    _unused: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         stocks = {row.pop("stock"): row for row in records(self._stocks())}
         for table in ("lengths", "prediction"):
             for name, own in self.to_frame(table).groupby("stock"):
                 stocks[name][table] = own.drop(columns="stock").to_dict("list")
-        return {"stocks": stocks, "remarks": list(self.remarks)}
+        return {
+            "stocks": stocks,
+            "remarks": list(self.remarks),
+            "unused_inputs": self._unused,
+        }
 
     def _tables(self) -> Tables:
         parts = {"lengths": _lengths, "fleets": self._fleets, "prediction": self._prediction}
@@ -192,7 +198,8 @@ def cohort_analysis(
         blank = np.isnan(row) & selects[names.index(name)] & (fishery.fishing_at_age is None)
         row[blank] = one.rate(one.landings + one.discards).max(axis=1)[blank]
     remarks = tuple(remark for one in found.values() for remark in one.remarks)
-    return CohortAnalysis(fishery.replace({"gear.max_fishing_mortality": most}), remarks, found)
+    updated = fishery.replace({"gear.max_fishing_mortality": most})
+    return CohortAnalysis(updated, remarks, found, unused(fishery, "cohort"))
 
 
 def _some(samples: LengthSamples, key: str, wanted: list[Any] | None) -> LengthSamples:

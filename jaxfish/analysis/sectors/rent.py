@@ -13,7 +13,9 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.analysis.bargaining import Bargain, ByName, nash_point, on_host, per_party, share
 from jaxfish.analysis.choose import EVERY, by_name
+from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import check_argument, position, whole
+from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.sectors import scale, tables
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
 ROOTS = ("lower", "upper")
 _GRID = 41
+_CLASSES = 400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Sectors(Result):
         rent_forgone: The highest total net value, less today's.
         bargain: How side payments share that optimum.
         without_payments: The bargain over efforts alone.
-        converged: Whether the calibration and every search converged.
+        outcome: How the calibration and the searches ended: as the first that failed, if any did.
         remarks: What was estimated or assumed, and landings that no F gives.
     """
 
@@ -75,9 +78,14 @@ class Sectors(Result):
     rent_forgone: float
     bargain: Bargain
     without_payments: Bargain
-    converged: bool
+    outcome: SolverOutcome
     remarks: tuple[str, ...]
     _study: _Study
+
+    @property
+    def converged(self) -> bool:
+        """Whether the calibration and every search converged."""
+        return self.outcome.converged
 
     def values(self, effort: Any, fishery: Fishery | None = None) -> tuple[jax.Array, jax.Array]:
         """Gross and net value by sector, at one effort for each. It works under `jit` and `grad`.
@@ -116,8 +124,9 @@ class Sectors(Result):
             "variants": {n: by_sector(own) for n, own in study.variants.groupby("variant")},
             "fleets": dict(study.fleets[["fleet", "sector"]].values),
             "stocks": {row.pop("stock"): row for row in records(self.to_frame("stocks"))},
-            "converged": self.converged,
+            **self.outcome.to_dict(),
             "remarks": list(self.remarks),
+            "unused_inputs": unused(study.fishery, "sectors"),
         }
 
     def _tables(self) -> Tables:
@@ -172,7 +181,7 @@ def sectors(
     weights: ByName = None,
     cost_change: float = 0.05,
     fuel: str | None = None,
-    classes: int = 400,
+    classes: int = _CLASSES,
 ) -> Sectors:
     """The sector efforts with the highest net value, from landings, growth and gear sizes.
 
@@ -235,11 +244,18 @@ def sectors(
     gross, net = _values(economy, ones)
     fallback = by_sector("The threat", threat, net, ANY)
     remarks += more + tables.cost_remarks(fishery, scenario, members[np.isnan(stated)].any(axis=0))
+    burning = members[np.isnan(stated)].any(axis=0) & (fishery.fleets.fuel_l_per_day > 0)
+    if fuel is not None and not burning.any():
+        remarks.append("fuel has no effect: no sector's cost comes from fuel_l_per_day.")
+    if len(names) == 1 and by_name(weights):
+        remarks.append("weights have no effect on a single sector.")
+    if classes != _CLASSES and np.isfinite(fishery.stocks.terminal_f).all():
+        remarks.append("classes has no effect: a cohort analysis keeps the classes of its samples.")
 
     starts, size = starting_points(low, high), max(gross.sum(), 1e-9)
     best = {n: best_effort(economy, n == "net", starts, low, high, size) for n in ("gross", "net")}
     effort, profits = best["net"].x, on_host(economy.net_and_slopes)
-    unpaid, settled = nash_point(profits, fallback, power, [effort, *starts[:2]], low, high)
+    unpaid, bargaining = nash_point(profits, fallback, power, [effort, *starts[:2]], low, high)
     cases = {"today": ones, "highest_gross": best["gross"].x, "highest_net": effort}
     values = pd.concat(
         [
@@ -251,30 +267,33 @@ def sectors(
     values.loc[values["case"] == "today", "bound"] = ""
     variants = []
     for number, changed in enumerate(_variants(economy, gross, cost_change), start=1):
-        best[f"{number}"] = found = best_effort(changed, True, starts, low, high, size)
+        best[f"variant {number}"] = found = best_effort(changed, True, starts, low, high, size)
         variants.append(_rows(changed, names, found.x, low, high).assign(variant=number))
 
     at_best, currency = _values(economy, effort)[1], fishery.about.currency
-    deal = share(
-        names, at_best, fallback, power, converged=best["net"].converged, _currency=currency
-    )
+    deal = share(names, at_best, fallback, power, outcome=best["net"].outcome, _currency=currency)
     alone = share(
         names,
         _values(economy, unpaid)[1],
         fallback,
         power,
         False,
-        converged=settled,
+        outcome=bargaining,
         _currency=currency,
     )
     frames = _first("case", values), _first("variant", pd.concat(variants, ignore_index=True))
     study = _Study(
         fishery, recipe, ground, to_host(economy), stated, scenario, low, high, fleets, *frames
     )
-    searched = settled and all(one.converged for one in best.values())
-    converged = bool(searched and ground.calibration.converged.all())
+    searches = {f"the best efforts ({name})": found.outcome for name, found in best.items()}
+    searches["the bargain without payments"] = bargaining
+    for name, ended in searches.items():
+        if not ended.converged:
+            remarks.append(f"The search for {name} did not converge.")
+    calibration = outcome_of(ground.calibration.converged.all(), SolverOutcome.STEP_LIMIT)
+    outcome = first_failure([calibration, *searches.values()])
     forgone = float(at_best.sum() - net.sum())
-    return Sectors(names, effort, at_best, forgone, deal, alone, converged, tuple(remarks), study)
+    return Sectors(names, effort, at_best, forgone, deal, alone, outcome, tuple(remarks), study)
 
 
 def _upper(fishery: Fishery, root: Any) -> np.ndarray:

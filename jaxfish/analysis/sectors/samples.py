@@ -6,8 +6,9 @@ import jax
 import numpy as np
 import scipy.optimize
 
+from jaxfish.analysis.left_out import is_given, left_out
 from jaxfish.analysis.needs import require
-from jaxfish.errors import InputError, MissingInputError
+from jaxfish.errors import InputError, MissingInputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import age_at_length, mean_weight
 from jaxfish.model.thompson_bell import pauly_mortality
@@ -54,7 +55,10 @@ def require_biology(fishery: Fishery, stock: int) -> list[str]:
     if len(rows):
         natural = fishery.table("mortality_at_length").natural_mortality[rows].min()
     if natural > 0:
-        return []
+        source = "mortality_at_length" if len(rows) else "stocks"
+        others = ["stocks.temperature_c", "stock_at_age.natural_mortality"]
+        others += ["stocks.natural_mortality"] if len(rows) else []
+        return left_out(fishery, [stock], others, f"Natural mortality is from {source}.")
     if natural == 0:
         table = "mortality_at_length" if len(rows) else "stocks"
         remedy = "Give more than 0: unfished, the stock would grow without end."
@@ -62,7 +66,8 @@ def require_biology(fishery: Fishery, stock: int) -> list[str]:
     if not stocks.temperature_c[stock] > 0:
         remedy = "Give it, or a temperature_c above 0 for Pauly's estimate."
         raise MissingInputError("stocks", "natural_mortality", {"stock": name}, remedy)
-    return [f"Natural mortality of {name} is Pauly's estimate, {_pauly(fishery, stock):.3f}."]
+    remark = f"Natural mortality of {name} is Pauly's estimate, {_pauly(fishery, stock):.3f}"
+    return [f"{remark}, not that of stock_at_age." if fishery.stock_at_age else f"{remark}."]
 
 
 def _pauly(fishery: Fishery, stock: int) -> float:
@@ -125,7 +130,7 @@ def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
         try:
             found = _backwards(removals.sum(axis=0), natural, np.diff(ages), terminal, method)
         except (FloatingPointError, OverflowError):
-            raise InputError(
+            raise NumericalError(
                 f"The cohort analysis of {name!r} overflows. Check that natural_mortality and "
                 "k_per_year are yearly rates, and set plus_group_mm well below linf_mm."
             ) from None
@@ -185,15 +190,17 @@ def _catch(fishery: Fishery, stock: int, remarks: list[str]) -> tuple[np.ndarray
 
 
 def _ages_at(fishery: Fishery, stock: int, edges: np.ndarray, remarks: list[str]) -> np.ndarray:
-    """Relative ages, by the growth table if the samples are of one sex that it lists."""
+    """Relative ages, by the growth table if it has a curve for the samples' sex or for any."""
     stocks, table, name = fishery.stocks, fishery.growth, fishery.stocks.names[stock]
     own = next(own for own in fishery.table("lengths") if own.stock == name)
     sexes = {group[own.keys.index("sex")] if "sex" in own.keys else None for group in own.groups}
     labels = () if table is None else table.labels
-    rows = {sex: row for row, (owner, sex) in enumerate(labels) if owner in (name, None)}
-    row = rows.get(next(iter(sexes))) if len(sexes) == 1 else None
+    sex = next(iter(sexes)) if len(sexes) == 1 else None
+    # A blank key matches everything, and the most specific row wins.
+    matching = ((name, sex), (None, sex), (name, None), (None, None))
+    row = next((labels.index(label) for label in matching if label in labels), None)
     if table is None or row is None:
-        if rows:
+        if is_given(fishery, stock, "growth"):
             remarks.append(
                 f"Growth of {name} is from stocks. Choose a sex to use the growth table."
             )

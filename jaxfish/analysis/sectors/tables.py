@@ -8,8 +8,8 @@ from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.sectors.economy import Sales
 from jaxfish.analysis.sectors.ground import Ground
 from jaxfish.analysis.sectors.samples import by_pair
-from jaxfish.errors import InputError
-from jaxfish.model.calibration import LIMIT, LOWER, MOST_F, OUTCOMES, PEAK
+from jaxfish.errors import InputError, NumericalError
+from jaxfish.model.calibration import LIMIT, LOWER, MOST_F, PEAK, ROOTS
 from jaxfish.model.economics import cost_per_vessel
 from jaxfish.model.equilibrium import last_fuel_price
 from jaxfish.model.fishery import Fishery
@@ -43,19 +43,19 @@ def calibration_remarks(fishery: Fishery, ground: Ground, upper: np.ndarray) -> 
             "per mm."
         )
     for name in names[~np.isfinite(found.f).all(axis=1)]:
-        raise InputError(
+        raise NumericalError(
             f"No fishing mortality could be found for {str(name)!r}. Check the units of its "
             "growth, weight, recruits and gear curves."
         )
-    short = np.isin(found.outcome, (PEAK, LIMIT))
+    short = np.isin(found.root, (PEAK, LIMIT))
     percents = [f"{n} {100 * (1 - m):.2g}%" for n, m in zip(names, found.most, strict=True)]
     remarks = {
         "No F gives the landings of these stocks, which take the F of their highest landings and "
         "fall short by:": np.array(percents)[short],
         f"Landings still rise at the limit of F = {MOST_F:g}, which says that recruits or weights "
-        "are too low:": names[found.outcome == LIMIT],
+        "are too low:": names[found.root == LIMIT],
         f"There is no upper root below F = {MOST_F:g}, so the lower one is taken for:": names[
-            upper & (found.outcome == LOWER)
+            upper & (found.root == LOWER)
         ],
         "The calibration did not converge for:": names[~found.converged],
     }
@@ -77,12 +77,12 @@ def stocks(fishery: Fishery, ground: Ground) -> pd.DataFrame:
     found, classes = ground.calibration, ground.classes
     observed, predicted = by_pair(fishery, "landings_t"), predicted_t(ground)
     reported = np.where(np.isfinite(observed).any(axis=1), np.nansum(observed, axis=1), np.nan)
-    short, rebuilt = np.isin(found.outcome, (PEAK, LIMIT)), np.isfinite(fishery.stocks.terminal_f)
+    short, rebuilt = np.isin(found.root, (PEAK, LIMIT)), np.isfinite(fishery.stocks.terminal_f)
     fishing = np.einsum("sf,sfl->sl", found.f, classes.lethal)
     return pd.DataFrame(
         {
             "stock": fishery.stocks.names,
-            "root": np.where(rebuilt, "cohort_analysis", np.array(OUTCOMES)[found.outcome]),
+            "root": np.where(rebuilt, "cohort_analysis", np.array(ROOTS)[found.root]),
             "highest_f": fishing.max(axis=1),
             "natural_mortality": classes.natural.mean(axis=1),
             "recruits_thousands": classes.recruits_thousands,

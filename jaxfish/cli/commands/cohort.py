@@ -7,6 +7,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import options
+from jaxfish.cli.remarks import show_remarks
 from jaxfish.cli.run import analysing, check_save, deliver
 from jaxfish.cli.terminal import paragraph, say, table
 from jaxfish.words import figure
@@ -93,8 +94,8 @@ def _show_cohort(result: "CohortAnalysis") -> None:
         remarks.append("Biomass and the prediction need weight_coefficient_kg in the stocks table.")
     if len(stocks) > _MOST_STOCKS:
         remarks.append("For F at length, add --stock NAME or --out DIR.")
-    for remark in ("", *remarks) if remarks else ():
-        paragraph(remark)
+    paragraph("")
+    show_remarks(result.to_dict() | {"remarks": remarks})
 
 
 def selection(
@@ -140,7 +141,7 @@ def _show_selection(result: "SelectionFit") -> None:
     ]
     header = ["Stock", "Fleet", "L50, mm (SE)", "Range, mm (SE)", "Selection factor", "Deviance"]
     table(header, rows, labels=2)
-    for remark in ("", *result.remarks) if result.remarks else ():
-        paragraph(remark)
+    paragraph("")
+    show_remarks(result.to_dict())
     if not result.converged:
-        paragraph("A fit did not converge. These are the best values found.", "bold")
+        paragraph(f"{result.outcome.message} These are the best values found.", "bold")

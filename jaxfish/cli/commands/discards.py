@@ -9,6 +9,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import options
+from jaxfish.cli.remarks import show_remarks
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 60
 _ANNEX, _OTHER = "The stock annex's methods", "Other questions"
+_REMEDY = "Here, that means fewer groups and periods, or another method."
 _KEYS = ("stock", "fleet", "year", "from_year", "quarter", "sex")
 
 
@@ -115,12 +117,21 @@ def discards(
                 chosen = _given({"method": method, **errors})
                 result = jaxfish.discards(fishery, progress=progress, **chosen, **where, **how)
                 show = _show_discards
-        converged = getattr(result, "converged", True)
+        # The comparison has no outcome, and ages have that of the discards that they slice.
+        fitted = result
+        converged = getattr(fitted, "converged", True)
         if ages:
             result, show = jaxfish.slice_ages(fishery, result, plus_age=plus_age), _show_ages
-        deliver(
-            fishery, result, lambda: show(result), as_json=as_json, out=out, converged=converged
-        )
+
+        def show_all() -> None:
+            show(result)
+            show_remarks(result.to_dict() | {"remarks": getattr(fitted, "remarks", ())})
+            if not converged:
+                paragraph(f"{fitted.outcome.message} {_REMEDY}", "bold")
+
+        if ages and as_json and not converged:
+            say(f"{fitted.outcome.message} {_REMEDY}")
+        deliver(fishery, result, show_all, as_json=as_json, out=out, converged=converged)
 
 
 def _given(flags: Mapping[str, Any]) -> dict[str, Any]:

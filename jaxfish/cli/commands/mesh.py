@@ -1,7 +1,6 @@
 """`jaxfish mesh fit`, `mesh forecast` and `mesh to-ages`."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import options
+from jaxfish.cli.remarks import show_remarks
 from jaxfish.cli.run import analysing, check_save, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
@@ -102,14 +102,13 @@ def fit(
             say(f"Wrote the fitted fishery to {save}")
         elif save is not None:
             say(f"Nothing was saved to {save}, because the fit has not converged.")
-        converged = result.converged
         deliver(
             fishery,
             result,
             lambda: _show_fit(result),
             as_json=as_json,
             out=out,
-            converged=converged,
+            converged=result.converged,
         )
 
 
@@ -131,8 +130,10 @@ def forecast(
     out: options.Out = None,
 ) -> None:
     """Landings and discards, year by year, after a change of mesh, sorting or effort."""
-    for fleet in set(remove or ()) & set(options.assignments("--effort", effort)):
-        raise InputError(f"{fleet!r} has both --effort and --remove. Give one.")
+    with_effort = {fleet.casefold() for fleet in options.assignments("--effort", effort)}
+    for fleet in remove or ():
+        if fleet.casefold() in with_effort:
+            raise InputError(f"{fleet!r} has both --effort and --remove. Give one.")
     effort = [*(effort or ()), *(f"{fleet}=0" for fleet in dict.fromkeys(remove or ()))]
     with analysing(source, out) as fishery:
         result = jaxfish.forecast_mesh(
@@ -210,7 +211,12 @@ def _show_fit(result: "MeshFit") -> None:
                 for fleet, mesh, most, status in result.to_frame("largest").itertuples(index=False)
             ],
         )
-    _show_remarks([*result.remarks, *(f"Not converged: {text}" for text in result.problems)])
+    paragraph("")
+    show_remarks(figures)
+    if not result.converged:
+        paragraph(result.outcome.message, "bold")
+        for problem in result.problems:
+            paragraph(problem)
 
 
 def _show_sensitivity(result: "MeshFit") -> None:
@@ -272,9 +278,5 @@ def _show_forecast(result: "MeshForecast") -> None:
                 years = ["before", *(f"year {n + 1}" for n in range(figures["years"])), "long term"]
                 rows = zip(years, *(map(_figure, column) for column in columns), strict=True)
                 table([f"{kind.capitalize()} (t)", *(name for name, _ in shown)], rows)
-    _show_remarks(result.remarks)
-
-
-def _show_remarks(remarks: Sequence[str]) -> None:
-    for text in ("", *remarks) if remarks else ():
-        paragraph(text)
+    paragraph("")
+    show_remarks(figures)

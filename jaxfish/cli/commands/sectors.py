@@ -7,6 +7,7 @@ import typer
 
 import jaxfish
 from jaxfish.cli import freedom, options
+from jaxfish.cli.remarks import show_remarks
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, table
 from jaxfish.errors import InputError
@@ -159,10 +160,10 @@ def _show_sectors(result: "Sectors", currency: str, change: float) -> None:
     titles = {n: f"{n}: {first}'s {text}" for n, text in titles.items()}
     title = "Cost variant" + " (others reverse)" * several
     table([title, *header], lines(result.to_frame("variants"), "variant", titles), labels=2)
-    for remark in ("", *result.remarks) if result.remarks else ():
-        paragraph(remark)
+    paragraph("")
+    show_remarks(result.to_dict())
     if not result.converged:
-        paragraph("A search did not converge. These are the best values found.", "bold")
+        paragraph(f"{result.outcome.message} These are the best values found.", "bold")
 
 
 def _show_shares(deal: "Bargain", kind: str, amount: Any, more: Any = None) -> None:
@@ -243,5 +244,6 @@ def _show_bargain(deal: "Bargain", currency: str, meshes: bool) -> None:
         paragraph(f"{count} of the free values {'is' if count == 1 else 'are'} on a bound.")
     if assumed := figures["zero_profit_costs"]:
         paragraph(f"Costs are those that leave no profit today for: {', '.join(assumed)}.")
+    show_remarks(figures)
     if not deal.converged:
-        paragraph("The search did not converge. These are the best values found.", "bold")
+        paragraph(f"{deal.outcome.message} These are the best values found.", "bold")
