@@ -1,5 +1,7 @@
 """A length-based fit that solved nothing says so, in the words that every solver uses."""
 
+import dataclasses
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -16,10 +18,11 @@ from tests.fisheries import example_tables, write_tables
 
 
 def test_a_search_for_efforts_that_sees_only_nan_has_not_converged():
+    """The merged classes give a start, from which the full ones have no value."""
     ones = np.ones((1, 1, 2))
-    harvest = Harvest(np.array([[3.0, 2, 0]]), ones[0], ones, np.zeros((1, 1, 3)), ones)
-    price = np.full((1, 1), np.nan)
-    sales = Sales(harvest, harvest, np.ones((1, 1)), np.ones((1, 1)), price, np.ones(1))
+    rough = Harvest(np.array([[3.0, 2, 0]]), ones[0], ones, np.zeros((1, 1, 3)), ones)
+    full = dataclasses.replace(rough, landed_kg=np.nan * ones)
+    sales = Sales(full, rough, np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 1)), np.ones(1))
     economy = Economy(sales, np.ones(1), np.zeros(1))
     found = best_effort(economy, True, [np.ones(1)], np.zeros(1), np.full(1, 2.0), 1.0)
     assert found.outcome is SolverOutcome.NOT_FINITE
