@@ -54,7 +54,7 @@ def on_viability(trial: Trial, controls: Controls | Feedback) -> tuple[str, ...]
 
 def _is_random(trial: Trial, controls: Controls | Feedback) -> bool:
     stocks = trial.whole.stocks
-    spreads = [stocks.recruitment_cv, stocks.price_sd_per_kg]
+    spreads: list[Any] = [stocks.recruitment_cv, stocks.price_sd_per_kg]
     if isinstance(controls, Feedback):
         spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
     varied = trial.members is not None or trial.fishery.recruitment is not None
@@ -76,7 +76,6 @@ def unused_by_viability(trial: Trial, controls: Any) -> tuple[str, ...]:
     read = usage.catch(fishery, not known or getattr(fixed, "mesh_mm", None) is not None)
     read |= usage.NUMBERS | usage.SPAWNING | usage.MANAGED | usage.BLIM | usage.BPA
     read |= usage.recruitment(fishery) | usage.NOISE
-    read |= usage.columns("recruitment", "recruits_thousands")
     if trial.economic:
         read |= usage.profit(fishery)
     if policy is not None:

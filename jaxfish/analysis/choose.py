@@ -56,7 +56,7 @@ def adjustable(fishery: Fishery, control: str) -> np.ndarray:
 def _selects(fishery: Fishery) -> np.ndarray:
     gear = fishery.gear
     either = np.isfinite(gear.selection_factor) | np.isfinite(gear.deselection_factor)
-    either = either.any(axis=0) if batch_size(fishery) else either
+    either = either.max(axis=0) if batch_size(fishery) else either
     return either[:, list(fishery.managed)]
 
 

@@ -44,7 +44,8 @@ _BEARING_ON = {
     "mesh forecast": _COHORT
     | _WEIGHT
     | usage.MANAGED
-    | usage.MEAN_RECRUITS
+    | usage.HISTORY
+    | {"stocks.recruits_thousands"}
     | usage.SPAWNING
     | usage.BLIM
     | columns("stocks", "recruitment_rule beverton_holt_max_thousands beverton_holt_half_ssb_t")

@@ -84,7 +84,10 @@ class _Minimisation:
         """The solution at `x`. What is wrong with the point itself overrules `outcome`."""
         value = float(self.objective(x)[0])
         violation = self.violation(x)
-        derivatives = [self.gradient(x), *(constraint(x)[1] for constraint in self.constraints)]
+        derivatives: list[Any] = [
+            self.gradient(x),
+            *(constraint(x)[1] for constraint in self.constraints),
+        ]
         if not all(np.isfinite(numbers).all() for numbers in [value, *derivatives]):
             outcome = SolverOutcome.NOT_FINITE
         elif violation > SLACK:

@@ -104,7 +104,7 @@ class Trial(eqx.Module):
     @property
     def has_threshold(self) -> np.ndarray:
         """Which stocks have a Bpa or a Blim, in any member. The others cannot fail."""
-        return np.atleast_2d(self.whole.stocks.safe_ssb_t > 0).any(axis=0)
+        return np.atleast_2d(self.whole.stocks.safe_ssb_t).max(axis=0) > 0
 
     def evenly(self, trajectories: int) -> int:
         """`trajectories`, rounded up so that every member gets as many."""

@@ -28,8 +28,9 @@ BPA = columns("stocks", "bpa_t")
 SHARES = columns("quota_shares", "share")
 TARGETS = columns("targets", "target_f target_landings_f target_catch_t btrigger_t")
 PRICES = columns("stocks", "price_per_kg") | columns("stock_at_age", "price_coefficient")
+HISTORY = columns("recruitment", "recruits_thousands")
 NOISE = columns("stocks", "recruitment_cv recruitment_autocorrelation price_sd_per_kg")
-NOISE |= columns("recruitment_correlation", "correlation")
+NOISE |= columns("recruitment_correlation", "correlation") | HISTORY
 
 _CATCH = (
     columns("stock_at_age", "natural_mortality weight_kg landings_weight_kg discards_weight_kg")
@@ -43,8 +44,6 @@ _MESH = (
     | columns("gear", "deselection_factor deselection_range_ratio")
 )
 _BY_RULE = {
-    "hockey_stick": columns("stocks", "recruits_thousands")
-    | columns("recruitment", "recruits_thousands"),
     "beverton_holt": columns("stocks", "beverton_holt_max_thousands beverton_holt_half_ssb_t"),
     "ricker": columns("stocks", "ricker_a_thousands_per_t ricker_b_per_t"),
 }
@@ -53,7 +52,6 @@ _ACCOUNTS = (
     | columns("fleets", "crew_share fuel_l_per_day variable_cost_per_day fixed_cost_per_vessel")
     | columns("fuel", "price_per_l")
 )
-MEAN_RECRUITS = _BY_RULE["hockey_stick"]
 
 
 def catch(fishery: Fishery, mesh_changes: bool = False) -> frozenset[str]:
@@ -64,10 +62,21 @@ def catch(fishery: Fishery, mesh_changes: bool = False) -> frozenset[str]:
     return _CATCH | _LENGTHS if is_sorted else _CATCH
 
 
+def mean_recruits(fishery: Fishery) -> frozenset[str]:
+    """What mean recruitment depends on. A history gives it only where the mean is blank."""
+    given = columns("stocks", "recruits_thousands")
+    if fishery.recruitment is None:
+        return given
+    has_history = np.array([bool(years) for years in fishery.recruitment.years])
+    from_history = has_history & np.isnan(fishery.stocks.recruits_thousands)
+    return given | HISTORY if from_history.any() else given
+
+
 def recruitment(fishery: Fishery) -> frozenset[str]:
-    """What the stocks' recruitment rules depend on, Blim aside."""
+    """What the stocks' recruitment rules depend on, Blim and noise aside."""
+    by_rule = _BY_RULE | {"hockey_stick": mean_recruits(fishery)}
     rules = set(fishery.stocks.recruitment_rule)
-    return columns("stocks", "recruitment_rule").union(*(_BY_RULE[rule] for rule in rules))
+    return columns("stocks", "recruitment_rule").union(*(by_rule[rule] for rule in rules))
 
 
 def profit(fishery: Fishery) -> frozenset[str]:

@@ -127,7 +127,7 @@ class Viability(Result):
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
         paths, fishery = self.paths(trajectories), self._trial.fishery
-        series = {
+        series: dict[str, Any] = {
             "ssb_t": paths.ssb_t,
             "landings_t": paths.landings_t.sum(axis=-1),
             "discards_t": paths.discards_t.sum(axis=-1),
@@ -135,7 +135,7 @@ class Viability(Result):
         if self._trial.economic:
             series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
         if not isinstance(self.controls, Controls):
-            series["effort"] = paths.effort
+            series |= {"effort": paths.effort}
         frames = []
         for quantity, values in series.items():
             names = (

@@ -55,8 +55,13 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exits 0 when done, 2 on bad input, 3 if not converged, 130 on Ctrl-C."""
 
+    said = set()
+
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        say(f"Warning: {message}")
+        # A command may run the same check several times, as a search does.
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)

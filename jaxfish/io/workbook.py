@@ -173,4 +173,7 @@ def write_workbook(tables: Mapping[str, list[list[str]]], path: Path) -> None:
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append([cell(sheet, text) if text else None for text in row])
-    book.save(path)
+    # Through memory, because openpyxl leaves a half-closed archive behind when the disk is full.
+    content = io.BytesIO()
+    book.save(content)
+    path.write_bytes(content.getvalue())

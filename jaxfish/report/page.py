@@ -11,6 +11,7 @@ from typing import Any
 
 import jinja2
 
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.needs import check_argument, whole
 from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
@@ -105,6 +106,7 @@ def write_report(
         The page's "answer" as sentences, its "sections", those "not_covered" with the reason,
         and the "checksum" of the input.
     """
+    require_single(fishery)
     path, fishery = Path(path), to_host(fishery)
     if path.suffix.lower() != ".html":
         raise InputError(

@@ -17,13 +17,19 @@ from jaxfish.io.schema import TABLES
 from tests.fisheries import full_tables, write_tables
 
 SHORT = {"years": 5, "trajectories": 64}
-SAID = ("remarks", "unused_inputs")
+# Keys that repeat an input, or say something about one.
+SAID = ("remarks", "unused_inputs", "mesh")
 
 
 def at_risk(tables):
-    """Thresholds that some trajectories pass and others do not."""
-    lowest = jaxfish.viability(jaxfish.read_fishery(tables), **SHORT).paths().ssb_t.min(axis=1)
-    bpa = np.quantile(lowest, 0.3, axis=0)
+    """Thresholds and costs that some trajectories pass and others do not."""
+    paths = jaxfish.viability(jaxfish.read_fishery(tables), **SHORT).paths()
+    bpa = np.quantile(paths.ssb_t.min(axis=1), 0.2, axis=0)
+    spare = np.quantile(paths.profit_per_vessel.min(axis=1), [0.1, 0.4], axis=0).diagonal()
+    tables["fleets"]["fixed_cost_per_vessel"] += np.append(spare, 0)
+    # A last TAC that holds the first years' back, and not the later ones.
+    advised = jaxfish.forecast(jaxfish.read_fishery(tables), intermediate_year=False).to_frame()
+    tables["targets"]["last_tac_t"] = [None, 0.8 * advised["catch_t"][1], None]
     return tables | {"stocks": tables["stocks"].assign(bpa_t=bpa, blim_t=0.85 * bpa)}
 
 
@@ -71,40 +77,46 @@ def differ(one, other):
     return one.shape != other.shape or not np.allclose(one, other, 1e-9, 1e-9, equal_nan=True)
 
 
-def changed_columns(fishery):
-    """The fishery with each of its numeric columns changed in turn, with the column's name."""
+def given_columns(fishery):
+    """The names of the numeric columns that hold something other than zero."""
     for table_name, table in TABLES.items():
         for name, column in table.columns().items() if getattr(fishery, table_name) else ():
-            full_name = f"{table_name}.{name}"
-            values = fishery.column(full_name)
-            if column.static or values is None or not np.nan_to_num(values).any():
-                continue
-            if name.startswith("fbar_") and table_name == "stocks":
-                values = values + np.array([1, 0, 0])
-            elif name == "bpa_t" or name == "blim_t":
-                values = values * (1.5 if name == "bpa_t" else 1.17)
-            else:
-                values = values * 0.8
-            yield full_name, fishery.replace({full_name: values})
+            values = fishery.column(f"{table_name}.{name}")
+            if not column.static and values is not None and np.nan_to_num(values).any():
+                yield f"{table_name}.{name}"
+
+
+def changes_of(fishery, column):
+    """The fishery with a column changed. A threshold may need a long step to count."""
+    values = fishery.column(column)
+    if column.startswith("stocks.fbar_"):
+        return [fishery.replace({column: values + np.array([1, 0, 0])})]
+    uneven = np.random.default_rng(0).uniform(0.6, 0.9, values.shape)
+    factors = [uneven, 5] if column in ("stocks.blim_t", "stocks.bpa_t") else [uneven]
+    return [fishery.replace({column: values * factor}) for factor in factors]
 
 
 @pytest.mark.parametrize("name", BY_COLUMN)
 def test_a_column_moves_the_result_or_is_named_as_unused(fishery, name):
-    before = BY_COLUMN[name](fishery).to_dict()
-    unused = before["unused_inputs"]
-    wrong, tried = [], 0
-    for column, changed in changed_columns(fishery):
-        named = column in unused or column.partition(".")[0] in unused
-        if differ(before, BY_COLUMN[name](changed).to_dict()) == named:
+    def run(fishery):
+        result = BY_COLUMN[name](fishery)
+        paths = result.paths(1).discards_t.tolist() if name.startswith("viability") else None
+        return result.to_dict() | {"paths": paths}
+
+    before = run(fishery)
+    wrong = []
+    for column in given_columns(fishery):
+        results = [run(changed) for changed in changes_of(fishery, column)]
+        named = bool({column, column.partition(".")[0]} & set(results[0]["unused_inputs"]))
+        if any(differ(before, after) for after in results) == named:
             wrong.append(f"{column} {'moves it, yet is named' if named else 'is ignored'}")
-        tried += 1
-    assert wrong == []
-    assert tried > 60
+    assert not wrong, ", ".join(wrong)
 
 
 def test_the_columns_tried_are_all_that_an_analysis_by_age_has(fishery):
     """A column that `full_tables` lacks has to be one that these analyses name as unused."""
-    tried = {name for name, _ in changed_columns(fishery)}
+    tried = set(given_columns(fishery))
+    assert len(tried) > 60
     for table_name in ("stocks", "fleets", "gear", "stock_at_age", "fishing_at_age", "targets"):
         for name, column in TABLES[table_name].columns().items():
             full_name = f"{table_name}.{name}"
@@ -137,7 +149,7 @@ def effect(run, base, change):
         except jaxfish.InputError:
             return "refused"
     # A result that merely repeats an option has not been moved by it.
-    echoes = {*change, "seed", "check_seed", "trajectories", "check_trajectories", "safe_from"}
+    echoes = {"seed", "check_seed", "trajectories", "check_trajectories", "safe_from"}
     echoes |= {"discount", "years", "confidence", "risk", "spr", "steps", "all_fleets"}
     before, after = (
         {key: value for key, value in figures.items() if key not in echoes}
@@ -158,7 +170,7 @@ def arguments(fishery):
     A change may be a pair, whose first part the base needs too.
     """
     halved = jaxfish.make_controls(fishery, effort=0.5)
-    rule = ruled(fishery)
+    rule = jaxfish.harvest_rule(fishery, target_f=0.2, btrigger_t={"stock0": 1e5})
     trial = {"years": 4, "trajectories": 32, "seed": 1, "fuel": "dear", "discount": 0.1}
     trial |= {"stocks": ["stock1"], "fleets": ["fleet0"], "safe_from": 5}
     aims = {"target_f": 0.1, "target_catch_t": 50, "btrigger_t": {"stock0": 1e6}}

@@ -75,7 +75,8 @@ def test_a_rule_for_a_batch_says_whose_thresholds_it_takes(safe_and_unsafe):
     "analysis",
     [
         *("forecast", "advice", "equilibrium", "reference_points", "sensitivities", "bargain"),
-        *("check_fishery", "Environment"),
+        *("fit_mesh", "to_ages", "discards", "fit_sorting", "compare_discard_methods"),
+        *("sectors", "cohort_analysis", "fit_selection", "check_fishery", "Environment"),
     ],
 )
 def test_an_analysis_of_one_fishery_refuses_a_batch(fishery, analysis):

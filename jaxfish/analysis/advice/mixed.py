@@ -109,8 +109,7 @@ def _effort_by_stock(data: FleetData, target: np.ndarray) -> np.ndarray:
     """The effort that uses up each share: NaN where the stock does not limit the fleet."""
     lands = data.landings_catchability > 0
     needed = data.shares * target[:, None] / np.where(lands, data.landings_catchability, np.nan)
-    has_quota = (data.shares > 0) & np.isfinite(target)[:, None]
-    return np.where(~lands & has_quota, data.mean_effort, needed)
+    return np.where(~lands & (data.shares > 0), data.mean_effort, needed)
 
 
 def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.ndarray:

@@ -164,9 +164,7 @@ def aims_of(
     return aims
 
 
-def remarks_on_rule(
-    fishery: Fishery, target_f: np.ndarray, btrigger_t: np.ndarray, below_blim: str
-) -> list[str]:
+def remarks_on_rule(fishery: Fishery, target_f: Any, btrigger_t: Any, below_blim: str) -> list[str]:
     """Terms of the advice rule that cannot act as they were meant to."""
     ruled = np.isfinite(target_f)
     unfished = np.asarray(current_f(fishery)[0]) == 0

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import KEYS, Groups, Names, listed, read_groups, records
@@ -96,6 +97,7 @@ def compare_discard_methods(
 
     `methods` defaults to all four. The other arguments are those of `discards`.
     """
+    require_single(fishery)
     stocks = read_groups(to_host(fishery), pool, periods, fleets)
     options = {"threshold": threshold, "ratio_filter": ratio_filter, "skewed": skewed}
     chosen = estimators(listed(methods) or METHODS, stocks, **options, lm_cv=lm_cv, link=link)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.annex import Settings, annex
 from jaxfish.analysis.discards.estimate import Estimate
@@ -164,6 +165,7 @@ def discards(
     >>> groups.query("fleet == 'ireland' and year == 2002")["discards"].round().tolist()
     [2668.0, 1669.0, 730.0, 11330.0]
     """
+    require_single(fishery)
     if variance not in VARIANCES:
         raise InputError(f"There is no variance {variance!r}. {choices(variance, VARIANCES)}")
     if variance != "bootstrap" and (replicates is not None or seed is not None):

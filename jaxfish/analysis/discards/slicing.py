@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.discards.groups import KEYS, records
 from jaxfish.analysis.discards.reconstruct import Discards
 from jaxfish.analysis.left_out import unused
@@ -63,6 +64,7 @@ def slice_ages(
         plus_age: The last age, which holds all longer fish. By default it is the stock's last in
             `stock_at_age`, or else 8.
     """
+    require_single(fishery)
     fishery = to_host(fishery)
     if plus_age is not None:
         check_argument("plus_age", plus_age, whole(1, limits.AGES))

@@ -13,6 +13,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.groups import ALWAYS, Curves, Groups, Names, read_groups, records
 from jaxfish.analysis.left_out import unused
@@ -229,6 +230,7 @@ def fit_sorting(
         periods: The first years of new periods, besides those that the sorting table starts.
         fleets: Fit only these.
     """
+    require_single(fishery)
     fishery = to_host(fishery)
     gear, names = fishery.gear, fishery.fleets.names
     in_gear = Curves.blank(gear.sorting_l50_mm.size)

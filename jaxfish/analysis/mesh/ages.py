@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.left_out import left_out
 from jaxfish.analysis.mesh.description import check_size, described, mean_recruits, require_meshes
 from jaxfish.analysis.needs import check_argument, require, whole
@@ -76,6 +77,7 @@ def to_ages(fishery: Fishery, *, plus_group: int | None = None) -> Fishery:
     >>> aged.fishing_at_age.fishing_mortality[0, 0, :4].round(3).tolist()
     [0.0, 0.028, 0.171, 0.199]
     """
+    require_single(fishery)
     if fishery.stock_at_age is not None:
         raise InputError("This fishery has stock_at_age already. Remove it to derive it afresh.")
     if plus_group is not None:

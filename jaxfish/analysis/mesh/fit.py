@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.stats
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.left_out import left_out, unused
 from jaxfish.analysis.mesh import uncertainty
 from jaxfish.analysis.mesh.description import described, require_f
@@ -219,6 +220,7 @@ def fit_mesh(
     >>> round(fit.mesh["fleet1"], 6), round(fit.mesh_se["fleet1"], 2), fit.converged
     (100.0, 3.39, True)
     """
+    require_single(fishery)
     check_argument("bootstrap", bootstrap, whole(0, _MOST_REFITS))
     check_argument("seed", seed, SEED)
     method = METHODS[position(method, METHODS, "method")]

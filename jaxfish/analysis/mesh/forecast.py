@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.choose import checked, controls_dict, controls_frame
 from jaxfish.analysis.left_out import is_given, left_out, unused
 from jaxfish.analysis.mesh import assumptions
@@ -162,6 +163,7 @@ def forecast_mesh(
     >>> forecast_mesh(trial, wider).to_frame()["break_even_year"].tolist()
     [<NA>, 1, 1, 1, 3]
     """
+    require_single(fishery)
     check_argument("years", years, whole(1, limits.YEARS))
     transient = TRANSIENTS[position(transient, TRANSIENTS, "transient")]
     weigh_at = WEIGHINGS[position(weigh_at, WEIGHINGS, "time of weighing")]

@@ -8,6 +8,7 @@ import pandas as pd
 import scipy.optimize
 from scipy.special import expit, log_expit, xlogy
 
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
@@ -90,6 +91,7 @@ def fit_selection(fishery: Fishery, *, method: str = "likelihood") -> SelectionF
         method: "likelihood" (binomial), "least-squares" on the fractions, or "regression" of their
             logits, over the longest run of classes with fish in both codend and cover.
     """
+    require_single(fishery)
     if method not in METHODS:
         raise InputError(f"method is {method!r}. {choices(method, METHODS)}")
     fishery, curves, lengths = to_host(fishery), [], []

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.bargaining import ByName, per_party
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import chosen_stocks, position
 from jaxfish.analysis.precision import in_float64, to_host
@@ -167,6 +168,7 @@ def cohort_analysis(
         years: Which to average; by default all.
         sex: Use only these samples; by default the sexes are pooled.
     """
+    require_single(fishery)
     fishery, names = to_host(fishery), fishery.stocks.names
     sampled = {own.stock: own for own in fishery.table("lengths")}
     chosen = chosen_stocks(fishery, list(sampled) if stocks is None else stocks)

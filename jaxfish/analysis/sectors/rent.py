@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis.bargaining import Bargain, ByName, nash_point, on_host, per_party, share
+from jaxfish.analysis.batches import require_single
 from jaxfish.analysis.choose import EVERY, by_name
 from jaxfish.analysis.left_out import unused
 from jaxfish.analysis.needs import check_argument, position, whole
@@ -208,6 +209,7 @@ def sectors(
     >>> result.effort.round(3).tolist(), (result.bargain.payoff / 1e6).round(1).tolist()
     ([0.43, 0.414], [51.6, 51.6])
     """
+    require_single(fishery)
     fishery = to_host(fishery)
     check_argument("classes", classes, whole(2, limits.LENGTH_CLASSES))
     check_argument("cost_change", cost_change, FRACTION)

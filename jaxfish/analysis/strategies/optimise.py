@@ -382,9 +382,16 @@ def optimise(
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     measures = (constraints,) if callable(constraints) else tuple(constraints)
     _check_memory(trial, space, trajectories * bool(measures or callable(objective)))
-    drawn = map(trial.evenly, (int(trajectories), int(check_trajectories)))
-    counts = int(seed), *drawn, int(starts)
-    search = Search(trial, space, *counts, measures, risk is not None)
+    search = Search(
+        trial,
+        space,
+        seed=int(seed),
+        trajectories=trial.evenly(int(trajectories)),
+        check_trajectories=trial.evenly(int(check_trajectories)),
+        start_count=int(starts),
+        constraints=measures,
+        yearly=risk is not None,
+    )
     return solve(_keeping_fleets(search) if cautious else search, objective, confidence, tolerance)
 
 

@@ -160,7 +160,7 @@ class Equilibrium(Result):
         read = usage.catch(fishery, self.controls.mesh_mm is not None or for_yield)
         read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
         if self._setting.recruitment == "constant":
-            read |= usage.MEAN_RECRUITS
+            read |= usage.mean_recruits(fishery)
         elif is_hockey_stick(fishery).any():
             read |= usage.BLIM
         if search is not None and search.goal.floors_t.any():

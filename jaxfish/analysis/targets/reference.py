@@ -125,7 +125,7 @@ class ReferencePoints(Result):
             name: np.where(np.isnan(levels), np.nan, own).T.ravel() for name, own in columns.items()
         }
         stocks = np.repeat(pattern.fishery.stocks.names, len(levels))
-        stable = np.where(np.isnan(levels), None, at.stable).T.ravel()  # type: ignore[call-overload]
+        stable = pd.Series(at.stable.T.ravel(), dtype=object).mask(np.isnan(known["fbar"]), None)
         return pd.DataFrame({"stock": stocks, **known, "stable": stable})
 
     def curves(self, multipliers: Sequence[float] | None = None) -> pd.DataFrame:
@@ -133,7 +133,7 @@ class ReferencePoints(Result):
 
         By default they run from 0 to past the current F and the points.
         """
-        least = self._pattern.other_fbar
+        least = np.asarray(self._pattern.other_fbar)
         if multipliers is None:
             furthest = np.nanmax(np.vstack([1.5 * self._current, 1.2 * self._points]), axis=0)
             furthest = np.where(self._pattern.scaled_fbar > 0, furthest, least)
