@@ -12,7 +12,7 @@ from scipy.special import expit
 
 import jaxfish
 from jaxfish.analysis.mesh import uncertainty
-from jaxfish.model import quadrature
+from jaxfish.model.length import quadrature
 
 REFITS, TIMED, CV = 1000, 100, 0.2
 

@@ -24,7 +24,7 @@ from jaxfish.analysis.parallel import in_parallel, wide_jit
 from jaxfish.analysis.sampling import tally
 from jaxfish.analysis.trial import Trial
 from jaxfish.examples import example_folders
-from jaxfish.model.projection import block_size
+from jaxfish.model.projection.open_loop import block_size
 
 MILLION = 1_000_000
 LANES = 32

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxfish
-from jaxfish.model import quadrature
-from jaxfish.model.cohort import catch_between, cohort_of, stepwise
+from jaxfish.model.length import quadrature
+from jaxfish.model.length.cohort import catch_between, cohort_of, stepwise
 from tests.cohorts import EDGES, ages_at, length_tables, solved
 
 CLASSES = {

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxfish
-from jaxfish.model.draws import box_muller, threefry
+from jaxfish.model.projection.draws import box_muller, threefry
 from tests.fisheries import random_tables
 
 KEY = jax.random.key(1)

@@ -12,9 +12,9 @@ import jaxfish
 from jaxfish import InputError
 from jaxfish.analysis.sectors import scale
 from jaxfish.analysis.sectors.ground import require_sectors
-from jaxfish.model.calibration import GIVEN, LIMIT, LOWER, PEAK, UPPER, calibrate
 from jaxfish.model.growth import mean_weight
-from jaxfish.model.thompson_bell import harvest_of, yield_per_recruit
+from jaxfish.model.length.calibration import GIVEN, LIMIT, LOWER, PEAK, UPPER, calibrate
+from jaxfish.model.length.thompson_bell import harvest_of, yield_per_recruit
 from tests.fisheries import write_tables
 
 FLEETS = ["traps", "nets", "trawl", "foreign"]

@@ -12,7 +12,7 @@ import pytest
 import jaxfish
 from jaxfish.examples import example_folders
 from jaxfish.io.schema import COLUMNS, TABLES
-from jaxfish.model.columns import Range, Rows
+from jaxfish.model.tables.columns import Range, Rows
 from tests.fisheries import random_tables
 
 AWKWARD = ["=1+1", "+cod", "-x", "@sum", "'=q", "NA", "007", "1,234", 'a "b"; c', "Ærø 鱈", "8+"]

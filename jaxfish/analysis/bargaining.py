@@ -19,10 +19,10 @@ from jaxfish.analysis.solver import Smooth, Solution, minimise
 from jaxfish.analysis.targets.aims import BOUNDS
 from jaxfish.analysis.targets.equilibrium import Equilibrium, equilibrium
 from jaxfish.errors import InputError
-from jaxfish.model.columns import ANY, POSITIVE, Range
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import steady_state
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import ANY, POSITIVE, Range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ from jaxfish.analysis import usage
 from jaxfish.analysis.advice.targets import remarks_on_rule
 from jaxfish.analysis.trial import DEFAULT_DISCOUNT, Trial
 from jaxfish.model.controls import Controls
-from jaxfish.model.feedback import Feedback
-from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.harvest_rules import HarvestRule
+from jaxfish.model.projection.closed_loop import Feedback
 from jaxfish.words import listed
 
 

@@ -17,9 +17,9 @@ from jaxfish.analysis.needs import (
 )
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import InputError, MissingInputError
-from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import NON_NEGATIVE, POSITIVE
 
 Value = float | Sequence[float] | np.ndarray
 Choice = Value | Mapping[Any, Value] | None

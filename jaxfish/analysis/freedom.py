@@ -13,9 +13,9 @@ import pandas as pd
 from jaxfish.analysis.choose import EVERY, by_name, cells, checked, today, unchanged
 from jaxfish.analysis.needs import check_argument
 from jaxfish.errors import InputError
-from jaxfish.model.columns import NON_NEGATIVE, POSITIVE
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import NON_NEGATIVE, POSITIVE
 
 Bound = float | Mapping[Any, float] | None
 

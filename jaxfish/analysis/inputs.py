@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxfish.model.columns import Rows, Table
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import Rows, Table
 
 KEYS = ["input", "stock", "fleet", "detail"]
 

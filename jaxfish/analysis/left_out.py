@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxfish.analysis import usage
 from jaxfish.analysis.usage import columns
-from jaxfish.model.columns import Rows
-from jaxfish.model.discard_tables import GrowthBySex, SortingCurves
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import Gear
-from jaxfish.model.sector_tables import Codend
-from jaxfish.model.tables import Fleets
+from jaxfish.model.tables.columns import Rows
+from jaxfish.model.tables.core import Fleets
+from jaxfish.model.tables.discards import GrowthBySex, SortingCurves
+from jaxfish.model.tables.sectors import Codend
 from jaxfish.words import listed
 
 _LENGTHS = frozenset({"lengths"})

@@ -14,12 +14,12 @@ from jaxfish.analysis.freedom import Free, Space, variable
 from jaxfish.analysis.needs import check_argument, chosen_stocks
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import InputError, InputWarning, NumericalError
-from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
-from jaxfish.model.feedback import Errors, Feedback, as_management
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.harvest_rules import HarvestRule
+from jaxfish.model.projection.closed_loop import Errors, Feedback, as_management
 from jaxfish.model.quotas import Quotas
+from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import listed
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxfish.analysis.batches import require_single
 from jaxfish.errors import InputError, MissingInputError, choices
-from jaxfish.model.columns import Range
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import Range
 
 _COSTS_AND_INCOME = (
     "other_income_per_day",

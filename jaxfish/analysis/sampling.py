@@ -15,10 +15,10 @@ from jaxfish.analysis.parallel import Progress, in_parallel, wide_jit
 from jaxfish.analysis.trial import Trial
 from jaxfish.errors import NumericalError
 from jaxfish.model.arrays import Array
-from jaxfish.model.blocks import on_each
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import stream
-from jaxfish.model.projection import Outcomes
+from jaxfish.model.projection.blocks import on_each
+from jaxfish.model.projection.draws import stream
+from jaxfish.model.projection.open_loop import Outcomes
 
 SEED = whole(0, 2**31 - 1)
 # The 97.5% quantile of the standard normal.

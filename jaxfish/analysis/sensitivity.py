@@ -20,9 +20,9 @@ from jaxfish.analysis.sampling import SEED
 from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.errors import NumericalError
-from jaxfish.model.columns import POSITIVE
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import POSITIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

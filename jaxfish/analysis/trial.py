@@ -22,15 +22,15 @@ from jaxfish.analysis.needs import (
 from jaxfish.analysis.parallel import cores
 from jaxfish.analysis.precision import to_host
 from jaxfish.model.arrays import Array
-from jaxfish.model.blocks import Blocks, Devices, device_grid
-from jaxfish.model.columns import Range
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import stream
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.margins import Criteria
-from jaxfish.model.projection import block_size
-from jaxfish.model.simulation import plan_of
+from jaxfish.model.projection.blocks import Blocks, Devices, device_grid
+from jaxfish.model.projection.draws import stream
+from jaxfish.model.projection.margins import Criteria
+from jaxfish.model.projection.open_loop import block_size
+from jaxfish.model.projection.simulation import plan_of
+from jaxfish.model.tables.columns import Range
 
 DISCOUNT = Range("a yearly rate from 0 to 1 (4% is 0.04)", 0, 1)
 DEFAULT_DISCOUNT = 0.04

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.model.columns import Column, Table
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import Column, Table
 
 
 def columns(table: str, names: str) -> frozenset[str]:

@@ -23,7 +23,7 @@ from jaxfish.analysis.strategies import scores
 from jaxfish.analysis.trial import Trial
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.simulation import Management
+from jaxfish.model.projection.simulation import Management
 from jaxfish.model.step import Year
 
 if TYPE_CHECKING:

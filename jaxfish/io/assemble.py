@@ -12,8 +12,8 @@ from jaxfish.io.consistency import names_of
 from jaxfish.io.lengths import length_samples
 from jaxfish.io.schema import COLUMNS, TABLES
 from jaxfish.io.sheets import Sheet
-from jaxfish.model.columns import Range, Rows
 from jaxfish.model.fishery import About, Fishery
+from jaxfish.model.tables.columns import Range, Rows
 
 
 def assemble(sheets: Mapping[str, Sheet], about: About) -> Fishery:

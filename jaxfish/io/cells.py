@@ -15,7 +15,7 @@ from jaxfish.io.numerals import BLANKS, read_numbers
 from jaxfish.io.sheets import Sheet
 from jaxfish.io.totals import find_totals
 from jaxfish.io.wide import lengthwise
-from jaxfish.model.columns import Column, Range
+from jaxfish.model.tables.columns import Column, Range
 
 # Spreadsheets save their flags in the user's language.
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "vrai", "wahr", "verdadero"], True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.io.sheets import Sheet, first_row
-from jaxfish.model.lengths import GROUP_KEYS, LengthSamples
+from jaxfish.model.tables.lengths import GROUP_KEYS, LengthSamples
 
 
 def check_lengths(sheet: Sheet, stocks: tuple[str, ...]) -> None:

@@ -3,9 +3,9 @@
 import dataclasses
 import typing
 
-from jaxfish.model.columns import COUNT, NON_NEGATIVE, WHOLE, Column, Table
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.lengths import GROUP_KEYS
+from jaxfish.model.tables.columns import COUNT, NON_NEGATIVE, WHOLE, Column, Table
+from jaxfish.model.tables.lengths import GROUP_KEYS
 
 FORMAT_VERSION = 1
 

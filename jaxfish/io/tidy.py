@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.io.schema import FORMAT_VERSION, TABLES
-from jaxfish.model.columns import Column, Rows, Table
 from jaxfish.model.fishery import About, Fishery
-from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.tables.columns import Column, Rows, Table
+from jaxfish.model.tables.lengths import LengthSamples
 
 # Where each row's values lie in a table's arrays, and the row's keys.
 _Layout = tuple[tuple[np.ndarray, ...], dict[str, Any]]

@@ -13,7 +13,7 @@ from jaxfish.io.layout import KEY_LIMITS
 from jaxfish.io.names import folded, known_as, squeezed
 from jaxfish.io.sheets import Sheet
 from jaxfish.io.units import unit_signs
-from jaxfish.model.columns import Column
+from jaxfish.model.tables.columns import Column
 
 _PREFIXES = {
     "age": ("", "x", "a", "age"),

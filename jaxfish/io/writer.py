@@ -18,8 +18,8 @@ from jaxfish.io.schema import COLUMNS
 from jaxfish.io.sources import table_files
 from jaxfish.io.tidy import tidy_tables
 from jaxfish.io.workbook import write_workbook
-from jaxfish.model.columns import Column
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import Column
 
 
 def save_fishery(fishery: Fishery, path: str | os.PathLike[str], *, force: bool = False) -> None:

@@ -13,14 +13,14 @@ from jaxfish.analysis.needs import check_argument, require_prices, whole
 from jaxfish.errors import InputError
 from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, block_draws, stream
 from jaxfish.model.economics import fuel_scenario
-from jaxfish.model.feedback import Errors, Observation, Situation, World
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.projection.closed_loop import Errors, Observation, Situation, World
+from jaxfish.model.projection.draws import Draws, block_draws, stream
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
+from jaxfish.model.tables.columns import NON_NEGATIVE
 
 
 class Episode(eqx.Module):

@@ -26,12 +26,12 @@ from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability, evaluate
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
-from jaxfish.model.columns import FRACTION, NON_NEGATIVE, POSITIVE
 from jaxfish.model.economics import discount_factors
-from jaxfish.model.feedback import Feedback, Policy
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import HarvestRule
+from jaxfish.model.harvest_rules import HarvestRule
+from jaxfish.model.projection.closed_loop import Feedback, Policy
 from jaxfish.model.step import initial_state, step
+from jaxfish.model.tables.columns import FRACTION, NON_NEGATIVE, POSITIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

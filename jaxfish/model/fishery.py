@@ -10,16 +10,11 @@ from jaxtyping import Float, Shaped
 
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
-from jaxfish.model.columns import Table
-from jaxfish.model.discard_tables import GrowthBySex, SortingCurves
 from jaxfish.model.functions import Held
 from jaxfish.model.gear import Gear
 from jaxfish.model.growth import length_at_age
-from jaxfish.model.lengths import LengthSamples
-from jaxfish.model.mesh_tables import CatchAtAge, MortalityAtLength
-from jaxfish.model.quota_tables import MetierCatches, Metiers, PastF, QuotaShares, Targets
-from jaxfish.model.sector_tables import Codend, Landings
-from jaxfish.model.tables import (
+from jaxfish.model.tables.columns import Table
+from jaxfish.model.tables.core import (
     FishingAtAge,
     Fleets,
     Fuel,
@@ -28,6 +23,11 @@ from jaxfish.model.tables import (
     StockAtAge,
     Stocks,
 )
+from jaxfish.model.tables.discards import GrowthBySex, SortingCurves
+from jaxfish.model.tables.lengths import LengthSamples
+from jaxfish.model.tables.mesh import CatchAtAge, MortalityAtLength
+from jaxfish.model.tables.quotas import MetierCatches, Metiers, PastF, QuotaShares, Targets
+from jaxfish.model.tables.sectors import Codend, Landings
 
 
 @dataclasses.dataclass(frozen=True)

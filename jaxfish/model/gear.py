@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
 from jaxfish.model.arrays import Array, filled, given
-from jaxfish.model.columns import FRACTION, POSITIVE, Table, number
 from jaxfish.model.selection import log_ogive, mesh_ogive, ogive
+from jaxfish.model.tables.columns import FRACTION, POSITIVE, Table, number
 
 
 class Gear(Table):

@@ -9,10 +9,10 @@ from jax.scipy.special import ndtr
 from jaxtyping import Bool, Float, Int
 
 from jaxfish.model.arrays import Array, filled, spread
-from jaxfish.model.draws import stock_slots
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import Held
-from jaxfish.model.tables import Stocks
+from jaxfish.model.projection.draws import stock_slots
+from jaxfish.model.tables.core import Stocks
 
 
 class Recruitment(eqx.Module):

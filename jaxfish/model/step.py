@@ -9,7 +9,6 @@ from jaxtyping import Float, Int
 
 from jaxfish.model.arrays import Array, spread
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws
 from jaxfish.model.economics import (
     Market,
     balance_per_vessel,
@@ -20,6 +19,7 @@ from jaxfish.model.economics import (
 )
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import PerFish, capture, per_fish
+from jaxfish.model.projection.draws import Draws
 from jaxfish.model.quotas import Quotas, QuotaUse, fish_under
 from jaxfish.model.recruitment import Recruitment
 

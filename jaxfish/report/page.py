@@ -21,9 +21,9 @@ from jaxfish.io.check import check_fishery
 from jaxfish.io.output import staged
 from jaxfish.io.tidy import tidy_tables
 from jaxfish.limits import TRAJECTORIES, YEARS
-from jaxfish.model.columns import FRACTION
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import FRACTION
 from jaxfish.report import management, samples
 from jaxfish.report.parts import Section, Study
 

@@ -22,8 +22,8 @@ import jaxfish
 from jaxfish import Fishery, Free, InputError
 from jaxfish.analysis.result import Result
 from jaxfish.cli.app import app
-from jaxfish.model.columns import Table
-from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.tables.columns import Table
+from jaxfish.model.tables.lengths import LengthSamples
 from tests.faults.length_fishery import everything
 from tests.fisheries import write_tables
 

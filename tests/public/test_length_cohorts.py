@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxfish
-from jaxfish.model.thompson_bell import harvest_of
+from jaxfish.model.length.thompson_bell import harvest_of
 
 
 @pytest.fixture(scope="module")

@@ -11,10 +11,10 @@ from jaxfish.analysis.advice.targets import Aims, current_f, given_aims
 from jaxfish.analysis.management import check_shares, remark_on_shares
 from jaxfish.analysis.precision import to_host
 from jaxfish.errors import MissingInputError
-from jaxfish.model.columns import Rows
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import capture, fbar, per_fish
+from jaxfish.model.tables.columns import Rows
 from jaxfish.words import listed
 
 _METIER = ["fleet", "metier"]

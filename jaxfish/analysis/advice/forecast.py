@@ -31,14 +31,14 @@ from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, NumericalError
-from jaxfish.model.columns import NON_NEGATIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import advised_f, catch_at_f, scaled
+from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled
 from jaxfish.model.mortality import PerFish, capture, fbar
-from jaxfish.model.reference import HIGHEST_FBAR
+from jaxfish.model.reference_points import HIGHEST_FBAR
 from jaxfish.model.roots import bisect
 from jaxfish.model.step import Nature, Rates, grow_older
+from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import figure, listed
 
 if TYPE_CHECKING:

@@ -32,11 +32,11 @@ from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, MissingInputError, choices
-from jaxfish.model.columns import POSITIVE
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import capture
 from jaxfish.model.quotas import default_shares, meet_quotas
+from jaxfish.model.tables.columns import POSITIVE
 from jaxfish.words import listed
 
 if TYPE_CHECKING:

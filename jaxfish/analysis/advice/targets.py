@@ -17,7 +17,7 @@ from jaxfish.analysis.targets.setting import require_per_recruit
 from jaxfish.errors import InputError, InputWarning, MissingInputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest import BELOW_BLIM, HarvestRule
+from jaxfish.model.harvest_rules import BELOW_BLIM, HarvestRule
 from jaxfish.model.mortality import capture, fbar
 from jaxfish.words import listed
 

@@ -11,9 +11,9 @@ import pandas as pd
 from jaxfish import limits
 from jaxfish.analysis.needs import check_argument, position
 from jaxfish.errors import InputError, InputWarning, choices
-from jaxfish.model.columns import WHOLE
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.lengths import GROUP_KEYS, LengthSamples
+from jaxfish.model.tables.columns import WHOLE
+from jaxfish.model.tables.lengths import GROUP_KEYS, LengthSamples
 
 KEYS = ("stock", *GROUP_KEYS)
 POOLABLE = ("fleet", "quarter", "sex")

@@ -25,8 +25,8 @@ from jaxfish.analysis.parallel import Progress
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError, NumericalError, choices
-from jaxfish.model.columns import COUNT, POSITIVE, Range
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import COUNT, POSITIVE, Range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -22,9 +22,9 @@ from jaxfish.analysis.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError, NumericalError
-from jaxfish.model.columns import COUNT
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.selection import log_ogive, ogive
+from jaxfish.model.tables.columns import COUNT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

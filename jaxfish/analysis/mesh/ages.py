@@ -15,12 +15,12 @@ from jaxfish.analysis.mesh.description import check_size, described, mean_recrui
 from jaxfish.analysis.needs import check_argument, require, whole
 from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.errors import InputError, InputWarning
-from jaxfish.model.cohort import Cohort, Passage, cohort_of, follow
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age
+from jaxfish.model.length.cohort import Cohort, Passage, cohort_of, follow
 from jaxfish.model.selection import ogive
-from jaxfish.model.tables import FishingAtAge, StockAtAge
+from jaxfish.model.tables.core import FishingAtAge, StockAtAge
 
 _follow = jax.jit(follow)
 

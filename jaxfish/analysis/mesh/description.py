@@ -9,9 +9,9 @@ from jaxfish import limits
 from jaxfish.analysis.left_out import left_out
 from jaxfish.analysis.needs import require
 from jaxfish.analysis.precision import to_host
-from jaxfish.model.cohort import Cohort, node_count
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mesh_tables import MortalityAtLength
+from jaxfish.model.length.cohort import Cohort, node_count
+from jaxfish.model.tables.mesh import MortalityAtLength
 
 # The columns by which recruitment depends on spawning biomass.
 FEEDBACK = ("stocks.recruitment_rule", "stocks.blim_t")

@@ -32,8 +32,8 @@ from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.analysis.sampling import SEED
 from jaxfish.errors import InputError, NumericalError
-from jaxfish.model.columns import POSITIVE, Range
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import POSITIVE, Range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

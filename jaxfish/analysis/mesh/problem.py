@@ -17,9 +17,9 @@ from jaxfish.analysis.mesh.description import check_size
 from jaxfish.analysis.mesh.parameters import Parameter
 from jaxfish.analysis.mesh.samples import Sample
 from jaxfish.model.arrays import Array
-from jaxfish.model.cohort import Cohort, ages_of, catch_between, cohort_of
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.length.cohort import Cohort, ages_of, catch_between, cohort_of
 
 # A class in which the model expects nothing still has a logarithm.
 _LEAST = 1e-30

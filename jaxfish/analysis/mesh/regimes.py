@@ -10,11 +10,11 @@ import numpy as np
 from jaxfish.analysis.left_out import is_given, left_out
 from jaxfish.analysis.mesh.ages import last_age, mid_year, require_weights, steady, year_by_year
 from jaxfish.model.arrays import Array, filled
-from jaxfish.model.cohort import Cohort, cohort_of
 from jaxfish.model.controls import Controls, fleet_effort, fleet_mesh
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import log_mesh_selection
 from jaxfish.model.growth import length_at_age
+from jaxfish.model.length.cohort import Cohort, cohort_of
 from jaxfish.model.mortality import capture, fate
 
 QUANTITIES = ("landings_t", "discards_t", "landings_thousands", "discards_thousands")

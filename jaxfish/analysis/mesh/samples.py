@@ -11,7 +11,7 @@ from jaxfish.analysis.needs import position
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age
-from jaxfish.model.lengths import LengthSamples
+from jaxfish.model.tables.lengths import LengthSamples
 
 KINDS = ("landings", "discards")
 SOURCES = {"lengths": "lengths", "ages": "catch_at_age"}

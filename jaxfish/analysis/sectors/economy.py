@@ -13,7 +13,7 @@ from jaxfish.model.arrays import Array, filled
 from jaxfish.model.economics import cost_per_vessel, other_income_per_vessel, owner_share
 from jaxfish.model.equilibrium import last_fuel_price
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.thompson_bell import Harvest
+from jaxfish.model.length.thompson_bell import Harvest
 
 
 class Sales(eqx.Module):

@@ -13,11 +13,16 @@ from jaxfish.analysis.precision import in_float64
 from jaxfish.analysis.sectors import samples
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.arrays import Array, filled, given
-from jaxfish.model.calibration import GIVEN, Calibration, calibrate
-from jaxfish.model.cohort import CURVES, Cohort, ages_of
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age, mean_weight
-from jaxfish.model.thompson_bell import Harvest, harvest_of, pauly_mortality, yield_per_recruit
+from jaxfish.model.length.calibration import GIVEN, Calibration, calibrate
+from jaxfish.model.length.cohort import CURVES, Cohort, ages_of
+from jaxfish.model.length.thompson_bell import (
+    Harvest,
+    harvest_of,
+    pauly_mortality,
+    yield_per_recruit,
+)
 
 _OF_STOCK = ("linf_mm", "k_per_year", "t0_years", "weight_coefficient_kg", "weight_exponent")
 _ROUGH_CLASSES = 25

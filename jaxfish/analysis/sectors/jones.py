@@ -17,11 +17,11 @@ from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.sectors.samples import Reconstruction, reconstruct
 from jaxfish.errors import InputError, choices
-from jaxfish.model.cohort import stepwise
-from jaxfish.model.columns import POSITIVE
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.lengths import LengthSamples
-from jaxfish.model.tables import COHORT_METHODS
+from jaxfish.model.length.cohort import stepwise
+from jaxfish.model.tables.columns import POSITIVE
+from jaxfish.model.tables.core import COHORT_METHODS
+from jaxfish.model.tables.lengths import LengthSamples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

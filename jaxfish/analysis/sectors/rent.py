@@ -25,9 +25,9 @@ from jaxfish.analysis.sectors.economy import Economy, economy_of
 from jaxfish.analysis.sectors.ground import Ground, Recipe, calibrated, require_sectors
 from jaxfish.analysis.sectors.samples import by_pair
 from jaxfish.errors import InputError, choices
-from jaxfish.model.columns import ANY, FRACTION, NON_NEGATIVE, POSITIVE
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import ANY, FRACTION, NON_NEGATIVE, POSITIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from jaxfish.analysis.needs import require
 from jaxfish.errors import InputError, MissingInputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import age_at_length, mean_weight
-from jaxfish.model.thompson_bell import pauly_mortality
+from jaxfish.model.length.thompson_bell import pauly_mortality
 
 # One compilation for each, in place of one for each of their operations.
 _ages, _weights = jax.jit(age_at_length), jax.jit(mean_weight)

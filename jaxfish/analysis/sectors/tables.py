@@ -9,11 +9,11 @@ from jaxfish.analysis.sectors.economy import Sales
 from jaxfish.analysis.sectors.ground import Ground
 from jaxfish.analysis.sectors.samples import by_pair
 from jaxfish.errors import InputError, NumericalError
-from jaxfish.model.calibration import LIMIT, LOWER, MOST_F, PEAK, ROOTS
 from jaxfish.model.economics import cost_per_vessel
 from jaxfish.model.equilibrium import last_fuel_price
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.thompson_bell import Harvest
+from jaxfish.model.length.calibration import LIMIT, LOWER, MOST_F, PEAK, ROOTS
+from jaxfish.model.length.thompson_bell import Harvest
 
 _abundance = jax.jit(jax.vmap(Harvest.abundance))
 _landings = jax.jit(Sales.landings_t)

@@ -11,7 +11,7 @@ from jaxfish.analysis.viability import viability
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.simulation import Management
+from jaxfish.model.projection.simulation import Management
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -26,10 +26,10 @@ from jaxfish.analysis.targets.destination import long_term_optimum
 from jaxfish.analysis.trial import Trial
 from jaxfish.analysis.viability import Viability
 from jaxfish.errors import InputError, choices
-from jaxfish.model.columns import FRACTION
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.simulation import Management
+from jaxfish.model.projection.simulation import Management
+from jaxfish.model.tables.columns import FRACTION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

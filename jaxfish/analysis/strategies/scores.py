@@ -14,11 +14,11 @@ import jax.numpy as jnp
 from jaxfish.analysis.parallel import wide_jit
 from jaxfish.analysis.trial import Trial
 from jaxfish.model.arrays import Array
-from jaxfish.model.blocks import Blocks
-from jaxfish.model.draws import unpack
-from jaxfish.model.margins import smoothed_probability
-from jaxfish.model.projection import Outcomes
-from jaxfish.model.simulation import mean_npv
+from jaxfish.model.projection.blocks import Blocks
+from jaxfish.model.projection.draws import unpack
+from jaxfish.model.projection.margins import smoothed_probability
+from jaxfish.model.projection.open_loop import Outcomes
+from jaxfish.model.projection.simulation import mean_npv
 from jaxfish.model.step import Year
 
 # A user's objective or constraint: all years of all trajectories, and the controls behind them.

@@ -16,8 +16,8 @@ from jaxfish.analysis.solver import Solution
 from jaxfish.analysis.strategies.search import Found, Search
 from jaxfish.analysis.viability import Viability, evaluate
 from jaxfish.errors import InputError
-from jaxfish.model.columns import FRACTION
 from jaxfish.model.controls import Controls
+from jaxfish.model.tables.columns import FRACTION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,9 +17,9 @@ from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.targets.search import find_optima
 from jaxfish.analysis.targets.setting import Goal, Setting
 from jaxfish.errors import InputError
-from jaxfish.model.columns import NON_NEGATIVE, POSITIVE, Range
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import NON_NEGATIVE, POSITIVE, Range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

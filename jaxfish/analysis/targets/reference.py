@@ -20,13 +20,13 @@ from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.analysis.result import Plots, Result, Tables, records
 from jaxfish.analysis.targets.setting import feeds_back, has_maturity, require_per_recruit
 from jaxfish.errors import InputError
-from jaxfish.model.columns import NON_NEGATIVE, Range
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.equilibrium import final
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.reference import HIGHEST_FBAR, POINTS, Curves, Pattern, solve_points
+from jaxfish.model.reference_points import HIGHEST_FBAR, POINTS, Curves, Pattern, solve_points
 from jaxfish.model.roots import bisect
+from jaxfish.model.tables.columns import NON_NEGATIVE, Range
 from jaxfish.words import listed
 
 if TYPE_CHECKING:

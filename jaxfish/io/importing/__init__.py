@@ -16,8 +16,8 @@ from jaxfish.io.importing.finding import account_for_files, find
 from jaxfish.io.importing.notes import each_warning_once
 from jaxfish.io.importing.samples import MILLIMETRES
 from jaxfish.io.sheets import warn
-from jaxfish.model.columns import COUNT
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.tables.columns import COUNT
 
 PathLike = str | os.PathLike[str]
 _USUAL_YEARS = 3

@@ -13,7 +13,7 @@ from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.tables import one_spelling
 from jaxfish.io.lengths import uneven_classes
 from jaxfish.io.units import Unit
-from jaxfish.model.lengths import GROUP_KEYS
+from jaxfish.model.tables.lengths import GROUP_KEYS
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 _COUNTS = ["landings", "discards"]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.cohort import stepwise
+from jaxfish.model.length.cohort import stepwise
 
 
 class Harvest(eqx.Module):

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import (
+from jaxfish.model.tables.columns import (
     ANY,
     CORRELATION,
     COUNT,

@@ -10,15 +10,15 @@ from jaxtyping import ArrayLike, Float, PRNGKeyArray
 
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
-from jaxfish.model.blocks import Blocks, average
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, stream
 from jaxfish.model.economics import fuel_scenario
-from jaxfish.model.feedback import Feedback, Loop, Policy, as_management
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection import Outcomes, Plan, block_size
+from jaxfish.model.projection.blocks import Blocks, average
+from jaxfish.model.projection.closed_loop import Feedback, Loop, Policy, as_management
+from jaxfish.model.projection.draws import Draws, stream
+from jaxfish.model.projection.open_loop import Outcomes, Plan, block_size
+from jaxfish.model.projection.recruitment_response import Response, applies
 from jaxfish.model.quotas import Quotas
-from jaxfish.model.response import Response, applies
 from jaxfish.model.step import Year
 
 # Controls fixed in advance, catch limits, or a policy. `None` is today's controls.

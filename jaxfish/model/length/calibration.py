@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float, Int
 
 from jaxfish.model.arrays import Array, filled
-from jaxfish.model.thompson_bell import Harvest
+from jaxfish.model.length.thompson_bell import Harvest
 
 # What `Calibration.root` stands for.
 ROOTS = ("lower", "upper", "peak", "limit", "given")

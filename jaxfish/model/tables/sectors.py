@@ -3,7 +3,7 @@
 from jaxtyping import Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import POSITIVE, Range, Rows, number
+from jaxfish.model.tables.columns import POSITIVE, Range, Rows, number
 
 _SAMPLED = Range("a fraction above 0 and up to 1 (25% is 0.25)", 0, 1, open_low=True)
 

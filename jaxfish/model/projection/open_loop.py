@@ -9,10 +9,10 @@ from jaxtyping import ArrayLike, Bool, Complex, Float, Int, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, normal_pairs, stock_slots, unpack
 from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import per_fish
+from jaxfish.model.projection.draws import Draws, normal_pairs, stock_slots, unpack
 from jaxfish.model.step import Nature, Rates, State, Year, advance, full_year, initial_state
 
 

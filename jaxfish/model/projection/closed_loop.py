@@ -14,12 +14,12 @@ from jaxtyping import ArrayLike, Bool, Float, Int, UInt32
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.controls import Controls
-from jaxfish.model.draws import Draws, block_draws
 from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import Held
 from jaxfish.model.mortality import PerFish, per_fish
-from jaxfish.model.projection import Outcomes
+from jaxfish.model.projection.draws import Draws, block_draws
+from jaxfish.model.projection.open_loop import Outcomes
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.recruitment import lognormal
 from jaxfish.model.step import Nature, State, Year, act, initial_state

@@ -3,7 +3,7 @@
 from jaxtyping import Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import Rows, label, number
+from jaxfish.model.tables.columns import Rows, label, number
 
 
 class CatchAtAge(Rows):

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.draws import unpack
 from jaxfish.model.economics import discount_factors
-from jaxfish.model.projection import Plan
+from jaxfish.model.projection.draws import unpack
+from jaxfish.model.projection.open_loop import Plan
 from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.step import Nature, grow_older
 

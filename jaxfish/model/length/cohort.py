@@ -17,8 +17,8 @@ from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.controls import Controls, fleet_effort, fleet_gear, fleet_mesh
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import age_at_length, length_at_age, weight_at_length
+from jaxfish.model.length.quadrature import POINTS, RUNNING, WEIGHTS
 from jaxfish.model.mortality import mean_survival
-from jaxfish.model.quadrature import POINTS, RUNNING, WEIGHTS
 from jaxfish.model.selection import mesh_ogive, ogive
 
 # Each curve's two columns in the gear table, and whether it rises or falls with length.

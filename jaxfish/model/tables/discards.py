@@ -3,7 +3,7 @@
 from jaxtyping import Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import ANY, CORRELATION, POSITIVE, Rows, number
+from jaxfish.model.tables.columns import ANY, CORRELATION, POSITIVE, Rows, number
 
 
 class SortingCurves(Rows):

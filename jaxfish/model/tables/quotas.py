@@ -3,7 +3,7 @@
 from jaxtyping import Float
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.columns import FRACTION, Rows, number
+from jaxfish.model.tables.columns import FRACTION, Rows, number
 
 
 class Targets(Rows):

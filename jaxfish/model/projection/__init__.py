@@ -1,0 +1,1 @@
+"""The engine: many years of many trajectories."""
