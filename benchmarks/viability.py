@@ -20,9 +20,9 @@ from harness import describe_machine, race, verdict
 from threadpoolctl import threadpool_limits
 
 import jaxfish
-from jaxfish.analysis.parallel import in_parallel, wide_jit
-from jaxfish.analysis.sampling import tally
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common.parallel import in_parallel, wide_jit
+from jaxfish.analysis.common.sampling import tally
+from jaxfish.analysis.common.specification import Trial
 from jaxfish.examples import example_folders
 from jaxfish.model.projection.open_loop import block_size
 

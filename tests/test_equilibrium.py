@@ -10,8 +10,8 @@ import pytest
 
 import jaxfish
 from jaxfish import Free
-from jaxfish.analysis.freedom import control_space
-from jaxfish.analysis.targets import aims
+from jaxfish.analysis.common.search_space import control_space
+from jaxfish.analysis.equilibrium import aims
 from tests.fisheries import random_tables, write_tables
 
 

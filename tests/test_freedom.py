@@ -5,7 +5,7 @@ import pytest
 
 import jaxfish
 from jaxfish import Free
-from jaxfish.analysis.freedom import control_space, ending_at
+from jaxfish.analysis.common.search_space import control_space, ending_at
 from tests.fisheries import random_tables
 
 BOUNDS = {"effort": (0, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}

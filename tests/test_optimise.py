@@ -8,9 +8,9 @@ from scipy.special import expit
 
 import jaxfish
 from jaxfish import Free
-from jaxfish.analysis.sampling import sample
-from jaxfish.analysis.strategies import scores
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common import scores
+from jaxfish.analysis.common.sampling import sample
+from jaxfish.analysis.common.specification import Trial
 from tests import reference
 from tests.fisheries import risky_tables, write_tables
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import jaxfish
-from jaxfish.analysis import sampling
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common import sampling
+from jaxfish.analysis.common.specification import Trial
 from tests.fisheries import example_tables, random_tables
 
 

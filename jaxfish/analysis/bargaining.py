@@ -9,15 +9,15 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.choose import EVERY, by_name, controls_dict, controls_frame
-from jaxfish.analysis.freedom import Free, control_space, place
-from jaxfish.analysis.needs import check_argument, position, require_prices, whole
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.analysis.solver import Smooth, Solution, minimise
-from jaxfish.analysis.targets.aims import BOUNDS
-from jaxfish.analysis.targets.equilibrium import Equilibrium, equilibrium
+from jaxfish.analysis.common.checks import check_argument, position, require_prices, whole
+from jaxfish.analysis.common.controls import EVERY, by_name, controls_dict, controls_frame
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables
+from jaxfish.analysis.common.search_space import Free, control_space, place
+from jaxfish.analysis.common.solver import Smooth, Solution, minimise
+from jaxfish.analysis.equilibrium.aims import BOUNDS
+from jaxfish.analysis.equilibrium.optimum import Equilibrium, equilibrium
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import steady_state

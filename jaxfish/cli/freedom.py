@@ -10,7 +10,7 @@ from jaxfish.errors import InputError, choices
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxfish.analysis.freedom import Free
+    from jaxfish.analysis.common.search_space import Free
     from jaxfish.model.fishery import Fishery
 
 CONTROLS = {"effort": "effort", "mesh": "mesh_mm", "sorting": "sorting_l50_mm"}
@@ -83,7 +83,7 @@ def freedoms(
 
     A fleet whose value --effort, --mesh or --sorting sets stays at it.
     """
-    from jaxfish.analysis.freedom import Free
+    from jaxfish.analysis.common.search_space import Free
 
     named, ties = _by_control("--free", free), _by_control("--tie", tie)
     paths = _by_control("--by-year", by_year)
@@ -126,7 +126,7 @@ def _unpinned(fishery: "Fishery", word: str, chosen: Any, pinned: Mapping[Any, A
     """The free fleets: those listed, or else all that have the control and are not set."""
     import numpy as np
 
-    from jaxfish.analysis.choose import cells
+    from jaxfish.analysis.common.controls import cells
 
     if both := [key for key in chosen or () if key in pinned]:
         raise InputError(f"--{word} sets {both[0]!r}, which --free also frees. Drop one.")

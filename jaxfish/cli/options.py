@@ -109,7 +109,7 @@ def controls(
     sorting: Sequence[str] | None,
 ) -> "Controls":
     """The controls that --effort, --mesh and --sorting describe."""
-    from jaxfish.analysis.choose import make_controls
+    from jaxfish.analysis.common.controls import make_controls
 
     return make_controls(
         fishery,

@@ -19,7 +19,7 @@ from jaxfish.io.output import check_destination, staged, write_csv
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxfish.analysis.result import Result
+    from jaxfish.analysis.common.result import Result
     from jaxfish.model.fishery import Fishery
 
 NOT_CONVERGED = 3

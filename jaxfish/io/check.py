@@ -6,9 +6,9 @@ from typing import Any
 import equinox as eqx
 import pandas as pd
 
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.result import Result, Tables
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Result, Tables
 from jaxfish.errors import InputError, InputWarning, MissingInputError
 from jaxfish.io.plausible import doubt_units
 from jaxfish.io.reader import Reading, examine

@@ -7,14 +7,14 @@ import numpy as np
 from jaxfish.analysis.advice.fleets import require_advice
 from jaxfish.analysis.advice.forecast import require_forecast
 from jaxfish.analysis.bargaining import require_bargain
-from jaxfish.analysis.choose import cells
+from jaxfish.analysis.common.checks import require_prices, require_projection
+from jaxfish.analysis.common.controls import cells
+from jaxfish.analysis.equilibrium.setting import require_equilibrium, require_per_recruit
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
-from jaxfish.analysis.needs import require_prices, require_projection
-from jaxfish.analysis.sectors.codend import trials
 from jaxfish.analysis.sectors.ground import require_sectors
-from jaxfish.analysis.targets.setting import require_equilibrium, require_per_recruit
+from jaxfish.analysis.selectivity import trials
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float, PRNGKeyArray, UInt32
 
 from jaxfish import limits
-from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import check_argument, require_prices, whole
+from jaxfish.analysis.common.checks import check_argument, require_prices, whole
+from jaxfish.analysis.common.search_space import Free
 from jaxfish.errors import InputError
 from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array

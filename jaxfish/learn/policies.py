@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, PRNGKeyArray
 
-from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.search_space import Free
 from jaxfish.errors import InputError
 from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array

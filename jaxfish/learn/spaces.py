@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxfish.analysis.batches import check_members, member
-from jaxfish.analysis.freedom import Free, control_space, place
-from jaxfish.analysis.needs import require_projection
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.batches import check_members, member
+from jaxfish.analysis.common.checks import require_projection
+from jaxfish.analysis.common.precision import to_host
+from jaxfish.analysis.common.search_space import Free, control_space, place
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery

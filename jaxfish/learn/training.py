@@ -13,17 +13,16 @@ import optax
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis import management
-from jaxfish.analysis.batches import check_members
-from jaxfish.analysis.needs import check_argument, require_prices, whole
-from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.analysis.sampling import SEED
-from jaxfish.analysis.strategies import scores
-from jaxfish.analysis.trial import Trial
-from jaxfish.analysis.viability import Viability, evaluate
+from jaxfish.analysis.common import management, scores
+from jaxfish.analysis.common.batches import check_members
+from jaxfish.analysis.common.checks import check_argument, require_prices, whole
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
+from jaxfish.analysis.common.sampling import SEED
+from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.viability.evaluate import Viability, evaluate
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
 from jaxfish.model.economics import discount_factors

@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 
 from jaxfish.analysis.advice.mixed import advice
-from jaxfish.analysis.choose import adjustable
-from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import require_projection
+from jaxfish.analysis.common.checks import require_projection
+from jaxfish.analysis.common.controls import adjustable
+from jaxfish.analysis.common.search_space import Free
+from jaxfish.analysis.equilibrium.optimum import equilibrium
+from jaxfish.analysis.reference_points import reference_points
 from jaxfish.analysis.strategies.compare import compare
 from jaxfish.analysis.strategies.optimise import Strategy, optimise
-from jaxfish.analysis.targets.equilibrium import equilibrium
-from jaxfish.analysis.targets.reference import reference_points
-from jaxfish.analysis.viability import Viability, viability
+from jaxfish.analysis.viability.evaluate import Viability, viability
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.report.parts import Section, Study

@@ -11,11 +11,11 @@ from typing import Any
 
 import jinja2
 
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.trial import DISCOUNT
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.specification import DISCOUNT
 from jaxfish.errors import InputError, InputWarning
 from jaxfish.io.check import check_fishery
 from jaxfish.io.output import staged

@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from jaxfish.analysis.result import Result
+from jaxfish.analysis.common.result import Result
 from jaxfish.model.fishery import Fishery
 
 

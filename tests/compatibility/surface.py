@@ -46,7 +46,7 @@ def arguments(name, function):
 
 
 def python_api():
-    from jaxfish.analysis.result import Result
+    from jaxfish.analysis.common.result import Result
 
     for name in jaxfish.__all__:
         yield name

@@ -8,7 +8,7 @@ import pytest
 
 import jaxfish
 from jaxfish import SolverOutcome
-from jaxfish.analysis.solver import minimise
+from jaxfish.analysis.common.solver import minimise
 from jaxfish.model import fixed_point
 from tests.fisheries import random_tables, write_tables
 

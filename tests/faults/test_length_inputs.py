@@ -20,7 +20,7 @@ import typer
 
 import jaxfish
 from jaxfish import Fishery, Free, InputError
-from jaxfish.analysis.result import Result
+from jaxfish.analysis.common.result import Result
 from jaxfish.cli.app import app
 from jaxfish.model.tables.columns import Table
 from jaxfish.model.tables.lengths import LengthSamples

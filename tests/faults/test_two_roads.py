@@ -166,7 +166,7 @@ def test_check_says_what_the_analyses_accept(monkeypatch):
         "targets.setting.Setting.state",
     ):
         monkeypatch.setattr(f"jaxfish.analysis.{kernel}", stop)
-    monkeypatch.setattr("jaxfish.analysis.targets.reference._solve", stop)
+    monkeypatch.setattr("jaxfish.analysis.reference_points._solve", stop)
 
     def accepts(analysis, fishery):
         try:

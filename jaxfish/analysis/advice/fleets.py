@@ -8,8 +8,8 @@ import pandas as pd
 
 from jaxfish.analysis.advice.forecast import require_forecast
 from jaxfish.analysis.advice.targets import Aims, current_f, given_aims
-from jaxfish.analysis.management import check_shares, remark_on_shares
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.management import check_shares, remark_on_shares
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.errors import MissingInputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis import usage
 from jaxfish.analysis.advice.targets import (
     Aims,
     ByStock,
@@ -20,16 +19,17 @@ from jaxfish.analysis.advice.targets import (
     remarks_on_rule,
     total_f,
 )
-from jaxfish.analysis.needs import (
+from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.checks import (
     check_argument,
     is_hockey_stick,
     require,
     require_fishing,
     require_recruitment,
 )
-from jaxfish.analysis.outcome import SolverOutcome, outcome_of
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis import usage
 from jaxfish.analysis.advice.fleets import (
     FleetData,
     fleet_data,
@@ -26,11 +25,12 @@ from jaxfish.analysis.advice.forecast import (
     year_of,
 )
 from jaxfish.analysis.advice.targets import Aims, ByStock, aims_of, total_f
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.needs import check_argument
-from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

@@ -8,12 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxfish.analysis.batches import batch_size, check_members, member
-from jaxfish.analysis.choose import EVERY, by_name, by_stock, checked
-from jaxfish.analysis.needs import fbar_ages, is_hockey_stick, require_fishing
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.targets.reference import fbar_at_ssb, reference_points
-from jaxfish.analysis.targets.setting import require_per_recruit
+from jaxfish.analysis.common.batches import batch_size, check_members, member
+from jaxfish.analysis.common.checks import fbar_ages, is_hockey_stick, require_fishing
+from jaxfish.analysis.common.controls import EVERY, by_name, by_stock, checked
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.equilibrium.setting import require_per_recruit
+from jaxfish.analysis.reference_points import fbar_at_ssb, reference_points
 from jaxfish.errors import InputError, InputWarning, MissingInputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

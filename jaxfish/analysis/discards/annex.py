@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.discards import estimate, peak
 from jaxfish.analysis.discards.coupling import couple
 from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import Curves, Groups
 from jaxfish.analysis.discards.sorting import fit_curves
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.precision import to_host
 
 _NO_PEAK = "back-calculated discards do not fall with length"
 

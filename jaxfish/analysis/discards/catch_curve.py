@@ -9,9 +9,9 @@ import numpy as np
 import optimistix
 from jaxtyping import Array, Float
 
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.groups import Groups
-from jaxfish.analysis.precision import to_host
 
 # A group's parameters are the log of its catch's height, then its SHAPE: the centre and log width
 # of a bell on log length, and the heights of bumps on that bell. Its SORTING follows: the log odds

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.batches import require_single
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import KEYS, Groups, Names, listed, read_groups, records
 from jaxfish.analysis.discards.reconstruct import METHODS, estimators
 from jaxfish.analysis.discards.validation import validate, validation_frame
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError, InputWarning
 from jaxfish.model.fishery import Fishery
 

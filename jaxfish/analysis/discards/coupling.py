@@ -9,9 +9,9 @@ import scipy.optimize
 from jaxtyping import Array
 
 from jaxfish import limits
+from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.discards import peak
 from jaxfish.analysis.discards.groups import Curves, Groups, root
-from jaxfish.analysis.outcome import SolverOutcome
 
 # Standard deviations of an unknown curve's log L50 and log slope about the nearest known one's.
 _CURVE_SD = np.array([0.10, 0.30])

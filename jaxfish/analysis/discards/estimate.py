@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.stats
 
+from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.discards.groups import Groups
-from jaxfish.analysis.outcome import SolverOutcome
 
 OK = "ok"
 NO_LANDINGS = "no landings"

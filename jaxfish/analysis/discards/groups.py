@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.needs import check_argument, position
+from jaxfish.analysis.common.checks import check_argument, position
 from jaxfish.errors import InputError, InputWarning, choices
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import WHOLE

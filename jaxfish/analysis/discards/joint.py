@@ -7,13 +7,13 @@ fit to a year's landings divides its surprise between them in that proportion.
 
 import numpy as np
 
+from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.catch_curve import SHAPE, SIZE, SORTING, CatchCurves
 from jaxfish.analysis.discards.estimate import Estimate
 from jaxfish.analysis.discards.groups import Curves, Groups, root
 from jaxfish.analysis.discards.kriging import krige
 from jaxfish.analysis.discards.ratio import usual_ratio
-from jaxfish.analysis.outcome import SolverOutcome
 
 # Standard deviations of the three sorting parameters from year to year, until samples say
 # otherwise, and from one period to another.

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.left_out import left_out, unused
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.annex import Settings, annex
 from jaxfish.analysis.discards.estimate import Estimate
@@ -18,12 +24,6 @@ from jaxfish.analysis.discards.groups import KEYS, Groups, Names, read_groups, r
 from jaxfish.analysis.discards.joint import joint
 from jaxfish.analysis.discards.ratio import ratio
 from jaxfish.analysis.discards.validation import validate, validation_frame
-from jaxfish.analysis.left_out import left_out, unused
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.outcome import SolverOutcome, first_failure
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError, NumericalError, choices
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import COUNT, POSITIVE, Range

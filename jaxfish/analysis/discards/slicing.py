@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.discards.groups import KEYS, records
 from jaxfish.analysis.discards.reconstruct import Discards
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import age_at_length, length_at_age

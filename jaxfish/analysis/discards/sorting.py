@@ -13,14 +13,14 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.groups import ALWAYS, Curves, Groups, Names, read_groups, records
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.outcome import SolverOutcome, outcome_of
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.selection import log_ogive, ogive

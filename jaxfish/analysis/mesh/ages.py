@@ -9,11 +9,11 @@ import jax
 import numpy as np
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.left_out import left_out
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, require, whole
+from jaxfish.analysis.common.left_out import left_out
+from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.mesh.description import check_size, described, mean_recruits, require_meshes
-from jaxfish.analysis.needs import check_argument, require, whole
-from jaxfish.analysis.precision import in_float64, to_host
 from jaxfish.errors import InputError, InputWarning
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

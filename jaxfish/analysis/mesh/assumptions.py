@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxfish.analysis.left_out import is_given, left_out
+from jaxfish.analysis.common.left_out import is_given, left_out
 from jaxfish.analysis.mesh import regimes
 from jaxfish.analysis.mesh.description import FEEDBACK
 from jaxfish.model.controls import Controls

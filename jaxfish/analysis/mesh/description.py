@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxfish import limits
-from jaxfish.analysis.left_out import left_out
-from jaxfish.analysis.needs import require
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.checks import require
+from jaxfish.analysis.common.left_out import left_out
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.length.cohort import Cohort, node_count
 from jaxfish.model.tables.mesh import MortalityAtLength

@@ -9,8 +9,14 @@ import pandas as pd
 import scipy.stats
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.left_out import left_out, unused
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, position, whole
+from jaxfish.analysis.common.left_out import left_out, unused
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables
+from jaxfish.analysis.common.sampling import SEED
 from jaxfish.analysis.mesh import uncertainty
 from jaxfish.analysis.mesh.description import described, require_f
 from jaxfish.analysis.mesh.parameters import chosen, with_values
@@ -25,12 +31,6 @@ from jaxfish.analysis.mesh.solve import (
     misfit_remarks,
     solve,
 )
-from jaxfish.analysis.needs import check_argument, position, whole
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.result import Plots, Result, Tables
-from jaxfish.analysis.sampling import SEED
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import POSITIVE, Range

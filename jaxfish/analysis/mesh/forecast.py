@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.choose import checked, controls_dict, controls_frame
-from jaxfish.analysis.left_out import is_given, left_out, unused
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, position, whole
+from jaxfish.analysis.common.controls import checked, controls_dict, controls_frame
+from jaxfish.analysis.common.left_out import is_given, left_out, unused
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.mesh import assumptions
 from jaxfish.analysis.mesh.ages import steady
 from jaxfish.analysis.mesh.description import described, mean_recruits, require_meshes
 from jaxfish.analysis.mesh.regimes import QUANTITIES, Regime, by_age, by_length
 from jaxfish.analysis.mesh.samples import listed
-from jaxfish.analysis.needs import check_argument, position, whole
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import steady_state

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
+from jaxfish.analysis.common.checks import position
 from jaxfish.analysis.mesh.samples import Sample, listed
-from jaxfish.analysis.needs import position
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.length.cohort import CURVES

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfish.analysis.left_out import is_given, left_out
+from jaxfish.analysis.common.left_out import is_given, left_out
 from jaxfish.analysis.mesh.ages import last_age, mid_year, require_weights, steady, year_by_year
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.controls import Controls, fleet_effort, fleet_mesh

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.mesh.parameters import FREE, chosen
 from jaxfish.analysis.mesh.problem import input_slopes
 from jaxfish.analysis.mesh.samples import Sample
 from jaxfish.analysis.mesh.solve import Objective, Solution, solve
-from jaxfish.analysis.precision import to_host
 from jaxfish.model.fishery import Fishery
 
 _NOT_LISTED = ("effort", "pattern", "weight_coefficient_kg", "weight_exponent")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.needs import position
+from jaxfish.analysis.common.checks import position
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age

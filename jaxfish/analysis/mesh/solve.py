@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.mesh import parameters as cells
 from jaxfish.analysis.mesh import uncertainty
 from jaxfish.analysis.mesh.description import require_meshes
@@ -13,8 +15,6 @@ from jaxfish.analysis.mesh.parameters import Parameter
 from jaxfish.analysis.mesh.problem import Point, Problem, at_point, descend
 from jaxfish.analysis.mesh.samples import KINDS, Sample
 from jaxfish.analysis.mesh.uncertainty import Noise
-from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
-from jaxfish.analysis.precision import to_host
 from jaxfish.errors import NumericalError
 from jaxfish.model.fishery import Fishery
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxfish.analysis.common.parallel import Progress, in_parallel
 from jaxfish.analysis.mesh.problem import Point, Problem, refit, unsplit_error
-from jaxfish.analysis.parallel import Progress, in_parallel
 
 # Classes under this fraction of their fleet's mode say little about the noise, and one stray
 # fish in them would swamp the rest.

@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfish.analysis.outcome import SolverOutcome
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.solver import Solution, minimise
 from jaxfish.analysis.sectors.economy import Economy
-from jaxfish.analysis.solver import Solution, minimise
 
 _MOST_STEPS = 60
 

@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxfish import limits
-from jaxfish.analysis.left_out import left_out
-from jaxfish.analysis.needs import require, require_prices
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.sectors import samples
+from jaxfish.analysis.cohort_analysis import samples
+from jaxfish.analysis.common.checks import require, require_prices
+from jaxfish.analysis.common.left_out import left_out
+from jaxfish.analysis.common.precision import in_float64
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.fishery import Fishery

@@ -12,18 +12,18 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis.bargaining import Bargain, ByName, nash_point, on_host, per_party, share
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.choose import EVERY, by_name
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.needs import check_argument, position, whole
-from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.cohort_analysis.samples import by_pair
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import check_argument, position, whole
+from jaxfish.analysis.common.controls import EVERY, by_name
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.sectors import scale, tables
 from jaxfish.analysis.sectors.climb import best_effort, starting_points
 from jaxfish.analysis.sectors.economy import Economy, economy_of
 from jaxfish.analysis.sectors.ground import Ground, Recipe, calibrated, require_sectors
-from jaxfish.analysis.sectors.samples import by_pair
 from jaxfish.errors import InputError, choices
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.needs import managed_position
+from jaxfish.analysis.common.checks import managed_position
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 

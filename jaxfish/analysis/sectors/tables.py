@@ -4,10 +4,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.precision import in_float64
+from jaxfish.analysis.cohort_analysis.samples import by_pair
+from jaxfish.analysis.common.precision import in_float64
 from jaxfish.analysis.sectors.economy import Sales
 from jaxfish.analysis.sectors.ground import Ground
-from jaxfish.analysis.sectors.samples import by_pair
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.economics import cost_per_vessel
 from jaxfish.model.equilibrium import last_fuel_price

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxfish.analysis.outcome import SolverOutcome, first_failure
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.viability import viability
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.viability.evaluate import viability
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis import management
-from jaxfish.analysis.batches import check_members
-from jaxfish.analysis.choose import checked
-from jaxfish.analysis.freedom import Free, Space, control_space, ending_at
-from jaxfish.analysis.needs import check_argument, require_prices, whole
-from jaxfish.analysis.outcome import SolverOutcome, first_failure
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sampling import SEED
-from jaxfish.analysis.solver import SLACK, Smooth
-from jaxfish.analysis.strategies.scores import Measure
+from jaxfish.analysis.common import management
+from jaxfish.analysis.common.batches import check_members
+from jaxfish.analysis.common.checks import check_argument, require_prices, whole
+from jaxfish.analysis.common.controls import checked
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.sampling import SEED
+from jaxfish.analysis.common.scores import Measure
+from jaxfish.analysis.common.search_space import Free, Space, control_space, ending_at
+from jaxfish.analysis.common.solver import SLACK, Smooth
+from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.equilibrium.destination import long_term_optimum
 from jaxfish.analysis.strategies.search import Found, Search
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
-from jaxfish.analysis.targets.destination import long_term_optimum
-from jaxfish.analysis.trial import Trial
-from jaxfish.analysis.viability import Viability
+from jaxfish.analysis.viability.evaluate import Viability
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

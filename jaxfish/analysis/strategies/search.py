@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from scipy.special import logit
 
-from jaxfish.analysis.freedom import Space
-from jaxfish.analysis.outcome import SolverOutcome, outcome_of
-from jaxfish.analysis.parallel import in_parallel
-from jaxfish.analysis.sampling import sample, worst_year
-from jaxfish.analysis.solver import SLACK, Smooth, Solution, minimise, tidied
-from jaxfish.analysis.strategies import scores
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common import scores
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.parallel import in_parallel
+from jaxfish.analysis.common.sampling import sample, worst_year
+from jaxfish.analysis.common.search_space import Space
+from jaxfish.analysis.common.solver import SLACK, Smooth, Solution, minimise, tidied
+from jaxfish.analysis.common.specification import Trial
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import Controls
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.freedom import Space
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.outcome import SolverOutcome, first_failure
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.solver import Solution
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.search_space import Space
+from jaxfish.analysis.common.solver import Solution
 from jaxfish.analysis.strategies.search import Found, Search
-from jaxfish.analysis.viability import Viability, evaluate
+from jaxfish.analysis.viability.evaluate import Viability, evaluate
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.tables.columns import FRACTION

@@ -13,8 +13,8 @@ from jaxfish.cli.terminal import paragraph, say, table
 from jaxfish.words import figure
 
 if TYPE_CHECKING:
-    from jaxfish.analysis.sectors.codend import SelectionFit
-    from jaxfish.analysis.sectors.jones import CohortAnalysis
+    from jaxfish.analysis.cohort_analysis.jones import CohortAnalysis
+    from jaxfish.analysis.selectivity import SelectionFit
 
 Save = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the updated fishery here.")]
 _MOST_STOCKS = 3

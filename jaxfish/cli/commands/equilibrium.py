@@ -13,9 +13,9 @@ from jaxfish.cli.terminal import paragraph, table
 from jaxfish.words import figure, listed, money
 
 if TYPE_CHECKING:
-    from jaxfish.analysis.result import Result
-    from jaxfish.analysis.targets.equilibrium import Equilibrium
-    from jaxfish.analysis.targets.reference import ReferencePoints
+    from jaxfish.analysis.common.result import Result
+    from jaxfish.analysis.equilibrium.optimum import Equilibrium
+    from jaxfish.analysis.reference_points import ReferencePoints
 
 
 def register(app: typer.Typer) -> None:
@@ -73,7 +73,7 @@ def equilibrium(
         (sorting, min_sorting, max_sorting),
     )
     with analysing(source, out) as fishery:
-        from jaxfish.analysis.targets.aims import policy_terms
+        from jaxfish.analysis.equilibrium.aims import policy_terms
 
         freedoms: dict[str, Any] = {}
         if maximise or free or tie or flags.bounded:

@@ -16,7 +16,7 @@ from jaxfish.errors import InputError
 from jaxfish.words import money, percent
 
 if TYPE_CHECKING:
-    from jaxfish.analysis.result import Result
+    from jaxfish.analysis.common.result import Result
     from jaxfish.analysis.strategies.optimise import Strategy
     from jaxfish.model.fishery import Fishery
 

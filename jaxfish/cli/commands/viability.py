@@ -14,7 +14,7 @@ from jaxfish.errors import InputError
 from jaxfish.words import figure, money, percent
 
 if TYPE_CHECKING:
-    from jaxfish.analysis.viability import Viability
+    from jaxfish.analysis.viability.evaluate import Viability
 
 _MOST_ROWS = 20
 

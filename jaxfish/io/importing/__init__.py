@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxfish import limits
-from jaxfish.analysis.needs import check_argument, whole
+from jaxfish.analysis.common.checks import check_argument, whole
 from jaxfish.errors import InputError, choices
 from jaxfish.io.importing.assessment import F_MEANS
 from jaxfish.io.importing.averaging import Periods

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.batches import batch_size, check_members
-from jaxfish.analysis.needs import (
+from jaxfish.analysis.common.batches import batch_size, check_members
+from jaxfish.analysis.common.checks import (
     check_argument,
     managed_position,
     position,
     require_lengths,
 )
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery

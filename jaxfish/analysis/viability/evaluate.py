@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis import caveats, management
-from jaxfish.analysis.choose import controls_dict, controls_frame
-from jaxfish.analysis.needs import check_argument, whole
-from jaxfish.analysis.outcome import SolverOutcome, outcome_of
-from jaxfish.analysis.parallel import Progress
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sampling import SEED, Z95, Tally, sample, wilson, worst_year
-from jaxfish.analysis.strategies import scores
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common import management, scores
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.controls import controls_dict, controls_frame
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.parallel import Progress
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.sampling import SEED, Z95, Tally, sample, wilson, worst_year
+from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.viability import caveats
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.simulation import Management

@@ -7,18 +7,18 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis import usage
-from jaxfish.analysis.choose import checked
-from jaxfish.analysis.needs import (
+from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.checks import (
     check_argument,
     fbar_ages,
     has_mean_recruits,
     is_hockey_stick,
     require_prices,
 )
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.targets.setting import feeds_back, has_maturity, require_per_recruit
+from jaxfish.analysis.common.controls import checked
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.equilibrium.setting import feeds_back, has_maturity, require_per_recruit
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario

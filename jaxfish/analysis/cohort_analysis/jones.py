@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.bargaining import ByName, per_party
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.needs import chosen_stocks, position
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sectors.samples import Reconstruction, reconstruct
+from jaxfish.analysis.cohort_analysis.samples import Reconstruction, reconstruct
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.checks import chosen_stocks, position
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, choices
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.length.cohort import stepwise

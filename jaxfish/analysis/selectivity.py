@@ -8,11 +8,11 @@ import pandas as pd
 import scipy.optimize
 from scipy.special import expit, log_expit, xlogy
 
-from jaxfish.analysis.batches import require_single
-from jaxfish.analysis.left_out import unused
-from jaxfish.analysis.outcome import SolverOutcome, first_failure, outcome_of
-from jaxfish.analysis.precision import in_float64, to_host
-from jaxfish.analysis.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.batches import require_single
+from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, choices
 from jaxfish.model.fishery import Fishery
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.choose import adjustable, cells, make_controls, today
-from jaxfish.analysis.freedom import Space
-from jaxfish.analysis.needs import check_argument
-from jaxfish.analysis.outcome import SolverOutcome, first_failure
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.targets.search import find_optima
-from jaxfish.analysis.targets.setting import Goal, Setting
+from jaxfish.analysis.common.checks import check_argument
+from jaxfish.analysis.common.controls import adjustable, cells, make_controls, today
+from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.search_space import Space
+from jaxfish.analysis.equilibrium.search import find_optima
+from jaxfish.analysis.equilibrium.setting import Goal, Setting
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

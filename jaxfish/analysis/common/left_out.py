@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaxfish.analysis import usage
-from jaxfish.analysis.usage import columns
+from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.usage import columns
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import Gear
 from jaxfish.model.tables.columns import Rows

@@ -10,8 +10,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.choose import EVERY, by_name, cells, checked, today, unchanged
-from jaxfish.analysis.needs import check_argument
+from jaxfish.analysis.common.checks import check_argument
+from jaxfish.analysis.common.controls import EVERY, by_name, cells, checked, today, unchanged
 from jaxfish.errors import InputError
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis import choose
-from jaxfish.analysis.batches import check_members
-from jaxfish.analysis.freedom import Free, Space, variable
-from jaxfish.analysis.needs import check_argument, chosen_stocks
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common import controls as choose
+from jaxfish.analysis.common.batches import check_members
+from jaxfish.analysis.common.checks import check_argument, chosen_stocks
+from jaxfish.analysis.common.precision import to_host
+from jaxfish.analysis.common.search_space import Free, Space, variable
 from jaxfish.errors import InputError, InputWarning, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxfish.analysis.result import Result
+from jaxfish.analysis.common.result import Result
 
 P = ParamSpec("P")
 T = TypeVar("T")

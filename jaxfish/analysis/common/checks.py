@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis.batches import require_single
+from jaxfish.analysis.common.batches import require_single
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import Range

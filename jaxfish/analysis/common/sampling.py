@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool
 
-from jaxfish.analysis.needs import whole
-from jaxfish.analysis.parallel import Progress, in_parallel, wide_jit
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common.checks import whole
+from jaxfish.analysis.common.parallel import Progress, in_parallel, wide_jit
+from jaxfish.analysis.common.specification import Trial
 from jaxfish.errors import NumericalError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls

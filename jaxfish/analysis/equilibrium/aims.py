@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis.choose import adjustable, by_stock, today
-from jaxfish.analysis.freedom import Free
-from jaxfish.analysis.needs import is_hockey_stick, require, require_prices
-from jaxfish.analysis.targets.curves import largest_landings
-from jaxfish.analysis.targets.setting import Goal, Setting
+from jaxfish.analysis.common.checks import is_hockey_stick, require, require_prices
+from jaxfish.analysis.common.controls import adjustable, by_stock, today
+from jaxfish.analysis.common.search_space import Free
+from jaxfish.analysis.equilibrium.curves import largest_landings
+from jaxfish.analysis.equilibrium.setting import Goal, Setting
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

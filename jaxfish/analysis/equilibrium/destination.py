@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis.freedom import Free, control_space
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.precision import to_host
-from jaxfish.analysis.targets.aims import goal_of
-from jaxfish.analysis.targets.search import find_optima
-from jaxfish.analysis.targets.setting import Setting
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.precision import to_host
+from jaxfish.analysis.common.search_space import Free, control_space
+from jaxfish.analysis.equilibrium.aims import goal_of
+from jaxfish.analysis.equilibrium.search import find_optima
+from jaxfish.analysis.equilibrium.setting import Setting
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import final

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import scipy.optimize
 
-from jaxfish.analysis.left_out import is_given, left_out
-from jaxfish.analysis.needs import require
+from jaxfish.analysis.common.checks import require
+from jaxfish.analysis.common.left_out import is_given, left_out
 from jaxfish.errors import InputError, MissingInputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import age_at_length, mean_weight

@@ -11,16 +11,16 @@ import numpy as np
 from jaxtyping import Bool
 
 from jaxfish import limits
-from jaxfish.analysis.batches import batch_size, check_members, member
-from jaxfish.analysis.needs import (
+from jaxfish.analysis.common.batches import batch_size, check_members, member
+from jaxfish.analysis.common.checks import (
     check_argument,
     chosen_fleets,
     chosen_stocks,
     require_projection,
     whole,
 )
-from jaxfish.analysis.parallel import cores
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.parallel import cores
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis import usage
 from jaxfish.analysis.advice.targets import remarks_on_rule
-from jaxfish.analysis.trial import DEFAULT_DISCOUNT, Trial
+from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Trial
 from jaxfish.model.controls import Controls
 from jaxfish.model.harvest_rules import HarvestRule
 from jaxfish.model.projection.closed_loop import Feedback

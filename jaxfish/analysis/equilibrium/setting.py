@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxfish.analysis.needs import (
+from jaxfish.analysis.common.checks import (
     fbar_ages,
     has_mean_recruits,
     is_hockey_stick,
@@ -18,7 +18,7 @@ from jaxfish.analysis.needs import (
     require_fishing,
     require_recruitment,
 )
-from jaxfish.analysis.precision import to_host
+from jaxfish.analysis.common.precision import to_host
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 import optimistix as optx
 
-from jaxfish.analysis.freedom import Space, place
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.parallel import in_parallel, wide_jit
-from jaxfish.analysis.solver import SLACK, Solution, minimise, tidied
-from jaxfish.analysis.targets.setting import Goal
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.parallel import in_parallel, wide_jit
+from jaxfish.analysis.common.search_space import Space, place
+from jaxfish.analysis.common.solver import SLACK, Solution, minimise, tidied
+from jaxfish.analysis.equilibrium.setting import Goal
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from jaxfish.analysis.outcome import SolverOutcome
+from jaxfish.analysis.common.outcome import SolverOutcome
 
 # Returns a value and its gradient; for several constraints, a vector and its Jacobian.
 Smooth = Callable[[np.ndarray], tuple[Any, np.ndarray]]

@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.choose import checked, controls_frame, today
-from jaxfish.analysis.inputs import over_ages, ranked, relative_slopes
-from jaxfish.analysis.needs import check_argument, require_fishing, whole
-from jaxfish.analysis.outcome import SolverOutcome
-from jaxfish.analysis.precision import in_float64
-from jaxfish.analysis.result import Plots, Result, Tables, records
-from jaxfish.analysis.sampling import SEED
-from jaxfish.analysis.strategies import scores
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common import scores
+from jaxfish.analysis.common.checks import check_argument, require_fishing, whole
+from jaxfish.analysis.common.controls import checked, controls_frame, today
+from jaxfish.analysis.common.elasticities import over_ages, ranked, relative_slopes
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.sampling import SEED
+from jaxfish.analysis.common.specification import Trial
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery

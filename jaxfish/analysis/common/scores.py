@@ -11,8 +11,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jaxfish.analysis.parallel import wide_jit
-from jaxfish.analysis.trial import Trial
+from jaxfish.analysis.common.parallel import wide_jit
+from jaxfish.analysis.common.specification import Trial
 from jaxfish.model.arrays import Array
 from jaxfish.model.projection.blocks import Blocks
 from jaxfish.model.projection.draws import unpack

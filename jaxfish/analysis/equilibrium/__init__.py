@@ -1,0 +1,1 @@
+"""Long-term targets: equilibria and their optima."""

@@ -1,1 +1,0 @@
-"""Long-term targets: equilibria, their optima, and reference points."""

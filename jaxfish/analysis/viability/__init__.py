@@ -1,0 +1,1 @@
+"""The risk to stocks and fleets under given management."""
