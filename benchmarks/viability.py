@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import jaxfish
 from jaxfish.analysis.common.parallel import in_parallel, wide_jit
 from jaxfish.analysis.common.sampling import tally
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.examples import example_folders
 from jaxfish.model.projection.open_loop import block_size
 
@@ -85,7 +85,7 @@ def kernel():
     normals = np.random.default_rng(0).standard_normal(shape, np.float32)
     on_device = [jax.device_put(jaxfish.Draws(*normals[:, piece])) for piece in range(pieces)]
     for_c = np.moveaxis(normals.reshape(*shape[:-1], -1, LANES), -2, 3).copy()
-    trial, c_kernel = jax.device_put(Trial.of(BISCAY, 20, None, 0.04)), _compile_c()
+    trial, c_kernel = jax.device_put(Specification.of(BISCAY, 20, None, 0.04)), _compile_c()
 
     @wide_jit
     def piece(trial, draws):

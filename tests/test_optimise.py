@@ -10,7 +10,7 @@ import jaxfish
 from jaxfish import Free
 from jaxfish.analysis.common import scores
 from jaxfish.analysis.common.sampling import sample
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from tests import reference
 from tests.fisheries import risky_tables, write_tables
 
@@ -42,7 +42,7 @@ def test_smoothed_probability_and_gradient_match_numpy():
         profits = paths["profit"] / (effort * fleets["vessels"] * cost).to_numpy()
         return expit(np.minimum(stocks.min((1, 2)), profits.min((1, 2))) / 0.05).mean()
 
-    inputs = jax.device_put((Trial.of(fishery, 8, None, 0.04), np.int64(0)))
+    inputs = jax.device_put((Specification.of(fishery, 8, None, 0.04), np.int64(0)))
     value, slope = scores.probability_and_gradient(
         jaxfish.Controls(effort), *inputs, 1000, 0.05, 1000
     )
@@ -54,7 +54,7 @@ def test_smoothed_probability_and_gradient_match_numpy():
 @pytest.mark.parametrize(("seed", "risk"), [(0, 0.1), (2, 0.8), (3, 1.6)])
 def test_at_least_as_good_as_differential_evolution(seed, risk):
     fishery = jaxfish.read_fishery(risky_tables(seed, risk))
-    trial = Trial.of(fishery, 8, None, 0.04)
+    trial = Specification.of(fishery, 8, None, 0.04)
 
     def evolved(score):
         def loss(effort):

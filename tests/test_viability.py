@@ -10,12 +10,12 @@ from scipy import stats
 
 import jaxfish
 from jaxfish.analysis.common import sampling
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from tests.fisheries import example_tables, random_tables
 
 
 def test_block_size_and_chunking_change_nothing(biscay, monkeypatch):
-    trial = Trial.of(biscay, 20, None, 0.04)
+    trial = Specification.of(biscay, 20, None, 0.04)
     counts, *npv = sampling.sample(trial, jaxfish.Controls(), 3001, 4)
     monkeypatch.setattr(sampling, "_WORK_PER_CALL", 1)
     seen = []

@@ -24,7 +24,13 @@ from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.equilibrium import final
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.reference_points import HIGHEST_FBAR, POINTS, Curves, Pattern, solve_points
+from jaxfish.model.reference_points import (
+    HIGHEST_FBAR,
+    POINTS,
+    EquilibriumAtF,
+    Pattern,
+    solve_points,
+)
 from jaxfish.model.roots import bisect
 from jaxfish.model.tables.columns import NON_NEGATIVE, Range
 from jaxfish.words import listed
@@ -52,7 +58,7 @@ def _solve(
 
 
 @jax.jit
-def _curves(pattern: Pattern, levels: Any) -> tuple[Curves, Any]:
+def _curves(pattern: Pattern, levels: Any) -> tuple[EquilibriumAtF, Any]:
     return jax.lax.map(pattern.at, levels), pattern.unfished_ssb_per_recruit()
 
 

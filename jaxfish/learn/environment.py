@@ -16,7 +16,7 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection.closed_loop import Errors, Observation, Situation, World
+from jaxfish.model.projection.closed_loop import Errors, Observation, OperatingModel, OperatingState
 from jaxfish.model.projection.draws import Draws, block_draws, stream
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
@@ -26,7 +26,7 @@ from jaxfish.model.tables.columns import NON_NEGATIVE
 class Episode(eqx.Module):
     """The state of an `Environment`. It carries its own random stream."""
 
-    situation: Situation
+    situation: OperatingState
     seed: UInt32[Array, " 2"]
     draws: Draws
 
@@ -104,10 +104,10 @@ class Environment(eqx.Module):
         return self.features.size
 
     @property
-    def _world(self) -> World:
-        return World(self.fishery, self.errors, self.scenario)
+    def _world(self) -> OperatingModel:
+        return OperatingModel(self.fishery, self.errors, self.scenario)
 
-    def _begin(self, situation: Situation, seed: Array) -> tuple[Episode, Array]:
+    def _begin(self, situation: OperatingState, seed: Array) -> tuple[Episode, Array]:
         index, year = jnp.zeros(1, jnp.uint32), situation.state.year
         draws = jax.tree.map(jnp.ravel, block_draws(self.fishery, seed, index, 1, self.noisy, year))
         episode = Episode(situation, seed, draws)

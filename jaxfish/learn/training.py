@@ -21,7 +21,7 @@ from jaxfish.analysis.common.parallel import Progress
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.common.sampling import SEED
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.analysis.viability.evaluate import Viability, evaluate
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
@@ -85,15 +85,15 @@ class Training(Result):
         from jaxfish.plots.strategies import training_plot
 
         return training_plot(
-            self._history, self.confidence, self.viability._trial.fishery.about.currency
+            self._history, self.confidence, self.viability._spec.fishery.about.currency
         )
 
 
-def _judge(inputs: tuple[Any, Trial], noise: Any) -> tuple[Any, Any, Any, Any]:
-    plan, trial = inputs
-    criteria, outcomes = trial.criteria(), plan.outcomes(noise, trial.discount, trial.exempt)
-    safe = outcomes.safe(trial.fishery.stocks.safe_ssb_t) | ~trial.stocks[None]
-    viable = safe.all(axis=1) & (outcomes.solvent() | ~trial.fleets[None]).all(axis=1)
+def _judge(inputs: tuple[Any, Specification], noise: Any) -> tuple[Any, Any, Any, Any]:
+    plan, spec = inputs
+    criteria, outcomes = spec.criteria(), plan.outcomes(noise, spec.discount, spec.exempt)
+    safe = outcomes.safe(spec.fishery.stocks.safe_ssb_t) | ~spec.stocks[None]
+    viable = safe.all(axis=1) & (outcomes.solvent() | ~spec.fleets[None]).all(axis=1)
     lowest = jnp.where(criteria.exempt[None], jnp.inf, outcomes.ssb_t).min(axis=1)
     margins = criteria.margins(eqx.tree_at(lambda own: own.lowest_ssb_t, outcomes, lowest))
     unsolved = 0 * outcomes.npv if outcomes.quota is None else outcomes.quota["unsolved"]
@@ -104,7 +104,7 @@ def _judge(inputs: tuple[Any, Trial], noise: Any) -> tuple[Any, Any, Any, Any]:
 def _update(
     feedback: Feedback,
     memory: Any,
-    trial: Trial,
+    spec: Specification,
     numbers: tuple[Any, Any, Any],
     optimiser: optax.GradientTransformation,
     trajectories: int,
@@ -121,7 +121,7 @@ def _update(
 
     def loss(own: Any) -> tuple[Any, Any]:
         npv, margin, viable, unsolved = scores.gathered(
-            _judge, with_weights(own), trial, seed, trajectories
+            _judge, with_weights(own), spec, seed, trajectories
         )
         # The logarithm keeps a slope even when no trajectory is near to viable.
         safety = jax.nn.logsumexp(jax.nn.log_sigmoid(margin / _WIDTH)) - math.log(len(margin))
@@ -144,12 +144,12 @@ def _adam(learning_rate: float, steps: int) -> optax.GradientTransformation:
 
 
 @jax.jit
-def _landed_value(trial: Trial) -> Any:
+def _landed_value(spec: Specification) -> Any:
     """Today's sales, kept up over the horizon: a scale for NPV that cannot be near zero."""
-    fishery = trial.fishery
+    fishery = spec.fishery
     year = step(fishery, initial_state(fishery))[1]
     sales = 1000 * year.price_per_kg @ fishery.of_managed(year.landings_t).sum(axis=1)
-    return jnp.maximum(sales, 1.0) * discount_factors(trial.discount, trial.years).sum()
+    return jnp.maximum(sales, 1.0) * discount_factors(spec.discount, spec.years).sum()
 
 
 @in_float64
@@ -192,33 +192,33 @@ def train(
             again, from `seed + 1`, on which it is reported.
         progress: Called after each step with the steps done and their total.
     """
-    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
-    check_members(trial.whole, require_prices)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    check_members(spec.whole, require_prices)
     _check(confidence, penalty, learning_rate, optimiser)
     check_argument("steps", steps, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
-    feedback = management.checked(trial.whole, policy)
+    feedback = management.checked(spec.whole, policy)
     weights = eqx.filter(getattr(feedback, "held", None), eqx.is_inexact_array)
     if not isinstance(feedback, Feedback) or not jax.tree.leaves(weights):
         raise InputError("The policy has no arrays to train. For plain controls, use optimise.")
     if isinstance(feedback.policy, HarvestRule):
         raise InputError("A harvest rule's parameters have bounds to keep. Tune it with optimise.")
-    trial.check_memory(feedback)
+    spec.check_memory(feedback)
     limits.check_memory(
-        4 * trajectories * years * len(trial.stocks), "Training", "Use fewer trajectories."
+        4 * trajectories * years * len(spec.stocks), "Training", "Use fewer trajectories."
     )
 
     # A handful of levels can take far longer steps than a network's weights.
     usual_rate = 0.1 if isinstance(feedback.policy, ConstantPolicy | RampPolicy) else 0.01
     optimiser = optimiser or _adam(learning_rate or usual_rate, int(steps))
-    feedback, memory, placed = trial.placed((feedback, optimiser.init(weights), trial))
+    feedback, memory, placed = spec.placed((feedback, optimiser.init(weights), spec))
     weight = 0.05 if confidence else float(penalty or 0)
     aim = (confidence or 0) + math.sqrt(
         (confidence or 0) * (1 - (confidence or 0)) / check_trajectories
     )
-    scale, history, candidates = float(_landed_value(trial)), [], []
+    scale, history, candidates = float(_landed_value(spec)), [], []
     all_solved = True
     had_gradient = False
     checkpoints = set(np.linspace(0.55 * steps, steps, _CHECKPOINTS).round().clip(1))
@@ -246,7 +246,7 @@ def train(
         if done == steps or (confidence and done in checkpoints):
             own = to_host(feedback)
             candidates.append(
-                (own, evaluate(trial, own, check_trajectories, seed) if confidence else None)
+                (own, evaluate(spec, own, check_trajectories, seed) if confidence else None)
             )
         if progress:
             progress(done, int(steps))
@@ -254,7 +254,7 @@ def train(
     best, checked = max(
         candidates, key=lambda pair: (min(pair[1].p_viable, aim), pair[1].npv) if pair[1] else ()
     )
-    unseen = evaluate(trial, best, check_trajectories, (seed + 1) % 2**31)
+    unseen = evaluate(spec, best, check_trajectories, (seed + 1) % 2**31)
     confident = checked is None or checked.p_viable >= (confidence or 0)
     outcomes = [
         unseen.outcome,

@@ -8,8 +8,8 @@ from jaxfish.errors import InputError, choices
 from jaxfish.model.arrays import Array, filled, spread
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.functions import Held
-from jaxfish.model.mortality import PerFish, per_fish
+from jaxfish.model.functions import PytreeCallable
+from jaxfish.model.mortality import BaranovTerms, baranov_under
 
 KG_PER_TONNE = 1000.0
 # A flexible price would be infinite at zero landings, so it stops rising at 1% of the reference.
@@ -23,7 +23,7 @@ class Market(eqx.Module):
     sd: Float[Array, " stock"]
     flexibility: Float[Array, " stock"] | None
     reference_t: Float[Array, " stock"] | None
-    curve: Held | None
+    curve: PytreeCallable | None
 
     def __init__(self, fishery: Fishery) -> None:
         stocks = fishery.stocks
@@ -32,7 +32,7 @@ class Market(eqx.Module):
         self.sd, self.flexibility = stocks.price_sd_per_kg, stocks.price_flexibility
         self.reference_t, self.curve = None, fishery.price_curve
         if self.flexibility is not None:
-            today = per_fish(fishery, Controls())
+            today = baranov_under(fishery, Controls())
             numbers = filled(fishery.at_age("numbers_thousands"), 0.0)
             landed = today.landings(numbers).sum(axis=1)
             self.reference_t = filled(stocks.reference_landings_t, landed)
@@ -53,7 +53,7 @@ class Market(eqx.Module):
         return price * jnp.maximum(supply, _LOWEST_SUPPLY) ** -spread(self.flexibility, draw)
 
 
-def sales_per_fish(fishery: Fishery, fish: PerFish) -> Float[Array, "stock fleet age"]:
+def sales_per_fish(fishery: Fishery, fish: BaranovTerms) -> Float[Array, "stock fleet age"]:
     """Income per unit of effort and exposure, from a thousand fish at a price of 1 per kg."""
     return KG_PER_TONNE * fish.landing_kg * fishery.biology.price_coefficient[:, None, :]
 
@@ -78,7 +78,7 @@ def cost_per_vessel(
     return fishery.of_managed(per_day * fleets.days_per_vessel + fleets.fixed_cost_per_vessel)
 
 
-def balance_per_vessel(
+def other_income_less_costs(
     fishery: Fishery, fuel_price_per_l: Float[Array, ""]
 ) -> Float[Array, " managed"]:
     """Profit of a vessel that lands nothing of the modelled stocks."""

@@ -8,18 +8,23 @@ from jaxtyping import Bool, Float, Int
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
-from jaxfish.model.economics import balance_per_vessel, fuel_price, fuel_scenario, sales_per_fish
+from jaxfish.model.economics import (
+    fuel_price,
+    fuel_scenario,
+    other_income_less_costs,
+    sales_per_fish,
+)
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import PerFish, per_fish
+from jaxfish.model.mortality import BaranovTerms, baranov_under
 from jaxfish.model.recruitment import Recruitment
-from jaxfish.model.step import Nature, Rates, State, Year, full_year, grow_older
+from jaxfish.model.step import RecruitmentAndPrices, State, Year, YearRates, full_year, grow_older
 
 # A plus group that never dies would be infinite.
 _LEAST_MORTALITY = 1e-6
 _FOREVER = 10**6
 
 
-def per_recruit(fishery: Fishery, fish: PerFish) -> Float[Array, "stock age"]:
+def per_recruit(fishery: Fishery, fish: BaranovTerms) -> Float[Array, "stock age"]:
     """Numbers at age for one recruit a year."""
     biology = fishery.biology
     total = fishery.at_age("natural_mortality") + fish.fishing_mortality
@@ -60,14 +65,14 @@ def constant_recruits(fishery: Fishery, rules: Recruitment) -> Float[Array, " st
     """The mean recruitment, or for a curve without one, its balance at today's controls."""
     if set(rules.stocks.recruitment_rule) == {"hockey_stick"}:
         return rules.mean
-    today = per_fish(fishery, Controls())
+    today = baranov_under(fishery, Controls())
     spawning_kg = jnp.sum(per_recruit(fishery, today) * today.spawning_kg, axis=1)
     balance = jnp.maximum(sustained_recruits(rules, spawning_kg), 0.0)
     return jnp.where(rules.mean > 0, rules.mean, balance)
 
 
 def is_stable(
-    fishery: Fishery, fish: PerFish, ssb_t: Float[Array, " stock"]
+    fishery: Fishery, fish: BaranovTerms, ssb_t: Float[Array, " stock"]
 ) -> Bool[Array, " stock"]:
     """Whether a small disturbance of the equilibrium at this SSB dies away.
 
@@ -75,13 +80,15 @@ def is_stable(
     """
     if "ricker" not in fishery.stocks.recruitment_rule:
         return jnp.ones(len(ssb_t), bool)
-    nature = Nature(fishery)
+    nature = RecruitmentAndPrices(fishery)
     slope = jax.jvp(nature.recruitment.recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
 
     # A stock's Leslie matrix takes this year's disturbance of numbers at age to next year's.
     stocks, ages = fish.survival.shape
     one_fish = jnp.broadcast_to(jnp.eye(ages), (stocks, ages, ages))
-    leslie = grow_older(nature, Rates(fishery, fish), one_fish, slope[:, None] * fish.spawning_kg)
+    leslie = grow_older(
+        nature, YearRates(fishery, fish), one_fish, slope[:, None] * fish.spawning_kg
+    )
 
     # The disturbance dies away if a high power of that matrix is small. Squaring finds the power
     # on any device, which an eigenvalue solver does not. Its size is kept apart, as a logarithm.
@@ -122,7 +129,7 @@ class SteadyState(eqx.Module):
 
 
 def settle(
-    fishery: Fishery, fish: PerFish, scenario: Int[Array, ""] | int, recruitment: str
+    fishery: Fishery, fish: BaranovTerms, scenario: Int[Array, ""] | int, recruitment: str
 ) -> SteadyState:
     """`steady_state`, given the fate of a fish.
 
@@ -131,7 +138,7 @@ def settle(
     """
     if fishery.recruitment_curve is not None and recruitment != "constant":
         raise InputError("Your own recruitment curve has no closed-form equilibrium. Use project.")
-    nature, survivors = Nature(fishery), per_recruit(fishery, fish)
+    nature, survivors = RecruitmentAndPrices(fishery), per_recruit(fishery, fish)
     rules, spawning = nature.recruitment, jnp.sum(survivors * fish.spawning_kg, axis=1)
     if recruitment == "constant":
         recruits = constant_recruits(fishery, rules)
@@ -141,8 +148,8 @@ def settle(
         recruits = jnp.where(replacement(rules, spawning) >= 1, recruits, 0.0)
     numbers = recruits[:, None] * survivors
     state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning))
-    balance = balance_per_vessel(fishery, last_fuel_price(fishery, scenario))
-    _, year = full_year(nature, Rates(fishery, fish), balance, state, None)
+    balance = other_income_less_costs(fishery, last_fuel_price(fishery, scenario))
+    _, year = full_year(nature, YearRates(fishery, fish), balance, state, None)
     sales = fish.total(sales_per_fish(fishery, fish), numbers)
     revenue = year.price_per_kg[:, None] * sales
     resident = jnp.array(fishery.stocks.resident)[:, None]
@@ -188,5 +195,5 @@ def steady_state(
     """
     if controls is not None:
         controls.check_shapes(fishery)
-    fish, scenario = per_fish(fishery, final(controls)), fuel_scenario(fishery, fuel)
+    fish, scenario = baranov_under(fishery, final(controls)), fuel_scenario(fishery, fuel)
     return settle(fishery, fish, scenario, "constant" if constant_recruitment else "rule")

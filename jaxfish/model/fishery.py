@@ -10,7 +10,7 @@ from jaxtyping import Float, Shaped
 
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
-from jaxfish.model.functions import Held
+from jaxfish.model.functions import PytreeCallable
 from jaxfish.model.gear import Gear
 from jaxfish.model.growth import length_at_age
 from jaxfish.model.tables.columns import Table
@@ -68,8 +68,8 @@ class Fishery(eqx.Module):
     metiers: Metiers | None = None
     metier_catches: MetierCatches | None = None
     past_f: PastF | None = None
-    recruitment_curve: Held | None = None
-    price_curve: Held | None = None
+    recruitment_curve: PytreeCallable | None = None
+    price_curve: PytreeCallable | None = None
     about: About = eqx.field(static=True, default=About())
 
     @property
@@ -147,7 +147,7 @@ class Fishery(eqx.Module):
         """
         own = {"recruitment_curve": recruitment, "price_curve": price}
         held: dict[str, Any] = {
-            name: Held(curve) for name, curve in own.items() if curve is not None
+            name: PytreeCallable(curve) for name, curve in own.items() if curve is not None
         }
         return dataclasses.replace(self, **held)
 

@@ -11,7 +11,7 @@ from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 
 
-class Held(eqx.Module):
+class PytreeCallable(eqx.Module):
     """A callable whose arrays are leaves, and whose other parts are static."""
 
     arrays: Any

@@ -11,7 +11,7 @@ from jaxfish.errors import InputError, choices
 from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import Capture, PerFish, capture, fate, fbar, mean_survival
+from jaxfish.model.mortality import BaranovTerms, Capture, baranov, capture, fbar, mean_survival
 from jaxfish.model.projection.closed_loop import Observation
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.roots import newton
@@ -19,10 +19,10 @@ from jaxfish.model.roots import newton
 BELOW_BLIM = ("slope", "zero")
 
 
-def scaled(fishery: Fishery, caught: Capture, multiplier: Float[Array, " stock"]) -> PerFish:
+def scaled(fishery: Fishery, caught: Capture, multiplier: Float[Array, " stock"]) -> BaranovTerms:
     """The fate of a fish when every fleet's F on each stock is multiplied."""
     pattern = dataclasses.replace(caught, rate=caught.rate * multiplier[:, None, None])
-    return fate(fishery, pattern, jnp.ones(caught.rate.shape[1]))
+    return baranov(fishery, pattern, jnp.ones(caught.rate.shape[1]))
 
 
 def catch_at_f(
@@ -32,7 +32,7 @@ def catch_at_f(
     level: Float[Array, " stock"],
 ) -> Float[Array, " stock"]:
     """Tonnes caught at an Fbar of `level`: `scaled`, summed over fleets before it is scaled."""
-    today = fate(fishery, caught, jnp.ones(caught.rate.shape[1]))
+    today = baranov(fishery, caught, jnp.ones(caught.rate.shape[1]))
     current = fbar(fishery, today.fishing_mortality)
     multiplier = level / jnp.where(current > 0, current, jnp.inf)
     total = fishery.at_age("natural_mortality") + multiplier[:, None] * today.fishing_mortality
@@ -55,8 +55,8 @@ def advised_f(
     fishery is closed where this is below `closed_below_t`.
     """
     fleets = caught.rate.shape[1]
-    unfished_t = numbers * fate(fishery, caught, jnp.zeros(fleets)).spawning_kg
-    deaths = fate(fishery, caught, jnp.ones(fleets)).fishing_mortality
+    unfished_t = numbers * baranov(fishery, caught, jnp.zeros(fleets)).spawning_kg
+    deaths = baranov(fishery, caught, jnp.ones(fleets)).fishing_mortality
     current = fbar(fishery, deaths)
     # Deaths before spawning, at age, for each unit of Fbar.
     early = fishery.at_age("f_before_spawning") * deaths

@@ -62,7 +62,7 @@ def capture(fishery: Fishery, controls: Controls) -> Capture:
     return Capture(rate, kept, lethal_fraction(kept, gear.discard_survival))
 
 
-class PerFish(eqx.Module):
+class BaranovTerms(eqx.Module):
     """The fate over one year of a fish alive at its start.
 
     Baranov's catch is effort x rate x exposure, and is held as those factors: the rates do not
@@ -106,7 +106,7 @@ class PerFish(eqx.Module):
         return self.total(self.discarding_kg, numbers)
 
 
-def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> PerFish:
+def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> BaranovTerms:
     """Survival, spawning and Baranov catch when all fleets fish together at `effort`."""
     biology = fishery.biology
     natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
@@ -122,7 +122,7 @@ def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> P
     )
     landed_weight = filled(biology.landings_weight_kg, weight)[:, None, :]
     discarded_weight = filled(biology.discards_weight_kg, weight)[:, None, :]
-    return PerFish(
+    return BaranovTerms(
         effort=effort,
         fishing_mortality=fishing,
         survival=survival,
@@ -133,9 +133,9 @@ def fate(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> P
     )
 
 
-def per_fish(fishery: Fishery, controls: Controls) -> PerFish:
+def baranov_under(fishery: Fishery, controls: Controls) -> BaranovTerms:
     """The fate of one fish under constant controls."""
-    return fate(fishery, capture(fishery, controls), fleet_effort(fishery, controls))
+    return baranov(fishery, capture(fishery, controls), fleet_effort(fishery, controls))
 
 
 def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array, "stock ..."]:

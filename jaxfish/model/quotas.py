@@ -18,7 +18,7 @@ from jaxfish.model.arrays import Array, filled, given, spread
 from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.fixed_point import fixed_point, tolerance
-from jaxfish.model.mortality import Capture, PerFish, fate, mean_survival, per_fish
+from jaxfish.model.mortality import BaranovTerms, Capture, baranov, baranov_under, mean_survival
 
 OVER_QUOTA = ("stop", "discard")
 DEFAULT_CAP = 2.0
@@ -71,7 +71,7 @@ class QuotaUse(eqx.Module):
 
 def default_shares(fishery: Fishery) -> Float[Array, "stock fleet"]:
     """The `quota_shares` table for the stocks in it, and the first year's catches for the rest."""
-    today, numbers = per_fish(fishery, Controls()), fishery.at_age("numbers_thousands")
+    today, numbers = baranov_under(fishery, Controls()), fishery.at_age("numbers_thousands")
     catch = today.landings(numbers) + today.discards(numbers)
     total = catch.sum(axis=1, keepdims=True)
     shares = catch / jnp.where(total > 0, total, 1.0)
@@ -111,7 +111,7 @@ def meet_quotas(
     rule: str | Float[Array, "stock managed"],
     otherwise: Float[Array, " managed"] | None = None,
     start: Float[Array, " managed"] | None = None,
-) -> tuple[PerFish, QuotaUse]:
+) -> tuple[BaranovTerms, QuotaUse]:
     """Solve for every managed fleet's effort at once.
 
     `rule` picks among the efforts that would use up each quota: "min", "max", or a mean with
@@ -119,7 +119,7 @@ def meet_quotas(
     """
     tac, share, limited = filled(tac_t, 0.0), fishery.of_managed(shares), given(tac_t)[:, None]
     quota = tac[:, None] * share
-    idle = fate(fishery, caught, fleet_effort(fishery, Controls(0 * jnp.ones(len(cap)))))
+    idle = baranov(fishery, caught, fleet_effort(fishery, Controls(0 * jnp.ones(len(cap)))))
     catch_kg = idle.landing_kg + idle.discarding_kg
     catch_kg, deaths = (
         fishery.of_managed(rate.swapaxes(1, 2)) for rate in (catch_kg, caught.rate * caught.lethal)
@@ -140,7 +140,7 @@ def meet_quotas(
         jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start),
     )
     effort = jnp.where(effort < _SHUT**-0.5, 0.0, effort)
-    fish = fate(fishery, caught, fleet_effort(fishery, Controls(effort)))
+    fish = baranov(fishery, caught, fleet_effort(fishery, Controls(effort)))
     left = quota - jnp.einsum("sam,sa->sm", catch_kg, fish.exposure * numbers) * effort[None]
     choke = catches & limited & (jnp.abs(left) <= 30 * tolerance(effort.dtype) * quota)
     left = jnp.where(limited & ~choke, left, 0.0)
@@ -154,7 +154,7 @@ def fish_under(
     quotas: Quotas,
     controls: Controls,
     start: Float[Array, " managed"] | None = None,
-) -> tuple[PerFish, QuotaUse]:
+) -> tuple[BaranovTerms, QuotaUse]:
     """The fate of a fish in a year with these quotas, whose constant `controls` are given."""
     shares = default_shares(fishery) if quotas.shares is None else quotas.shares
     usual = jnp.ones(len(fishery.managed))

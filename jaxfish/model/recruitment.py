@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxfish.model.arrays import Array, filled, spread
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.functions import Held
+from jaxfish.model.functions import PytreeCallable
 from jaxfish.model.projection.draws import stock_slots
 from jaxfish.model.tables.core import Stocks
 
@@ -26,7 +26,7 @@ class Recruitment(eqx.Module):
     stocks: Stocks
     mean: Float[Array, " stock"]
     log_sd: Float[Array, " stock"]
-    curve: Held | None
+    curve: PytreeCallable | None
     history_years: tuple[int, ...] = eqx.field(static=True)
     sorted_history: Float[Array, "stock history"] | None
     mixing: Float[Array, "2 stock stock"] | None

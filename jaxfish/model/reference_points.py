@@ -25,16 +25,16 @@ from jaxfish.model.equilibrium import (
     sustained_recruits,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import Capture, PerFish, capture, fate, fbar, per_fish
+from jaxfish.model.mortality import BaranovTerms, Capture, baranov, baranov_under, capture, fbar
 from jaxfish.model.roots import bisect
-from jaxfish.model.step import Nature, Rates
+from jaxfish.model.step import RecruitmentAndPrices, YearRates
 
 POINTS = ("fmax", "f01", "fspr", "fmsy", "fcrash", "fmey")
 # A point beyond this Fbar is of no use to anyone, and counts as not existing.
 HIGHEST_FBAR = 10.0
 
 
-class Curves(eqx.Module):
+class EquilibriumAtF(eqx.Module):
     """Each stock's equilibrium at one level of fishing. Per-recruit weights are in kg."""
 
     landings_per_recruit: Float[Array, "... stock"]
@@ -80,7 +80,7 @@ class Pattern(eqx.Module):
         self.other_fbar = jnp.sum(by_fleet * ~self.scaled[None, :], axis=1)
 
         # A fleet's costs are shared between stocks as its income is in today's equilibrium.
-        today = settle(fishery, per_fish(fishery, Controls()), scenario, "above_blim")
+        today = settle(fishery, baranov_under(fishery, Controls()), scenario, "above_blim")
         revenue = fishery.of_managed(today.revenue)
         vessels = today.year.vessels
         income = revenue.sum(axis=0) + vessels * other_income_per_vessel(fishery)
@@ -92,31 +92,31 @@ class Pattern(eqx.Module):
         """What the scaled fleets' F is multiplied by at this level."""
         return level / jnp.where(self.scaled_fbar > 0, self.scaled_fbar, 1.0)
 
-    def fish(self, level: Float[Array, " stock"]) -> PerFish:
+    def fish(self, level: Float[Array, " stock"]) -> BaranovTerms:
         """The fate of a fish at this level."""
         factor = jnp.where(self.scaled[None, :], self.multiplier(level)[:, None], 1.0)
         caught = dataclasses.replace(self.caught, rate=self.caught.rate * factor[..., None])
-        return fate(self.fishery, caught, self.effort)
+        return baranov(self.fishery, caught, self.effort)
 
     def unfished_ssb_per_recruit(self) -> Float[Array, " stock"]:
         """In kg, with no fleet fishing at all."""
-        fish = fate(self.fishery, self.caught, jnp.zeros_like(self.effort))
+        fish = baranov(self.fishery, self.caught, jnp.zeros_like(self.effort))
         return jnp.sum(per_recruit(self.fishery, fish) * fish.spawning_kg, axis=1)
 
-    def at(self, level: Float[Array, " stock"]) -> Curves:
+    def at(self, level: Float[Array, " stock"]) -> EquilibriumAtF:
         """The equilibrium at these levels, continued smoothly past a collapse."""
         fishery = self.fishery
-        nature = Nature(fishery)
+        nature = RecruitmentAndPrices(fishery)
         fish = self.fish(level)
         survivors = per_recruit(fishery, fish)
         landed = fish.landings(survivors).sum(axis=1)
         discarded = fish.discards(survivors).sum(axis=1)
         spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
         recruits = sustained_recruits(nature.recruitment, spawning)
-        per_exposure = Rates(fishery, fish).earnings.reshape(survivors.shape)
+        per_exposure = YearRates(fishery, fish).earnings.reshape(survivors.shape)
         earnings = jnp.sum(per_exposure * fish.exposure * survivors, axis=1)
         income = nature.market.price(landed * recruits) * earnings * recruits
-        return Curves(
+        return EquilibriumAtF(
             landings_per_recruit=landed,
             discards_per_recruit=discarded,
             ssb_per_recruit=spawning,
@@ -131,7 +131,7 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     """Fbar at each of `POINTS`, or NaN. A grid finds the right peak, and bisection refines it."""
     ones = jnp.ones_like(pattern.scaled_fbar)
 
-    def with_slopes(level: Array) -> tuple[Curves, Curves]:
+    def with_slopes(level: Array) -> tuple[EquilibriumAtF, EquilibriumAtF]:
         return jax.jvp(pattern.at, (level,), (ones,))
 
     closed, initial = with_slopes(0 * ones)

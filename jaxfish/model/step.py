@@ -11,14 +11,14 @@ from jaxfish.model.arrays import Array, spread
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import (
     Market,
-    balance_per_vessel,
     fuel_price,
     fuel_scenario,
+    other_income_less_costs,
     owner_share,
     sales_per_fish,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import PerFish, capture, per_fish
+from jaxfish.model.mortality import BaranovTerms, baranov_under, capture
 from jaxfish.model.projection.draws import Draws
 from jaxfish.model.quotas import Quotas, QuotaUse, fish_under
 from jaxfish.model.recruitment import Recruitment
@@ -80,14 +80,14 @@ class Accounts(eqx.Module):
     total_profit: Float[Array, "*block"]
 
 
-class Rates(eqx.Module):
+class YearRates(eqx.Module):
     """All that a year needs and that does not depend on the state or the draws.
 
     Under constant controls it is computed once, and a year is then one small matrix product.
     Earnings are per unit of exposure, at a price of 1.
     """
 
-    fish: PerFish
+    fish: BaranovTerms
     ageing: Float[Array, "stock age"]
     staying: Float[Array, "stock age"]
     landed_kg: Float[Array, "stock age"]
@@ -96,7 +96,7 @@ class Rates(eqx.Module):
     earnings_per_vessel: Float[Array, "managed cell"]
     earnings: Float[Array, " cell"]
 
-    def __init__(self, fishery: Fishery, fish: PerFish) -> None:
+    def __init__(self, fishery: Fishery, fish: BaranovTerms) -> None:
         biology = fishery.biology
         self.fish = fish
         self.ageing = jnp.where(biology.exists & ~biology.is_plus_group, fish.survival, 0.0)
@@ -111,7 +111,7 @@ class Rates(eqx.Module):
         self.earnings = self.vessels @ self.earnings_per_vessel
 
 
-class Nature(eqx.Module):
+class RecruitmentAndPrices(eqx.Module):
     """The parts of the model that controls do not change."""
 
     recruitment: Recruitment
@@ -153,12 +153,19 @@ def step(
     [13500.0, 94561.0, 13863.0]
     """
     price = fuel_price(fishery, fuel_scenario(fishery, fuel), state.year)
-    return act(fishery, Nature(fishery), balance_per_vessel(fishery, price), state, controls, draws)
+    return act(
+        fishery,
+        RecruitmentAndPrices(fishery),
+        other_income_less_costs(fishery, price),
+        state,
+        controls,
+        draws,
+    )
 
 
 def act(
     fishery: Fishery,
-    nature: Nature,
+    nature: RecruitmentAndPrices,
     balance: Float[Array, " managed"],
     state: State,
     action: Controls | Quotas | None,
@@ -173,14 +180,14 @@ def act(
         caught, numbers = capture(fishery, controls), state.numbers_thousands
         fish, use = fish_under(fishery, caught, numbers, action, controls, likely_effort)
     else:
-        fish = per_fish(fishery, controls)
-    following, year = full_year(nature, Rates(fishery, fish), balance, state, draws)
+        fish = baranov_under(fishery, controls)
+    following, year = full_year(nature, YearRates(fishery, fish), balance, state, draws)
     return following, dataclasses.replace(year, quota=use)
 
 
 def full_year(
-    nature: Nature,
-    rates: Rates,
+    nature: RecruitmentAndPrices,
+    rates: YearRates,
     balance: Float[Array, " managed"],
     state: State,
     draws: Draws | None,
@@ -202,8 +209,8 @@ def full_year(
 
 
 def advance(
-    nature: Nature,
-    rates: Rates,
+    nature: RecruitmentAndPrices,
+    rates: YearRates,
     balance: Float[Array, " managed"],
     state: State,
     draws: Draws | None,
@@ -234,8 +241,8 @@ def advance(
 
 
 def grow_older(
-    nature: Nature,
-    rates: Rates,
+    nature: RecruitmentAndPrices,
+    rates: YearRates,
     numbers: Float[Array, "stock age *block"],
     recruits: Float[Array, "stock *block"],
 ) -> Float[Array, "stock age *block"]:

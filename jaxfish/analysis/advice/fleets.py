@@ -13,7 +13,7 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.errors import MissingInputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import capture, fbar, per_fish
+from jaxfish.model.mortality import baranov_under, capture, fbar
 from jaxfish.model.tables.columns import Rows
 from jaxfish.words import listed
 
@@ -105,7 +105,7 @@ def _shares(landings: np.ndarray) -> np.ndarray:
 
 
 def _from_ages(fishery: Fishery) -> FleetData:
-    fish, numbers = per_fish(fishery, Controls()), fishery.at_age("numbers_thousands")
+    fish, numbers = baranov_under(fishery, Controls()), fishery.at_age("numbers_thousands")
     landings = np.asarray(fish.landings(numbers))
     price = np.nan_to_num(
         0.0 if fishery.stocks.price_per_kg is None else fishery.stocks.price_per_kg

@@ -34,10 +34,10 @@ from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled
-from jaxfish.model.mortality import PerFish, capture, fbar
+from jaxfish.model.mortality import BaranovTerms, capture, fbar
 from jaxfish.model.reference_points import HIGHEST_FBAR
 from jaxfish.model.roots import bisect
-from jaxfish.model.step import Nature, Rates, grow_older
+from jaxfish.model.step import RecruitmentAndPrices, YearRates, grow_older
 from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import figure, listed
 
@@ -72,19 +72,19 @@ def require_forecast(fishery: Fishery) -> None:
     one_of(fishery, _INTERMEDIATE, {})
 
 
-def year_of(fishery: Fishery, fish: PerFish, numbers: Any) -> tuple[dict[str, Any], Any]:
+def year_of(fishery: Fishery, fish: BaranovTerms, numbers: Any) -> tuple[dict[str, Any], Any]:
     """A year's figures by stock, and the numbers that it leaves.
 
     A hockey stick gives its mean recruitment, whatever the SSB, as a short-term forecast assumes.
     The SSB of the next year assumes the same F before spawning.
     """
-    nature = Nature(fishery)
+    nature = RecruitmentAndPrices(fishery)
     ssb = jnp.sum(fish.spawning_kg * numbers, axis=1)
     rules = nature.recruitment
     recruits = rules.recruits(ssb)
     if fishery.recruitment_curve is None:
         recruits = jnp.where(rules.follows("hockey_stick"), rules.mean, recruits)
-    after = grow_older(nature, Rates(fishery, fish), numbers, recruits)
+    after = grow_older(nature, YearRates(fishery, fish), numbers, recruits)
     landings, discards = fish.landings(numbers).sum(axis=1), fish.discards(numbers).sum(axis=1)
     known = jnp.where(jnp.isnan(fishery.at_age("maturity")).any(axis=1), jnp.nan, 1.0)
     figures = {"fbar": fbar(fishery, fish.fishing_mortality), "catch_t": landings + discards}

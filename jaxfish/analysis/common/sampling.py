@@ -12,7 +12,7 @@ from jaxtyping import Bool
 
 from jaxfish.analysis.common.checks import whole
 from jaxfish.analysis.common.parallel import Progress, in_parallel, wide_jit
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.errors import NumericalError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
@@ -40,21 +40,21 @@ class Tally(eqx.Module):
     quota: Any
 
 
-def tally(trial: Trial, outcomes: Outcomes, counted: Bool[Array, " trajectory"]) -> Tally:
+def tally(spec: Specification, outcomes: Outcomes, counted: Bool[Array, " trajectory"]) -> Tally:
     """Judge the `counted` trajectories of a block."""
 
     def count(values: Array) -> Array:
         return jnp.sum(jnp.where(counted.reshape(-1, *[1] * (values.ndim - 1)), values, 0), axis=0)
 
-    stocks = trial.fishery.stocks
+    stocks = spec.fishery.stocks
     safe, solvent = outcomes.safe(stocks.safe_ssb_t), outcomes.solvent()
-    biological = jnp.all(safe | ~trial.stocks[None, :], axis=1)
-    economic = jnp.all(solvent | ~trial.fleets[None, :], axis=1)
+    biological = jnp.all(safe | ~spec.stocks[None, :], axis=1)
+    economic = jnp.all(solvent | ~spec.fleets[None, :], axis=1)
     passed = count(jnp.stack([biological, economic, biological & economic], axis=1))
     below_blim = count(~outcomes.safe(stocks.blim_t))
     # Most blocks never go below Blim, and need no second look at their years.
     by_year = jax.lax.cond(
-        below_blim.any() | (trial.safe_from > 1),
+        below_blim.any() | (spec.safe_from > 1),
         lambda ssb: jnp.sum(~(ssb >= stocks.blim_t[None, :, None]) & counted[None, None], axis=2),
         lambda ssb: jnp.zeros(ssb.shape[:2], int),
         jnp.moveaxis(outcomes.ssb_t, 0, -1),
@@ -65,20 +65,26 @@ def tally(trial: Trial, outcomes: Outcomes, counted: Bool[Array, " trajectory"])
 
 @functools.partial(wide_jit, static_argnames=("blocks", "size"))
 def _run(
-    trial: Trial, controls: Any, seed: Array, first: Array, end: Array, blocks: int, size: int
+    spec: Specification,
+    controls: Any,
+    seed: Array,
+    first: Array,
+    end: Array,
+    blocks: int,
+    size: int,
 ) -> tuple[Tally, Array]:
     """Tally and NPVs of `blocks` blocks from block `first`, up to trajectory `end`."""
-    shards = max(len(trial.devices), 1)
+    shards = max(len(spec.devices), 1)
 
     def share(inputs: Any, position: Any) -> tuple[Tally, Array]:
         whole_trial, own_controls, words, low, high = inputs
         shared_plan = whole_trial.plan(own_controls)
 
         def judge(block: Array) -> tuple[Tally, Array]:
-            turn, member = jnp.divmod(low + block, trial.member_count)
-            index = (turn * size + jnp.arange(size)) * trial.member_count + member
+            turn, member = jnp.divmod(low + block, spec.member_count)
+            index = (turn * size + jnp.arange(size)) * spec.member_count + member
             own = whole_trial.member(member)
-            plan = shared_plan if trial.members is None else own.plan(own_controls)
+            plan = shared_plan if spec.members is None else own.plan(own_controls)
             outcomes = plan.outcomes(
                 plan.noise(words, index.astype(jnp.uint32)), own.discount, own.exempt
             )
@@ -94,16 +100,16 @@ def _run(
             return jax.tree.map(jnp.add, so_far[0], counts), so_far[1].at[block].set(npv)
 
         empty = jax.tree.map(jnp.zeros_like, compiled.eval_shape(jnp.zeros((), int))[0])
-        needed = trial.member_count * -(-high // (size * trial.member_count))
+        needed = spec.member_count * -(-high // (size * spec.member_count))
         turns = (jnp.minimum(needed - low, blocks) - position + shards - 1) // shards
         return jax.lax.fori_loop(0, turns, add, (empty, jnp.zeros((blocks, 2, size))))
 
-    inputs = (trial, controls, stream(jax.random.key(seed)), first, end)
-    return on_each(trial.devices, share, inputs, add=True)
+    inputs = (spec, controls, stream(jax.random.key(seed)), first, end)
+    return on_each(spec.devices, share, inputs, add=True)
 
 
 def sample(
-    trial: Trial,
+    spec: Specification,
     controls: Any,
     trajectories: int,
     seed: int,
@@ -111,13 +117,13 @@ def sample(
     size: int | None = None,
 ) -> tuple[Tally, float, float]:
     """The tally, mean NPV and standard deviation of NPV of the first trajectories of `seed`."""
-    trial.check_memory(controls)
-    size = size or trial.block_size(controls, trajectories)
-    per_year = trial.fishery.biology.weight_kg.size * (len(trial.fleets) + 8)
+    spec.check_memory(controls)
+    size = size or spec.block_size(controls, trajectories)
+    per_year = spec.fishery.biology.weight_kg.size * (len(spec.fleets) + 8)
     per_year *= 1 if isinstance(controls, Controls) else 20
-    blocks = int(np.clip(_WORK_PER_CALL / (size * trial.years * per_year), 1, 256))
-    blocks *= max(len(trial.devices), 1)
-    inputs = trial.placed((trial, controls, seed))
+    blocks = int(np.clip(_WORK_PER_CALL / (size * spec.years * per_year), 1, 256))
+    blocks *= max(len(spec.devices), 1)
+    inputs = spec.placed((spec, controls, seed))
 
     def run(first: int) -> tuple[Tally, int, float, float]:
         counts, npv = jax.device_get(_run(*inputs, first, trajectories, blocks, size))
@@ -131,7 +137,7 @@ def sample(
 
     # A run of no trajectories compiles the kernel, so that the threads do not each do it.
     total, done, mean, squares = jax.device_get(_run(*inputs, 0, 0, blocks, size))[0], 0, 0.0, 0.0
-    needed = trial.member_count * -(-trajectories // (size * trial.member_count))
+    needed = spec.member_count * -(-trajectories // (size * spec.member_count))
     with in_parallel(run, range(0, needed, blocks)) as pieces:
         for counts, count, own_mean, own_squares in pieces:
             total, shift = jax.tree.map(np.add, total, counts), own_mean - mean
@@ -143,9 +149,9 @@ def sample(
     return total, float(mean), math.sqrt(squares / max(done - 1, 1))
 
 
-def worst_year(trial: Trial, counts: Tally) -> int:
+def worst_year(spec: Specification, counts: Tally) -> int:
     """The most trajectories below Blim in any year that counts, for any stock that does."""
-    return int(counts.below_blim_by_year[trial.safe_from - 1 :, trial.stocks].max(initial=0))
+    return int(counts.below_blim_by_year[spec.safe_from - 1 :, spec.stocks].max(initial=0))
 
 
 def wilson(count: Any, total: int) -> tuple[Any, Any]:

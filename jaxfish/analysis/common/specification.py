@@ -29,14 +29,14 @@ from jaxfish.model.projection.blocks import Blocks, Devices, device_grid
 from jaxfish.model.projection.draws import stream
 from jaxfish.model.projection.margins import Criteria
 from jaxfish.model.projection.open_loop import block_size
-from jaxfish.model.projection.simulation import plan_of
+from jaxfish.model.projection.simulation import projection_of
 from jaxfish.model.tables.columns import Range
 
 DISCOUNT = Range("a yearly rate from 0 to 1 (4% is 0.04)", 0, 1)
 DEFAULT_DISCOUNT = 0.04
 
 
-class Trial(eqx.Module):
+class Specification(eqx.Module):
     """Only the horizon and the fishery's shape are compiled in; the rest can change for free.
 
     For a batch of fisheries, `members` is the batch and `fishery` its first, which gives labels.
@@ -63,7 +63,7 @@ class Trial(eqx.Module):
         stocks: Any = None,
         fleets: Any = None,
         safe_from: int = 1,
-    ) -> "Trial":
+    ) -> "Specification":
         """Check a user's arguments. Trajectories will be shared between all of JAX's devices."""
         check_argument("years", years, whole(1, limits.YEARS))
         check_argument("discount", discount, DISCOUNT)
@@ -115,7 +115,7 @@ class Trial(eqx.Module):
         """How many fisheries."""
         return 1 if self.members is None else batch_size(self.members)
 
-    def member(self, index: Any) -> "Trial":
+    def member(self, index: Any) -> "Specification":
         """The trial of one fishery of the batch."""
         if self.members is None:
             return self
@@ -136,13 +136,15 @@ class Trial(eqx.Module):
 
     def plan(self, controls: Any) -> Any:
         """The fishery under controls or a policy."""
-        return plan_of(self.fishery, controls, self.years, self.scenario)
+        return projection_of(self.fishery, controls, self.years, self.scenario)
 
     def criteria(self) -> Criteria:
         """The tests of viability, as margins."""
         return Criteria(self.fishery, self.scenario, self.stocks, self.fleets, self.exempt)
 
-    def each(self, score: Callable[["Trial", Blocks], Any], seed: Any, trajectories: int) -> Any:
+    def each(
+        self, score: Callable[["Specification", Blocks], Any], seed: Any, trajectories: int
+    ) -> Any:
         """Stack a score over the fisheries, which take the seed's trajectories in turn."""
         share, words = -(-trajectories // self.member_count), stream(jax.random.key(seed))
 

@@ -25,7 +25,7 @@ from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.equilibrium import SteadyState, settle
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import per_fish
+from jaxfish.model.mortality import baranov_under
 
 RECRUITMENT = ("rule", "constant")
 
@@ -109,7 +109,7 @@ class Setting(eqx.Module):
     def state(self, controls: Controls, searching: bool = False) -> SteadyState:
         """The equilibrium. A search sees no cliff at Blim, and has to keep clear of it."""
         mode = "above_blim" if searching and self.recruitment == "rule" else self.recruitment
-        return settle(self.fishery, per_fish(self.fishery, controls), self.scenario, mode)
+        return settle(self.fishery, baranov_under(self.fishery, controls), self.scenario, mode)
 
     @jax.jit
     def landings_grid(self, efforts: Array, meshes: Any) -> Float[Array, "mesh effort stock"]:

@@ -15,7 +15,7 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import log_mesh_selection
 from jaxfish.model.growth import length_at_age
 from jaxfish.model.length.cohort import Cohort, cohort_of
-from jaxfish.model.mortality import capture, fate
+from jaxfish.model.mortality import baranov, capture
 
 QUANTITIES = ("landings_t", "discards_t", "landings_thousands", "discards_thousands")
 _CATCH_WEIGHTS = ("landings_weight_kg", "discards_weight_kg")
@@ -62,7 +62,7 @@ def _year_by_age(fishery: Fishery, controls: Controls) -> tuple[Array, Array, Ar
     """The fields of a `Regime`, each with a leading axis of stocks."""
     effort = fleet_effort(fishery, controls)
     caught = capture(fishery, controls)
-    fish = fate(fishery, caught, effort)
+    fish = baranov(fishery, caught, effort)
     landing = caught.rate * caught.kept
     rates = jnp.stack([fish.landing_kg, fish.discarding_kg, landing, caught.rate - landing], axis=1)
     catch = jnp.einsum("sqfa,f,sa->sqfa", rates, effort, fish.exposure)

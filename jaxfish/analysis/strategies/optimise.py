@@ -20,9 +20,9 @@ from jaxfish.analysis.common.sampling import SEED
 from jaxfish.analysis.common.scores import Measure
 from jaxfish.analysis.common.search_space import Free, Space, control_space, ending_at
 from jaxfish.analysis.common.solver import SLACK, Smooth
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.analysis.equilibrium.destination import long_term_optimum
-from jaxfish.analysis.strategies.search import Found, Search
+from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
 from jaxfish.analysis.viability.evaluate import Viability
 from jaxfish.errors import InputError, choices
@@ -63,7 +63,7 @@ class Strategy(Result):
     objective: str
     confidence: float | None
     _search: Search
-    _found: Found
+    _found: Candidate
 
     @property
     def converged(self) -> bool:
@@ -89,7 +89,7 @@ class Strategy(Result):
     @in_float64
     def frontier(self, confidences: int | Sequence[float] = 7) -> Frontier:
         """The highest NPV at each confidence, or at that many, within this search's bounds."""
-        require_prices(self._search.trial.fishery)
+        require_prices(self._search.spec.fishery)
         return frontier(_keeping_fleets(self._search), confidences)
 
     @in_float64
@@ -121,7 +121,7 @@ class Strategy(Result):
                 if self._search.yearly
                 else {}
             ),
-            **management.rule_figures(self._search.trial.fishery, self.controls),
+            **management.rule_figures(self._search.spec.fishery, self.controls),
             "limiting": _limiting(self.viability) if self.status == "infeasible" else [],
             "active_bounds": records(search[search["active"] != ""]),
             "seed": self._search.seed,
@@ -165,11 +165,11 @@ def _limiting(result: Viability) -> list[dict[str, Any]]:
 
 def _keeping_fleets(search: Search) -> Search:
     """`search`, with the effort of every fleet that has to make a profit kept above zero."""
-    space, trial = search.space, search.trial
+    space, spec = search.space, search.spec
     index = getattr(space.index, "effort", None)
-    if index is None or not trial.economic:
+    if index is None or not spec.economic:
         return search
-    counted = np.isin(np.arange(len(space.variables)), index[..., trial.fleets])
+    counted = np.isin(np.arange(len(space.variables)), index[..., spec.fleets])
     least = np.where(counted, np.minimum(_LEAST_EFFORT, space["high"]), 0)
     if (space["low"] >= least).all():
         return search
@@ -194,7 +194,7 @@ def _to_minimise(search: Search, objective: str | Measure) -> Smooth:
 
 def _find(
     search: Search, objective: str | Measure, confidence: float | None, tolerance: float
-) -> tuple[Found, bool]:
+) -> tuple[Candidate, bool]:
     """The best strategy, and whether it reaches the confidence."""
     if objective not in _ON_SAFETY and confidence is None:
         return search.unconstrained(_to_minimise(search, objective)), True
@@ -213,7 +213,7 @@ def _find(
 
 
 def _verdict(
-    found: Found, reached: bool, result: Viability, confidence: Any, yearly: bool
+    found: Candidate, reached: bool, result: Viability, confidence: Any, yearly: bool
 ) -> tuple[SolverOutcome, str]:
     if found.solution.outcome is SolverOutcome.NOT_FINITE:
         return SolverOutcome.NOT_FINITE, SolverOutcome.NOT_FINITE.message
@@ -225,7 +225,7 @@ def _verdict(
     if not reached:
         asked = f"A confidence of {confidence:g}" if confidence else "Viability"
         if yearly:
-            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._trial.safe_from}")
+            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._spec.safe_from}")
             worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
             return SolverOutcome.INFEASIBLE, (
                 f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. "
@@ -348,46 +348,46 @@ def optimise(
     check_argument("seed", seed, SEED)
     check_argument("starts", starts, whole(1, 1000))
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
-    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
     if objective == "npv":
-        check_members(trial.whole, require_prices)
+        check_members(spec.whole, require_prices)
 
     cautious = confidence is not None or objective in _ON_SAFETY
     freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
     bounds = {"effort": (0.05 * cautious, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
-    controls = management.checked(trial.whole, controls)
+    controls = management.checked(spec.whole, controls)
     if isinstance(controls, Controls):
         if target_f or btrigger_t or objective == "least-waste":
             raise InputError(
                 "Target Fs, Btrigger and wasted quota belong to a harvest rule. "
                 "Give one from harvest_rule (--harvest-rule)."
             )
-        space = control_space(trial.whole, controls, freedoms, bounds, trial.years)
+        space = control_space(spec.whole, controls, freedoms, bounds, spec.years)
     elif effort not in (None, _ANY_EFFORT) or mesh_mm or sorting_l50_mm:
         raise InputError("Under a harvest rule, only target_f and btrigger_t can be free.")
     else:
-        space = management.rule_space(trial.fishery, controls, target_f, btrigger_t)
+        space = management.rule_space(spec.fishery, controls, target_f, btrigger_t)
     if reach is not None:
         if not isinstance(controls, Controls):
             raise InputError("A harvest rule follows no path of controls. Drop reach.")
         if isinstance(reach, str):
             reach = long_term_optimum(fishery, controls, reach, freedoms, bounds, fuel)
-        reach_by = trial.years if reach_by is None else reach_by
-        check_argument("reach_by", reach_by, whole(1, trial.years))
-        space = ending_at(space, trial.whole, checked(trial.whole, reach), int(reach_by))
+        reach_by = spec.years if reach_by is None else reach_by
+        check_argument("reach_by", reach_by, whole(1, spec.years))
+        space = ending_at(space, spec.whole, checked(spec.whole, reach), int(reach_by))
     elif reach_by is not None:
         raise InputError("reach_by needs controls to reach. Give them too.")
     if check_trajectories is None:
         check_trajectories = 50_000 if isinstance(controls, Controls) else 5000
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     measures = (constraints,) if callable(constraints) else tuple(constraints)
-    _check_memory(trial, space, trajectories * bool(measures or callable(objective)))
+    _check_memory(spec, space, trajectories * bool(measures or callable(objective)))
     search = Search(
-        trial,
+        spec,
         space,
         seed=int(seed),
-        trajectories=trial.evenly(int(trajectories)),
-        check_trajectories=trial.evenly(int(check_trajectories)),
+        trajectories=spec.evenly(int(trajectories)),
+        check_trajectories=spec.evenly(int(check_trajectories)),
         start_count=int(starts),
         constraints=measures,
         yearly=risk is not None,
@@ -395,11 +395,11 @@ def optimise(
     return solve(_keeping_fleets(search) if cautious else search, objective, confidence, tolerance)
 
 
-def _check_memory(trial: Trial, space: Space, full_paths: int) -> None:
-    trial.check_memory(space.base)
-    stocks, ages = trial.fishery.biology.weight_kg.shape
-    pulses = min(trial.years, 100) ** 2 * stocks * (ages + stocks + len(trial.fleets))
-    paths = full_paths * trial.years * stocks * (ages + len(trial.fishery.fleets.names))
+def _check_memory(spec: Specification, space: Space, full_paths: int) -> None:
+    spec.check_memory(space.base)
+    stocks, ages = spec.fishery.biology.weight_kg.shape
+    pulses = min(spec.years, 100) ** 2 * stocks * (ages + stocks + len(spec.fleets))
+    paths = full_paths * spec.years * stocks * (ages + len(spec.fishery.fleets.names))
     limits.check_memory(
         20 * (len(space.variables) ** 2 + pulses + paths),
         "This search",

@@ -16,7 +16,7 @@ from jaxfish.analysis.common.parallel import in_parallel
 from jaxfish.analysis.common.sampling import sample, worst_year
 from jaxfish.analysis.common.search_space import Space
 from jaxfish.analysis.common.solver import SLACK, Smooth, Solution, minimise, tidied
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import Controls
 
@@ -26,7 +26,7 @@ _CALIBRATIONS = 10
 
 
 @dataclasses.dataclass(frozen=True)
-class Found:
+class Candidate:
     """A solution, its hard probability on the calibration draws, and where each start ended."""
 
     solution: Solution
@@ -38,7 +38,7 @@ class Found:
 class Search:
     """A space of strategies, and the draws on which they are compared."""
 
-    trial: Trial
+    spec: Specification
     space: Space
     seed: int
     trajectories: int
@@ -55,7 +55,7 @@ class Search:
 
     @functools.cached_property
     def _inputs(self) -> tuple[Any, ...]:
-        return *self.trial.placed((self.trial, np.int64(self.seed))), self.trajectories
+        return *self.spec.placed((self.spec, np.int64(self.seed))), self.trajectories
 
     def npv(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Expected NPV on the search's draws."""
@@ -90,10 +90,10 @@ class Search:
 
     def count(self, x: np.ndarray) -> float:
         """The hard probability, on many more draws than the search itself uses."""
-        counts = sample(self.trial, self.space.build(x), self.check_trajectories, self.seed)[0]
+        counts = sample(self.spec, self.space.build(x), self.check_trajectories, self.seed)[0]
         if self.yearly:
-            return 1 - worst_year(self.trial, counts) / self.check_trajectories
-        passed = counts.coviable if self.trial.economic else counts.biological
+            return 1 - worst_year(self.spec, counts) / self.check_trajectories
+        passed = counts.coviable if self.spec.economic else counts.biological
         return float(passed / self.check_trajectories)
 
     def quotas_outcome(self, x: np.ndarray) -> SolverOutcome:
@@ -101,8 +101,8 @@ class Search:
         controls = self.space.build(x)
         if isinstance(controls, Controls):
             return SolverOutcome.CONVERGED
-        size = self.trial.block_size(controls, self.check_trajectories)
-        quota = sample(self.trial, controls, self.trajectories, self.seed, size=size)[0].quota
+        size = self.spec.block_size(controls, self.check_trajectories)
+        quota = sample(self.spec, controls, self.trajectories, self.seed, size=size)[0].quota
         return outcome_of(not quota["unsolved"], SolverOutcome.UNSOLVED_QUOTAS)
 
     def scaled(self, function: Smooth, sign: float = 1.0) -> Smooth:
@@ -148,14 +148,14 @@ class Search:
         with in_parallel(lambda start: solve(start, *more), starts) as solutions:
             return sorted(solutions, key=lambda solution: solution.rank)
 
-    def unconstrained(self, objective: Smooth) -> Found:
+    def unconstrained(self, objective: Smooth) -> Candidate:
         """The lowest `objective`, whatever the risk."""
         ends = self._from_each(objective, list(self.starts), tolerance=1e-9)
         best = ends[0] if self._standing else tidied(ends[0], objective, self.starts[0])
-        return Found(best, math.nan, tuple(ends))
+        return Candidate(best, math.nan, tuple(ends))
 
     @functools.cached_property
-    def safest(self) -> Found:
+    def safest(self) -> Candidate:
         """The highest probability."""
 
         def risk(x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
@@ -171,7 +171,7 @@ class Search:
         if probability == 1 and best.outcome is SolverOutcome.NO_GRADIENT:
             # The slope has vanished because nothing is left to gain.
             best = dataclasses.replace(best, outcome=SolverOutcome.CONVERGED)
-        return Found(best, probability, tuple(ends))
+        return Candidate(best, probability, tuple(ends))
 
     def aim(self, confidence: float) -> float:
         """The count to reach: one standard error more, so that fresh draws tend to agree."""
@@ -179,8 +179,8 @@ class Search:
         return min(confidence + error, max(self.safest.probability, confidence))
 
     def constrained(
-        self, objective: Smooth, aim: float, fallback: Found, starts: Sequence[np.ndarray] = ()
-    ) -> Found:
+        self, objective: Smooth, aim: float, fallback: Candidate, starts: Sequence[np.ndarray] = ()
+    ) -> Candidate:
         """The lowest `objective` with a hard probability of at least `aim`, as `fallback` has.
 
         Smoothing and the luck of few draws both bias the smoothed probability. So its target is
@@ -211,7 +211,7 @@ class Search:
         for _ in range(_CALIBRATIONS):
             chance = self.count(solution.x)
             if chance >= aim and solution.violation <= SLACK:
-                reached.append(Found(solution, chance, tuple(ends)))
+                reached.append(Candidate(solution, chance, tuple(ends)))
                 if chance <= aim + band or reaching(target)(solution.x)[0] > 0.02:
                     break
                 enough = target
@@ -229,15 +229,15 @@ class Search:
             kept = dataclasses.replace(kept, outcome=solution.outcome)
         elif not reached and target < most:
             kept = dataclasses.replace(kept, outcome=SolverOutcome.STEP_LIMIT)
-        last_resort = Found(kept, fallback.probability, tuple(ends))
+        last_resort = Candidate(kept, fallback.probability, tuple(ends))
         return min([*reached, last_resort], key=lambda found: found.solution.value)
 
-    def nearest(self, aim: float, starts: Sequence[np.ndarray] = ()) -> Found:
+    def nearest(self, aim: float, starts: Sequence[np.ndarray] = ()) -> Candidate:
         """The least change from today that reaches `aim`."""
         distance = self.space.squared_distance
         still = self._solve(distance, self.space["today"], tolerance=1e-12)
         # Counting is the slow part, so skip it where the smoothed odds already say no.
         hopeful = self.log_odds(still.x, NARROW)[0] > min(logit(max(aim, 1e-9)), 0) - 1
         if still.converged and hopeful and (chance := self.count(still.x)) >= aim:
-            return Found(still, chance, (still,))
+            return Candidate(still, chance, (still,))
         return self.constrained(distance, aim, self.safest, starts)

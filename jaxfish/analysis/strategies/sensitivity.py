@@ -18,7 +18,7 @@ from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.precision import in_float64
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import SEED
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
@@ -67,14 +67,16 @@ def elasticities(outputs: dict[str, float], slopes: pd.DataFrame) -> Sensitiviti
 
 
 @functools.partial(jax.jit, static_argnums=3)
-def _jacobian(trial: Trial, controls: Controls, seed: int, trajectories: int, width: float) -> Any:
+def _jacobian(
+    spec: Specification, controls: Controls, seed: int, trajectories: int, width: float
+) -> Any:
     def outputs(fishery: Fishery, own: Controls, discount: Any) -> Any:
-        varied = dataclasses.replace(trial, fishery=fishery, discount=discount)
+        varied = dataclasses.replace(spec, fishery=fishery, discount=discount)
         terms = (own, varied, seed, trajectories)
         both = jnp.stack([scores.npv(*terms), scores.probability(*terms, width)])
         return both, both
 
-    return jax.jacrev(outputs, (0, 1, 2), has_aux=True)(trial.fishery, controls, trial.discount)
+    return jax.jacrev(outputs, (0, 1, 2), has_aux=True)(spec.fishery, controls, spec.discount)
 
 
 @in_float64
@@ -98,17 +100,17 @@ def sensitivities(
     of the smoothing, as a fraction of Bpa or of a vessel's costs. The other arguments are those
     of `viability`.
     """
-    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
     require_fishing(fishery)
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
     check_argument("width", width, POSITIVE)
-    fishery, controls = trial.fishery, checked(trial.fishery, controls)
+    fishery, controls = spec.fishery, checked(spec.fishery, controls)
     if controls.effort is None:
         controls = dataclasses.replace(controls, effort=jnp.asarray(today(fishery, "effort")))
-    trial.check_memory(controls)
+    spec.check_memory(controls)
     jacobian, values = jax.device_get(
-        _jacobian(trial, controls, int(seed), int(trajectories), float(width))
+        _jacobian(spec, controls, int(seed), int(trajectories), float(width))
     )
     if not np.isfinite(values).all():
         raise NumericalError(SolverOutcome.NOT_FINITE.message)
@@ -117,11 +119,11 @@ def sensitivities(
         {name: jax.tree.map(lambda a, i=row: a[i], part) for row, name in enumerate(names)}
         for part in jacobian
     )
-    rate = {"input": "discount", "stock": "", "fleet": "", "detail": "", "value": trial.discount}
+    rate = {"input": "discount", "stock": "", "fleet": "", "detail": "", "value": spec.discount}
     parts = [
         relative_slopes(fishery, by_input),
         _control_slopes(fishery, controls, by_control),
-        pd.DataFrame([rate | {name: trial.discount * float(by_discount[name]) for name in names}]),
+        pd.DataFrame([rate | {name: spec.discount * float(by_discount[name]) for name in names}]),
     ]
     slopes = pd.concat([part for part in parts if len(part)], ignore_index=True)
     return elasticities(dict(zip(names, np.asarray(values), strict=True)), slopes)

@@ -13,7 +13,7 @@ from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.search_space import Space
 from jaxfish.analysis.common.solver import Solution
-from jaxfish.analysis.strategies.search import Found, Search
+from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.viability.evaluate import Viability, evaluate
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def fresh(search: Search, x: np.ndarray) -> Viability:
     """A strategy's figures on draws that played no part in finding it."""
     seed = (search.seed + 1) % 2**31
-    return evaluate(search.trial, search.space.build(x), search.check_trajectories, seed)
+    return evaluate(search.spec, search.space.build(x), search.check_trajectories, seed)
 
 
 def _require_viability(search: Search) -> None:
@@ -96,7 +96,7 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         points.append({"confidence": confidence, **result.figures(), **ending})
         values.append(search.space.describe(last.solution.x).assign(confidence=confidence))
         controls.append(result.controls)
-    table, currency = pd.DataFrame(points[::-1]), search.trial.fishery.about.currency
+    table, currency = pd.DataFrame(points[::-1]), search.spec.fishery.about.currency
     return Frontier(
         tuple(controls[::-1]), table, pd.concat(values[::-1], ignore_index=True), currency, costless
     )
@@ -140,7 +140,7 @@ def _along(direction: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
 def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
     """Minimise and maximise each free value in turn, subject to the confidence."""
     _require_viability(search)
-    space, here = search.space, Found(strategy, search.count(strategy.x))
+    space, here = search.space, Candidate(strategy, search.count(strategy.x))
     if space.variables["year"].notna().any():
         raise InputError("The room to negotiate is for constant controls. Search without a path.")
     if confidence is None:

@@ -6,19 +6,19 @@ import numpy as np
 
 from jaxfish.analysis.advice.targets import remarks_on_rule
 from jaxfish.analysis.common import usage
-from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Trial
+from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Specification
 from jaxfish.model.controls import Controls
 from jaxfish.model.harvest_rules import HarvestRule
 from jaxfish.model.projection.closed_loop import Feedback
 from jaxfish.words import listed
 
 
-def on_viability(trial: Trial, controls: Controls | Feedback) -> tuple[str, ...]:
+def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[str, ...]:
     """Remarks on the probabilities and the NPV of a trial."""
     remarks = []
-    names = np.array(trial.fishery.stocks.names)
-    untested = trial.stocks & ~trial.has_threshold
-    no_blim = trial.stocks & ~np.atleast_2d(trial.whole.stocks.blim_t > 0).any(axis=0)
+    names = np.array(spec.fishery.stocks.names)
+    untested = spec.stocks & ~spec.has_threshold
+    no_blim = spec.stocks & ~np.atleast_2d(spec.whole.stocks.blim_t > 0).any(axis=0)
     if untested.any():
         remarks.append(
             f"Safety is not assessed for {listed(names[untested])}: a stock with neither Bpa nor "
@@ -29,16 +29,16 @@ def on_viability(trial: Trial, controls: Controls | Feedback) -> tuple[str, ...]
             f"There is no blim_t for {listed(names[no_blim & ~untested])}, so no risk of falling "
             "below Blim is assessed."
         )
-    if not trial.economic:
-        idle = {"the discount rate": trial.discount != DEFAULT_DISCOUNT}
-        idle["the choice of fleets"] = not trial.fleets.all()
-        idle["the fuel scenario"] = trial.scenario != 0
+    if not spec.economic:
+        idle = {"the discount rate": spec.discount != DEFAULT_DISCOUNT}
+        idle["the choice of fleets"] = not spec.fleets.all()
+        idle["the fuel scenario"] = spec.scenario != 0
         ignored = [name for name, changed in idle.items() if changed]
         remarks.append(
             "Profit is not assessed: the stocks table has no price_per_kg."
             + (f" That leaves {listed(ignored)} without effect." if ignored else "")
         )
-    if not _is_random(trial, controls):
+    if not _is_random(spec, controls):
         remarks.append(
             "Nothing is random, so all trajectories are alike whatever the seed, and a chance is "
             "all or nothing. Give recruitment_cv in the stocks table, or a recruitment table."
@@ -48,16 +48,16 @@ def on_viability(trial: Trial, controls: Controls | Feedback) -> tuple[str, ...]
             "This policy does not look at the stocks, so assessment error and lag have no effect."
         )
     if isinstance(rule := getattr(controls, "policy", None), HarvestRule):
-        remarks += remarks_on_rule(trial.fishery, rule.target_f, rule.btrigger_t, rule.below_blim)
+        remarks += remarks_on_rule(spec.fishery, rule.target_f, rule.btrigger_t, rule.below_blim)
     return tuple(remarks)
 
 
-def _is_random(trial: Trial, controls: Controls | Feedback) -> bool:
-    stocks = trial.whole.stocks
+def _is_random(spec: Specification, controls: Controls | Feedback) -> bool:
+    stocks = spec.whole.stocks
     spreads: list[Any] = [stocks.recruitment_cv, stocks.price_sd_per_kg]
     if isinstance(controls, Feedback):
         spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
-    varied = trial.members is not None or trial.fishery.recruitment is not None
+    varied = spec.members is not None or spec.fishery.recruitment is not None
     return varied or any(np.any(spread) for spread in spreads)
 
 
@@ -66,9 +66,9 @@ def _sees_in_vain(feedback: Feedback) -> bool:
     return bool(imperfect and not getattr(feedback.policy, "looks_at_stocks", True))
 
 
-def unused_by_viability(trial: Trial, controls: Any) -> tuple[str, ...]:
+def unused_by_viability(spec: Specification, controls: Any) -> tuple[str, ...]:
     """The fishery's inputs that play no part under these controls."""
-    fishery = trial.fishery
+    fishery = spec.fishery
     policy = getattr(controls, "policy", None)
     # A policy of the user's own might set any mesh, and read any table.
     known = policy is None or isinstance(policy, HarvestRule)
@@ -76,7 +76,7 @@ def unused_by_viability(trial: Trial, controls: Any) -> tuple[str, ...]:
     read = usage.catch(fishery, not known or getattr(fixed, "mesh_mm", None) is not None)
     read |= usage.NUMBERS | usage.SPAWNING | usage.MANAGED | usage.BLIM | usage.BPA
     read |= usage.recruitment(fishery) | usage.NOISE
-    if trial.economic:
+    if spec.economic:
         read |= usage.profit(fishery)
     if policy is not None:
         read |= usage.SHARES

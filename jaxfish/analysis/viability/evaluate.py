@@ -19,7 +19,7 @@ from jaxfish.analysis.common.parallel import Progress
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import SEED, Z95, Tally, sample, wilson, worst_year
-from jaxfish.analysis.common.specification import Trial
+from jaxfish.analysis.common.specification import Specification
 from jaxfish.analysis.viability import caveats
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
@@ -68,7 +68,7 @@ class Viability(Result):
     trajectories: int
     seed: int
     _tally: Tally
-    _trial: Trial
+    _spec: Specification
 
     @property
     def p_viable(self) -> float:
@@ -85,12 +85,12 @@ class Viability(Result):
     @in_float64
     def remarks(self) -> tuple[str, ...]:
         """What a reader of these figures has to know."""
-        return caveats.on_viability(self._trial, self.controls)
+        return caveats.on_viability(self._spec, self.controls)
 
     @property
     def max_yearly_risk(self) -> float:
         """ICES's risk: the highest chance of SSB below Blim, over years and counted stocks."""
-        return worst_year(self._trial, self._tally) / self.trajectories
+        return worst_year(self._spec, self._tally) / self.trajectories
 
     def figures(self) -> dict[str, float]:
         """The summary as one row: each figure, followed by its `_low` and `_high`."""
@@ -120,19 +120,19 @@ class Viability(Result):
         limits.check_memory(
             3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
         )
-        trial = dataclasses.replace(self._trial, devices=())
-        paths = to_host(_paths(self.controls, trial, self.seed, int(count)))
+        spec = dataclasses.replace(self._spec, devices=())
+        paths = to_host(_paths(self.controls, spec, self.seed, int(count)))
         return jax.tree.map(lambda values: values[: int(count)], paths)
 
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
-        paths, fishery = self.paths(trajectories), self._trial.fishery
+        paths, fishery = self.paths(trajectories), self._spec.fishery
         series: dict[str, Any] = {
             "ssb_t": paths.ssb_t,
             "landings_t": paths.landings_t.sum(axis=-1),
             "discards_t": paths.discards_t.sum(axis=-1),
         }
-        if self._trial.economic:
+        if self._spec.economic:
             series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
         if not isinstance(self.controls, Controls):
             series |= {"effort": paths.effort}
@@ -142,7 +142,7 @@ class Viability(Result):
                 fishery.managed_names if quantity in ("profit", "effort") else fishery.stocks.names
             )
             index = pd.MultiIndex.from_product(
-                [range(len(values)), range(1, self._trial.years + 1), names],
+                [range(len(values)), range(1, self._spec.years + 1), names],
                 names=["trajectory", "year", "name"],
             )
             frames.append(pd.DataFrame({"quantity": quantity, "value": values.ravel()}, index))
@@ -150,22 +150,22 @@ class Viability(Result):
 
     def _first_year_advice(self) -> str:
         """What to do about a stock that fails before any control can act, if there is one."""
-        trial = self._trial
-        if trial.safe_from > 1 or self._tally.biological > 0:
+        spec = self._spec
+        if spec.safe_from > 1 or self._tally.biological > 0:
             return ""
-        if not (trial.stocks & (self.paths(1).ssb_t[0, 0] < trial.fishery.stocks.safe_ssb_t)).any():
+        if not (spec.stocks & (self.paths(1).ssb_t[0, 0] < spec.fishery.stocks.safe_ssb_t)).any():
             return ""
         return (
             "A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
         )
 
     def _numbers_per_path(self) -> int:
-        fishery = self._trial.fishery
+        fishery = self._spec.fishery
         pairs = fishery.gear.discard_survival.size
-        return self._trial.years * (fishery.biology.weight_kg.size + 6 * pairs)
+        return self._spec.years * (fishery.biology.weight_kg.size + 6 * pairs)
 
     def to_dict(self) -> dict[str, Any]:
-        trial, fishery, intervals = self._trial, self._trial.fishery, self.intervals()
+        spec, fishery, intervals = self._spec, self._spec.fishery, self.intervals()
         risk = self._risk().set_index(["test", "name"])
 
         def entry(test: str, name: str) -> dict[str, Any]:
@@ -182,32 +182,32 @@ class Viability(Result):
                 | {"yearly_risk": yearly.tolist(), "counted": bool(counted)}
                 for name, counted, yearly in zip(
                     fishery.stocks.names,
-                    trial.stocks,
+                    spec.stocks,
                     self._tally.below_blim_by_year.T / self.trajectories,
                     strict=True,
                 )
             },
             "fleets": {
                 name: entry("unprofitable", name) | {"counted": counted}
-                for name, counted in zip(fishery.managed_names, trial.fleets.tolist(), strict=True)
-                if trial.economic
+                for name, counted in zip(fishery.managed_names, spec.fleets.tolist(), strict=True)
+                if spec.economic
             },
             "max_yearly_risk": self.max_yearly_risk,
             **(
-                controls_dict(trial.whole, self.controls)
+                controls_dict(spec.whole, self.controls)
                 if isinstance(self.controls, Controls)
                 else {}
             ),
             **({} if self._tally.quota is None else self._quota_figures()),
-            "years": trial.years,
+            "years": spec.years,
             "trajectories": self.trajectories,
             "seed": self.seed,
-            "fuel": trial.fuel,
-            "discount": trial.discount,
-            "safe_from": trial.safe_from,
+            "fuel": spec.fuel,
+            "discount": spec.discount,
+            "safe_from": spec.safe_from,
             **self.outcome.to_dict(),
             "remarks": list(self.remarks),
-            "unused_inputs": list(caveats.unused_by_viability(trial, self.controls)),
+            "unused_inputs": list(caveats.unused_by_viability(spec, self.controls)),
         }
 
     def _quota_figures(self) -> dict[str, Any]:
@@ -227,14 +227,14 @@ class Viability(Result):
         limited = (means["quota_t"] > 0) | self._tally.quota["choke"].any(axis=1)
         return pd.DataFrame(
             {
-                "stock": self._trial.fishery.stocks.names,
+                "stock": self._spec.fishery.stocks.names,
                 **{name: np.where(limited, mean, np.nan) for name, mean in means.items()},
                 "all_fleets_catch_t": self._tally.quota["catch_t"] / self.trajectories,
             }
         )
 
     def _chokes(self) -> pd.DataFrame:
-        fishery = self._trial.fishery
+        fishery = self._spec.fishery
         index = pd.MultiIndex.from_product(
             [fishery.managed_names, fishery.stocks.names], names=["fleet", "stock"]
         )
@@ -244,9 +244,9 @@ class Viability(Result):
         return often.query("frequency > 0").reset_index()
 
     def _yearly_risk(self) -> pd.DataFrame:
-        counts, years = self._tally.below_blim_by_year.T.ravel(), range(1, self._trial.years + 1)
+        counts, years = self._tally.below_blim_by_year.T.ravel(), range(1, self._spec.years + 1)
         index = pd.MultiIndex.from_product(
-            [self._trial.fishery.stocks.names, years], names=["stock", "year"]
+            [self._spec.fishery.stocks.names, years], names=["stock", "year"]
         )
         low, high = wilson(counts, self.trajectories)
         return pd.DataFrame(
@@ -257,18 +257,18 @@ class Viability(Result):
         tables = {"summary": self._summary, "risk": self._risk, "yearly_risk": self._yearly_risk}
         tables["fan"] = self._fan
         if isinstance(self.controls, Controls):
-            tables["controls"] = lambda: controls_frame(self._trial.whole, self.controls)
+            tables["controls"] = lambda: controls_frame(self._spec.whole, self.controls)
         if self._tally.quota is not None:
             tables |= {"quotas": self._quotas, "chokes": self._chokes}
         return tables
 
     def _plots(self) -> Plots:
         plots = {"risk": self._plot_risk, "ssb": lambda: self._plot_fan("ssb_t")}
-        if self._trial.economic and self._trial.fishery.managed:
+        if self._spec.economic and self._spec.fishery.managed:
             plots["profit"] = lambda: self._plot_fan("profit")
         if self._tally.below_blim_by_year.any():
             plots["yearly_risk"] = self._plot_yearly_risk
-        if not isinstance(self.controls, Controls) and self._trial.fishery.managed:
+        if not isinstance(self.controls, Controls) and self._spec.fishery.managed:
             plots["effort"] = lambda: self._plot_fan("effort")
         return plots
 
@@ -286,7 +286,7 @@ class Viability(Result):
         return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
 
     def _risk(self) -> pd.DataFrame:
-        trial, fishery = self._trial, self._trial.fishery
+        spec, fishery = self._spec, self._spec.fishery
         stocks, fleets = fishery.stocks, fishery.managed_names
 
         def rows(test: str, names: Sequence[str], threshold: Any, counted: Any) -> pd.DataFrame:
@@ -298,11 +298,11 @@ class Viability(Result):
             )
 
         parts = [
-            rows("below_bpa", stocks.names, stocks.safe_ssb_t, trial.stocks),
+            rows("below_bpa", stocks.names, stocks.safe_ssb_t, spec.stocks),
             rows("below_blim", stocks.names, stocks.blim_t, False),
         ]
-        if trial.economic and fleets:
-            parts.append(rows("unprofitable", fleets, 0.0, trial.fleets))
+        if spec.economic and fleets:
+            parts.append(rows("unprofitable", fleets, 0.0, spec.fleets))
         return pd.concat(parts, ignore_index=True)
 
     def _fan(self) -> pd.DataFrame:
@@ -316,17 +316,17 @@ class Viability(Result):
     def _plot_risk(self) -> "Figure":
         from jaxfish.plots.viability import risk_bars
 
-        return risk_bars(self._risk(), self._trial.years)
+        return risk_bars(self._risk(), self._spec.years)
 
     def _plot_fan(self, quantity: str) -> "Figure":
         from jaxfish.plots.viability import fan_charts
 
-        return fan_charts(self._fan(), self._risk(), quantity, self._trial.fishery.about.currency)
+        return fan_charts(self._fan(), self._risk(), quantity, self._spec.fishery.about.currency)
 
 
 @in_float64
 def evaluate(
-    trial: Trial,
+    spec: Specification,
     controls: Management,
     trajectories: int,
     seed: int,
@@ -336,18 +336,18 @@ def evaluate(
     check_argument("trajectories", trajectories, whole(1, limits.TRAJECTORIES))
     check_argument("seed", seed, SEED)
     trajectories, seed, controls = (
-        trial.evenly(int(trajectories)),
+        spec.evenly(int(trajectories)),
         int(seed),
-        management.checked(trial.whole, controls),
+        management.checked(spec.whole, controls),
     )
-    management.remark_on_horizon(controls, trial.years)
-    counts, npv, npv_sd = sample(trial, controls, trajectories, seed, progress)
+    management.remark_on_horizon(controls, spec.years)
+    counts, npv, npv_sd = sample(spec, controls, trajectories, seed, progress)
 
     def if_priced(value: Any) -> float | None:
-        return float(value) if trial.economic else None
+        return float(value) if spec.economic else None
 
     # Without a threshold no stock can fail, and that is no evidence of safety.
-    untested = trial.stocks.any() and not (trial.stocks & trial.has_threshold).any()
+    untested = spec.stocks.any() and not (spec.stocks & spec.has_threshold).any()
     return Viability(
         p_biological=math.nan if untested else float(counts.biological / trajectories),
         p_economic=if_priced(counts.economic / trajectories),
@@ -358,7 +358,7 @@ def evaluate(
         trajectories=trajectories,
         seed=seed,
         _tally=counts,
-        _trial=trial,
+        _spec=spec,
     )
 
 
@@ -400,5 +400,5 @@ def viability(
     >>> round(result.p_biological, 2), round(result.p_coviable, 2), round(result.npv / 1e6, -1)
     (0.99, 0.14, 700.0)
     """
-    trial = Trial.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
-    return evaluate(trial, controls, trajectories, seed, progress)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    return evaluate(spec, controls, trajectories, seed, progress)

@@ -14,15 +14,15 @@ from jaxtyping import ArrayLike, Bool, Float, Int, UInt32
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.controls import Controls
-from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price
+from jaxfish.model.economics import discount_factors, fuel_price, other_income_less_costs
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.functions import Held
-from jaxfish.model.mortality import PerFish, per_fish
+from jaxfish.model.functions import PytreeCallable
+from jaxfish.model.mortality import BaranovTerms, baranov_under
 from jaxfish.model.projection.draws import Draws, block_draws
 from jaxfish.model.projection.open_loop import Outcomes
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.recruitment import lognormal
-from jaxfish.model.step import Nature, State, Year, act, initial_state
+from jaxfish.model.step import RecruitmentAndPrices, State, Year, act, initial_state
 
 # Past this many years, the gradient keeps only about twice the square root of them in memory.
 _LONG_HORIZON = 40
@@ -80,7 +80,7 @@ class Feedback(eqx.Module):
         lag: The policy sees the stock as it was a year earlier.
     """
 
-    held: Held
+    held: PytreeCallable
     errors: Errors
 
     def __init__(
@@ -91,7 +91,10 @@ class Feedback(eqx.Module):
         implementation_cv: ArrayLike = 0.0,
         lag: bool = False,
     ) -> None:
-        self.held, self.errors = Held(policy), Errors(assessment_cv, implementation_cv, lag)
+        self.held, self.errors = (
+            PytreeCallable(policy),
+            Errors(assessment_cv, implementation_cv, lag),
+        )
 
     @property
     def policy(self) -> Any:
@@ -114,7 +117,7 @@ def _always(quotas: Quotas, _: Observation) -> Quotas:
     return quotas
 
 
-class Situation(eqx.Module):
+class OperatingState(eqx.Module):
     """The state, and what is remembered of last year."""
 
     state: State
@@ -124,28 +127,28 @@ class Situation(eqx.Module):
     last_tac_t: Float[Array, " stock"]
 
 
-class World(eqx.Module):
+class OperatingModel(eqx.Module):
     """A fishery as a manager meets it: observe, then act."""
 
     fishery: Fishery
     errors: Errors
     scenario: Int[Array, ""] | int
-    nature: Nature
-    today: PerFish
+    nature: RecruitmentAndPrices
+    today: BaranovTerms
 
     def __init__(self, fishery: Fishery, errors: Errors, scenario: Int[Array, ""] | int) -> None:
         self.fishery, self.errors, self.scenario = fishery, errors, scenario
-        self.nature, self.today = Nature(fishery), per_fish(fishery, Controls())
+        self.nature, self.today = RecruitmentAndPrices(fishery), baranov_under(fishery, Controls())
 
-    def start(self) -> Situation:
+    def start(self) -> OperatingState:
         """The first year."""
         state = initial_state(self.fishery)
         numbers, effort = state.numbers_thousands, self.fishery.of_managed(self.today.effort)
         landings = self.today.landings(numbers).sum(axis=1)
         tac = filled(self.fishery.on_axes("targets.last_tac_t"), 0.0)
-        return Situation(state, numbers, effort, landings, tac)
+        return OperatingState(state, numbers, effort, landings, tac)
 
-    def observe(self, now: Situation, draws: Draws | None) -> Observation:
+    def observe(self, now: OperatingState, draws: Draws | None) -> Observation:
         """What the manager sees."""
         numbers = jnp.where(
             self.errors.lag, now.last_numbers_thousands, now.state.numbers_thousands
@@ -166,8 +169,12 @@ class World(eqx.Module):
         )
 
     def act(
-        self, now: Situation, action: Controls | Quotas, draws: Draws | None, exact: bool = False
-    ) -> tuple[Situation, Year]:
+        self,
+        now: OperatingState,
+        action: Controls | Quotas,
+        draws: Draws | None,
+        exact: bool = False,
+    ) -> tuple[OperatingState, Year]:
         """Carry out a decision, imperfectly unless `exact`, and fish for a year."""
         if not isinstance(action, Controls | Quotas):
             raise InputError(
@@ -187,12 +194,12 @@ class World(eqx.Module):
                 action = dataclasses.replace(action, effort=effort * slip(now.last_effort))
         price = fuel_price(self.fishery, self.scenario, now.state.year)
         balance, start = (
-            balance_per_vessel(self.fishery, price),
+            other_income_less_costs(self.fishery, price),
             now.last_effort if limits else None,
         )
         state, year = act(self.fishery, self.nature, balance, now.state, action, draws, start)
         effort = year.vessels / self.fishery.of_managed(self.fishery.fleets.vessels)
-        return Situation(
+        return OperatingState(
             state, year.numbers_thousands, effort, year.landings_t.sum(axis=1), tac
         ), year
 
@@ -203,10 +210,10 @@ def _error(cv: ArrayLike, normal: Array | None, like: Array) -> Array:
     return lognormal(jnp.broadcast_to(cv, len(like)), normal[: len(like)].astype(like.dtype))
 
 
-class Loop(eqx.Module):
-    """A fishery under a policy. It answers as a `Plan` does, one trajectory under `vmap`."""
+class ClosedLoop(eqx.Module):
+    """A fishery under a policy. It answers as a `OpenLoop` does, one trajectory under `vmap`."""
 
-    world: World
+    world: OperatingModel
     feedback: Feedback
     years: int = eqx.field(static=True)
 
@@ -214,7 +221,7 @@ class Loop(eqx.Module):
         self, fishery: Fishery, feedback: Feedback, years: int, scenario: Int[Array, ""] | int = 0
     ) -> None:
         self.world, self.feedback, self.years = (
-            World(fishery, feedback.errors, scenario),
+            OperatingModel(fishery, feedback.errors, scenario),
             feedback,
             years,
         )
@@ -223,7 +230,7 @@ class Loop(eqx.Module):
         """The draws of the trajectories `index`, with that axis last."""
         return block_draws(self.world.fishery, seed, index, self.years, errors=True)
 
-    def _year(self, now: Situation, draws: Draws | None) -> tuple[Situation, Year]:
+    def _year(self, now: OperatingState, draws: Draws | None) -> tuple[OperatingState, Year]:
         return self.world.act(now, self.feedback.policy(self.world.observe(now, draws)), draws)
 
     def history(self, draws: Draws | None) -> Year:

@@ -9,11 +9,19 @@ from jaxtyping import ArrayLike, Bool, Complex, Float, Int, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
-from jaxfish.model.economics import balance_per_vessel, discount_factors, fuel_price
+from jaxfish.model.economics import discount_factors, fuel_price, other_income_less_costs
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import per_fish
+from jaxfish.model.mortality import baranov_under
 from jaxfish.model.projection.draws import Draws, normal_pairs, stock_slots, unpack
-from jaxfish.model.step import Nature, Rates, State, Year, advance, full_year, initial_state
+from jaxfish.model.step import (
+    RecruitmentAndPrices,
+    State,
+    Year,
+    YearRates,
+    advance,
+    full_year,
+    initial_state,
+)
 
 
 class Outcomes(eqx.Module):
@@ -56,12 +64,12 @@ def block_size(fishery: Fishery) -> int:
     return max(64, min(320, 32 * (1280 // cells)))
 
 
-class Plan(eqx.Module):
+class OpenLoop(eqx.Module):
     """A fishery under given controls, with all that trajectories share worked out once."""
 
-    nature: Nature
+    nature: RecruitmentAndPrices
     start: State
-    rates: Rates
+    rates: YearRates
     balance: Float[Array, "year managed"]
     by_year: bool = eqx.field(static=True)
     slots: tuple[int, ...] = eqx.field(static=True)
@@ -76,13 +84,13 @@ class Plan(eqx.Module):
         chosen = Controls() if controls is None else controls
         chosen.check_shapes(fishery)
 
-        def rates(year: Array | int) -> Rates:
-            return Rates(fishery, per_fish(fishery, chosen.in_year(year)))
+        def rates(year: Array | int) -> YearRates:
+            return YearRates(fishery, baranov_under(fishery, chosen.in_year(year)))
 
         def balance(year: Array) -> Array:
-            return balance_per_vessel(fishery, fuel_price(fishery, scenario, year))
+            return other_income_less_costs(fishery, fuel_price(fishery, scenario, year))
 
-        self.nature, self.start = Nature(fishery), initial_state(fishery)
+        self.nature, self.start = RecruitmentAndPrices(fishery), initial_state(fishery)
         self.by_year = bool(chosen.paths())
         self.slots = stock_slots(fishery)
         self.rates = jax.vmap(rates)(jnp.arange(years)) if self.by_year else rates(0)

@@ -17,9 +17,9 @@ from jaxtyping import ArrayLike, Float
 from jaxfish.model.arrays import Array
 from jaxfish.model.economics import discount_factors
 from jaxfish.model.projection.draws import unpack
-from jaxfish.model.projection.open_loop import Plan
+from jaxfish.model.projection.open_loop import OpenLoop
 from jaxfish.model.recruitment import Recruitment
-from jaxfish.model.step import Nature, grow_older
+from jaxfish.model.step import RecruitmentAndPrices, grow_older
 
 Series = Float[Array, "stock year block"]
 # By year: what each year's recruits contribute, then in one more column the initial numbers.
@@ -29,7 +29,9 @@ Pulses = Float[Array, "stock year pulse"]
 def applies(plan: Any) -> bool:
     """Whether to take this route. Its cost grows with the square of the horizon, and its gradient
     takes each stock's recruits to depend on that stock alone."""
-    return isinstance(plan, Plan) and plan.years <= 100 and plan.nature.recruitment.curve is None
+    return (
+        isinstance(plan, OpenLoop) and plan.years <= 100 and plan.nature.recruitment.curve is None
+    )
 
 
 def _weigh(pulses: Pulses, recruits: Series) -> Series:
@@ -39,14 +41,14 @@ def _weigh(pulses: Pulses, recruits: Series) -> Series:
 class Response(eqx.Module):
     """SSB, landings and discounted earnings at a price of 1, as linear maps of recruitment."""
 
-    nature: Nature
+    nature: RecruitmentAndPrices
     exposed: Float[Array, "year stock age pulse"]
     ssb_t: Pulses
     landings_t: Pulses
     earnings: Pulses
     balance: Float[Array, ""]
 
-    def __init__(self, plan: Plan, discount: ArrayLike) -> None:
+    def __init__(self, plan: OpenLoop, discount: ArrayLike) -> None:
         start = plan.start.numbers_thousands
         pulses = jnp.eye(plan.years + 1, dtype=start.dtype)
 

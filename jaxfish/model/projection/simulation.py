@@ -14,9 +14,9 @@ from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.blocks import Blocks, average
-from jaxfish.model.projection.closed_loop import Feedback, Loop, Policy, as_management
+from jaxfish.model.projection.closed_loop import ClosedLoop, Feedback, Policy, as_management
 from jaxfish.model.projection.draws import Draws, stream
-from jaxfish.model.projection.open_loop import Outcomes, Plan, block_size
+from jaxfish.model.projection.open_loop import OpenLoop, Outcomes, block_size
 from jaxfish.model.projection.recruitment_response import Response, applies
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
@@ -25,12 +25,14 @@ from jaxfish.model.step import Year
 Management = Controls | Quotas | Feedback | Policy | None
 
 
-def plan_of(fishery: Fishery, controls: Management, years: int, scenario: Any) -> Plan | Loop:
+def projection_of(
+    fishery: Fishery, controls: Management, years: int, scenario: Any
+) -> OpenLoop | ClosedLoop:
     """The projection that suits `controls`. Only a policy pays for rates by trajectory."""
     management = as_management(controls)
     if isinstance(management, Feedback):
-        return Loop(fishery, management, years, scenario)
-    return Plan(fishery, management, years, scenario)
+        return ClosedLoop(fishery, management, years, scenario)
+    return OpenLoop(fishery, management, years, scenario)
 
 
 def _size(name: str, asked: int | None, drawn: int | None, default: int) -> int:
@@ -100,7 +102,7 @@ def project(
     if draws is not None:
         _check_draws(fishery, draws, (2, 3))
     years = _size("years", years, None if draws is None else draws.price.shape[-2], 20)
-    plan = plan_of(fishery, controls, years, fuel_scenario(fishery, fuel))
+    plan = projection_of(fishery, controls, years, fuel_scenario(fishery, fuel))
     many = draws is not None and draws.price.ndim == 3
     return (jax.vmap(plan.history) if many else plan.history)(draws)
 
@@ -135,7 +137,7 @@ def simulate(
     (1000, 3)
     """
     blocks = blocks_of(fishery, noise, trajectories, years, devices)
-    plan = plan_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    plan = projection_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
     return blocks.gather(_outcomes, (plan, jnp.asarray(discount, float)))
 
 
@@ -144,9 +146,9 @@ def _outcomes(inputs: tuple[Any, Array], noise: Any) -> Outcomes:
     return plan.outcomes(noise, discount)
 
 
-def mean_npv(plan: Plan | Loop, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
+def mean_npv(plan: OpenLoop | ClosedLoop, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
     """`expected_npv`, given its plan."""
-    if isinstance(plan, Plan) and applies(plan):
+    if isinstance(plan, OpenLoop) and applies(plan):
         return average(
             lambda own, noise: own[1].npv(noise), (plan, Response(plan, discount)), blocks
         )
@@ -176,5 +178,5 @@ def expected_npv(
     (16,)
     """
     blocks = blocks_of(fishery, noise, trajectories, years, devices)
-    plan = plan_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
+    plan = projection_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
     return mean_npv(plan, blocks, discount)
