@@ -22,8 +22,8 @@ from jaxfish.learn.policies import (
 )
 from jaxfish.learn.spaces import Actions, Features, frozen
 from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.feedback import Feedback
 from jaxfish.model.harvest_rules import HarvestRule
-from jaxfish.model.projection.closed_loop import Feedback
 
 FORMAT, VERSION = "jaxfish policy", 1
 _KINDS: dict[str, type] = {"constant": ConstantPolicy, "ramp": RampPolicy, "neural": NeuralPolicy}

@@ -15,9 +15,11 @@ from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.feedback import Errors, Observation
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection.closed_loop import Errors, Observation, OperatingModel, OperatingState
-from jaxfish.model.projection.draws import Draws, block_draws, stream
+from jaxfish.model.noise import Draws
+from jaxfish.model.projection.draws import block_draws, stream
+from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
 from jaxfish.model.tables.columns import NON_NEGATIVE

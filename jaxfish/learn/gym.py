@@ -1,6 +1,6 @@
 """Gymnasium's interfaces over the pure environment."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium
 import jax
@@ -9,18 +9,31 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from jaxfish.learn.environment import Environment
 from jaxfish.learn.spaces import FEATURE_LIMIT
 
 
+class PureEnvironment(Protocol):
+    """What these wrappers use of `Environment`, which is what makes them."""
+
+    @property
+    def action_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def observation_size(self) -> int: ...
+
+    def reset(self, key: Any) -> tuple[Any, Any]: ...
+
+    def step(self, episode: Any, action: Any) -> tuple[Any, Any, Any, Any, Any]: ...
+
+
 @jax.jit
-def _reset(environment: Environment, seeds: Any) -> tuple[Any, Any]:
+def _reset(environment: PureEnvironment, seeds: Any) -> tuple[Any, Any]:
     episodes, seen = jax.vmap(lambda seed: environment.reset(jax.random.key(seed)))(seeds)
     return episodes, seen.astype(jnp.float32)
 
 
 @jax.jit
-def _step(environment: Environment, episodes: Any, actions: Any) -> tuple[Any, Any]:
+def _step(environment: PureEnvironment, episodes: Any, actions: Any) -> tuple[Any, Any]:
     episodes, seen, reward, done, year = jax.vmap(environment.step)(episodes, actions.astype(float))
     return episodes, (
         seen.astype(jnp.float32),
@@ -33,7 +46,7 @@ def _step(environment: Environment, episodes: Any, actions: Any) -> tuple[Any, A
 class _Copies:
     """Episodes that start together, and so end together."""
 
-    def __init__(self, environment: Environment, count: int) -> None:
+    def __init__(self, environment: PureEnvironment, count: int) -> None:
         self.environment, self.count = jax.device_put(environment), count
         self.episodes: Any = None
         size = (environment.observation_size,)
@@ -57,7 +70,7 @@ class _Copies:
 class GymEnvironment(gymnasium.Env):
     """One episode at a time. `info` holds the year's "ssb_t" and "profit"."""
 
-    def __init__(self, environment: Environment) -> None:
+    def __init__(self, environment: PureEnvironment) -> None:
         self._copies = _Copies(environment, 1)
         self.observation_space, self.action_space = self._copies.observations, self._copies.actions
 
@@ -76,7 +89,7 @@ class GymEnvironment(gymnasium.Env):
 class GymVectorEnvironment(gymnasium.vector.VectorEnv):
     """Many episodes in one compiled call. They start again on the step after they end."""
 
-    def __init__(self, environment: Environment, copies: int) -> None:
+    def __init__(self, environment: PureEnvironment, copies: int) -> None:
         self._copies, self.num_envs, self._over = _Copies(environment, copies), copies, False
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.single_observation_space = self._copies.observations

@@ -15,8 +15,8 @@ from jaxfish.errors import InputError
 from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection.closed_loop import Observation
 
 
 class BoundedPolicy(eqx.Module):

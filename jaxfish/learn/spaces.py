@@ -17,8 +17,8 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.common.search_space import Free, control_space, place
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import AXES, Controls
+from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection.closed_loop import Observation
 
 ANY_EFFORT = Free()
 _DEFAULT_BOUNDS = {"effort": (0.05, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}

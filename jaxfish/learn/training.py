@@ -22,13 +22,14 @@ from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.common.sampling import SEED
 from jaxfish.analysis.common.specification import Specification
-from jaxfish.analysis.viability.evaluate import Viability, evaluate
+from jaxfish.analysis.viability.evaluate import evaluate
+from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
 from jaxfish.model.economics import discount_factors
+from jaxfish.model.feedback import Feedback, Policy
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
-from jaxfish.model.projection.closed_loop import Feedback, Policy
 from jaxfish.model.step import initial_state, step
 from jaxfish.model.tables.columns import FRACTION, NON_NEGATIVE, POSITIVE
 

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.gear import Gear
+from jaxfish.model.tables.gear import Gear
 
 # The axes of each control when it is constant. One more axis in front makes it a path by year.
 AXES = {

@@ -11,7 +11,6 @@ from jaxtyping import Float, Shaped
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.functions import PytreeCallable
-from jaxfish.model.gear import Gear
 from jaxfish.model.growth import length_at_age
 from jaxfish.model.tables.columns import Table
 from jaxfish.model.tables.core import (
@@ -24,6 +23,7 @@ from jaxfish.model.tables.core import (
     Stocks,
 )
 from jaxfish.model.tables.discards import GrowthBySex, SortingCurves
+from jaxfish.model.tables.gear import Gear
 from jaxfish.model.tables.lengths import LengthSamples
 from jaxfish.model.tables.mesh import CatchAtAge, MortalityAtLength
 from jaxfish.model.tables.quotas import MetierCatches, Metiers, PastF, QuotaShares, Targets

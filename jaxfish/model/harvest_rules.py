@@ -10,9 +10,9 @@ from jaxtyping import Float
 from jaxfish.errors import InputError, choices
 from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import BaranovTerms, Capture, baranov, capture, fbar, mean_survival
-from jaxfish.model.projection.closed_loop import Observation
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.roots import newton
 

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 from jaxfish.model.arrays import Array, filled, spread
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import PytreeCallable
-from jaxfish.model.projection.draws import stock_slots
+from jaxfish.model.noise import stock_slots
 from jaxfish.model.tables.core import Stocks
 
 

@@ -19,7 +19,7 @@ from jaxfish.model.economics import (
 )
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import BaranovTerms, baranov_under, capture
-from jaxfish.model.projection.draws import Draws
+from jaxfish.model.noise import Draws
 from jaxfish.model.quotas import Quotas, QuotaUse, fish_under
 from jaxfish.model.recruitment import Recruitment
 

@@ -12,7 +12,8 @@ from jaxfish.analysis.equilibrium.optimum import equilibrium
 from jaxfish.analysis.reference_points import reference_points
 from jaxfish.analysis.strategies.compare import compare
 from jaxfish.analysis.strategies.optimise import Strategy, optimise
-from jaxfish.analysis.viability.evaluate import Viability, viability
+from jaxfish.analysis.viability.evaluate import viability
+from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.report.parts import Section, Study

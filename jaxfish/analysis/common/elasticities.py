@@ -2,13 +2,17 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import Rows, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 KEYS = ["input", "stock", "fleet", "detail"]
 
@@ -66,3 +70,41 @@ def ranked(frame: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
 def over_ages(cells: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
     """The effect of changing all of an input's ages or years together."""
     return ranked(cells.groupby(KEYS[:3], sort=False)[outputs].sum().reset_index(), outputs)
+
+
+class Sensitivities(Result):
+    """Elasticities, ranked: the percent change in an output when an input rises by 1%.
+
+    Tables: "sensitivity", where all ages or years of an input change together, and "cells".
+    Plot: "sensitivity".
+
+    Attributes:
+        outputs: The values that the elasticities are relative to, by column name.
+    """
+
+    outputs: dict[str, float]
+    _cells: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"outputs": self.outputs, "elasticities": records(self.to_frame())}
+
+    def _tables(self) -> Tables:
+        return {
+            "sensitivity": lambda: over_ages(self._cells, list(self.outputs)),
+            "cells": lambda: ranked(self._cells, list(self.outputs)),
+        }
+
+    def _plots(self) -> Plots:
+        return {"sensitivity": self._plot}
+
+    def _plot(self) -> "Figure":
+        from jaxfish.plots.strategies import elasticity_plot
+
+        return elasticity_plot(self.to_frame(), list(self.outputs))
+
+
+def elasticities(outputs: dict[str, float], slopes: pd.DataFrame) -> Sensitivities:
+    """From input x derivative. An output of zero has no elasticity, and is left out."""
+    kept = {name: float(value) for name, value in outputs.items() if value != 0}
+    relative = {name: slopes[name] / abs(value) for name, value in kept.items()}
+    return Sensitivities(kept, slopes.drop(columns=list(outputs)).assign(**relative))

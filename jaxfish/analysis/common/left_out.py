@@ -7,10 +7,10 @@ import numpy as np
 from jaxfish.analysis.common import usage
 from jaxfish.analysis.common.usage import columns
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.gear import Gear
 from jaxfish.model.tables.columns import Rows
 from jaxfish.model.tables.core import Fleets
 from jaxfish.model.tables.discards import GrowthBySex, SortingCurves
+from jaxfish.model.tables.gear import Gear
 from jaxfish.model.tables.sectors import Codend
 from jaxfish.words import listed
 

@@ -15,9 +15,9 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.common.search_space import Free, Space, variable
 from jaxfish.errors import InputError, InputWarning, NumericalError
 from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Errors, Feedback, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
-from jaxfish.model.projection.closed_loop import Errors, Feedback, as_management
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import listed

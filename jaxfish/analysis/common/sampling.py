@@ -18,7 +18,7 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.projection.blocks import on_each
 from jaxfish.model.projection.draws import stream
-from jaxfish.model.projection.open_loop import Outcomes
+from jaxfish.model.projection.outcomes import Outcomes
 
 SEED = whole(0, 2**31 - 1)
 # The 97.5% quantile of the standard normal.

@@ -17,7 +17,7 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.projection.blocks import Blocks
 from jaxfish.model.projection.draws import unpack
 from jaxfish.model.projection.margins import smoothed_probability
-from jaxfish.model.projection.open_loop import Outcomes
+from jaxfish.model.projection.outcomes import Outcomes
 from jaxfish.model.projection.simulation import mean_npv
 from jaxfish.model.step import Year
 

@@ -11,7 +11,7 @@ from jaxfish import limits
 from jaxfish.analysis.common import usage
 from jaxfish.analysis.common.checks import check_argument, is_hockey_stick, whole
 from jaxfish.analysis.common.controls import checked, controls_dict, controls_frame
-from jaxfish.analysis.common.elasticities import relative_slopes
+from jaxfish.analysis.common.elasticities import Sensitivities, elasticities, relative_slopes
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
@@ -21,7 +21,6 @@ from jaxfish.analysis.common.solver import SLACK
 from jaxfish.analysis.equilibrium import aims, curves
 from jaxfish.analysis.equilibrium.search import Optimum, find_optima, optimum_slopes
 from jaxfish.analysis.equilibrium.setting import Goal, Setting, feeds_back, has_maturity
-from jaxfish.analysis.strategies.sensitivity import Sensitivities, elasticities
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import SteadyState, final

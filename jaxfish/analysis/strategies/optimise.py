@@ -24,7 +24,7 @@ from jaxfish.analysis.common.specification import Specification
 from jaxfish.analysis.equilibrium.destination import long_term_optimum
 from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, fresh, frontier, room
-from jaxfish.analysis.viability.evaluate import Viability
+from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery

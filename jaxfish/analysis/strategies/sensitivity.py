@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,57 +13,19 @@ import pandas as pd
 from jaxfish.analysis.common import scores
 from jaxfish.analysis.common.checks import check_argument, require_fishing, whole
 from jaxfish.analysis.common.controls import checked, controls_frame, today
-from jaxfish.analysis.common.elasticities import over_ages, ranked, relative_slopes
+from jaxfish.analysis.common.elasticities import (
+    Sensitivities,
+    elasticities,
+    relative_slopes,
+)
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.precision import in_float64
-from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import SEED
 from jaxfish.analysis.common.specification import Specification
 from jaxfish.errors import NumericalError
 from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import POSITIVE
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class Sensitivities(Result):
-    """Elasticities, ranked: the percent change in an output when an input rises by 1%.
-
-    Tables: "sensitivity", where all ages or years of an input change together, and "cells".
-    Plot: "sensitivity".
-
-    Attributes:
-        outputs: The values that the elasticities are relative to, by column name.
-    """
-
-    outputs: dict[str, float]
-    _cells: pd.DataFrame
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"outputs": self.outputs, "elasticities": records(self.to_frame())}
-
-    def _tables(self) -> Tables:
-        return {
-            "sensitivity": lambda: over_ages(self._cells, list(self.outputs)),
-            "cells": lambda: ranked(self._cells, list(self.outputs)),
-        }
-
-    def _plots(self) -> Plots:
-        return {"sensitivity": self._plot}
-
-    def _plot(self) -> "Figure":
-        from jaxfish.plots.strategies import elasticity_plot
-
-        return elasticity_plot(self.to_frame(), list(self.outputs))
-
-
-def elasticities(outputs: dict[str, float], slopes: pd.DataFrame) -> Sensitivities:
-    """From input x derivative. An output of zero has no elasticity, and is left out."""
-    kept = {name: float(value) for name, value in outputs.items() if value != 0}
-    relative = {name: slopes[name] / abs(value) for name, value in kept.items()}
-    return Sensitivities(kept, slopes.drop(columns=list(outputs)).assign(**relative))
 
 
 @functools.partial(jax.jit, static_argnums=3)

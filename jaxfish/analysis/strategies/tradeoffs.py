@@ -14,7 +14,8 @@ from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.search_space import Space
 from jaxfish.analysis.common.solver import Solution
 from jaxfish.analysis.strategies.search import Candidate, Search
-from jaxfish.analysis.viability.evaluate import Viability, evaluate
+from jaxfish.analysis.viability.evaluate import evaluate
+from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.tables.columns import FRACTION

@@ -8,8 +8,8 @@ from jaxfish.analysis.advice.targets import remarks_on_rule
 from jaxfish.analysis.common import usage
 from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Specification
 from jaxfish.model.controls import Controls
+from jaxfish.model.feedback import Feedback
 from jaxfish.model.harvest_rules import HarvestRule
-from jaxfish.model.projection.closed_loop import Feedback
 from jaxfish.words import listed
 
 

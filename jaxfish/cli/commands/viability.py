@@ -14,7 +14,7 @@ from jaxfish.errors import InputError
 from jaxfish.words import figure, money, percent
 
 if TYPE_CHECKING:
-    from jaxfish.analysis.viability.evaluate import Viability
+    from jaxfish.analysis.viability.result import Viability
 
 _MOST_ROWS = 20
 
@@ -184,7 +184,7 @@ def _show_quotas(result: "Viability", figures: dict[str, Any]) -> None:
     ]
     tonnes = ["Quota (t)", "Uncaught (t)", "Over quota (t)", "All fleets' catch (t)"]
     table(["Yearly mean", *tonnes, "Chokes a fleet in up to"], rows)
-    fishery = result._trial.fishery
+    fishery = result._spec.fishery
     if len(fishery.managed) < len(fishery.fleets.names):
         paragraph(
             "Quotas are the managed fleets' shares. Unmanaged fleets keep their effort, so all "

@@ -12,7 +12,7 @@ from jax.sharding import AxisType, PartitionSpec
 from jaxtyping import Float, Int, UInt32
 
 from jaxfish.model.arrays import Array
-from jaxfish.model.projection.draws import Draws
+from jaxfish.model.noise import Draws
 
 T = TypeVar("T")
 Devices = tuple[Any, ...]

@@ -1,6 +1,5 @@
 """Projections in which a policy sets each year's controls from what it observes."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -9,205 +8,20 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Bool, Float, Int, UInt32
+from jaxtyping import ArrayLike, Bool, Int, UInt32
 
-from jaxfish.errors import InputError
-from jaxfish.model.arrays import Array, filled
-from jaxfish.model.controls import Controls
-from jaxfish.model.economics import discount_factors, fuel_price, other_income_less_costs
+from jaxfish.model.arrays import Array
+from jaxfish.model.economics import discount_factors
+from jaxfish.model.feedback import Feedback
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.functions import PytreeCallable
-from jaxfish.model.mortality import BaranovTerms, baranov_under
-from jaxfish.model.projection.draws import Draws, block_draws
-from jaxfish.model.projection.open_loop import Outcomes
-from jaxfish.model.quotas import Quotas
-from jaxfish.model.recruitment import lognormal
-from jaxfish.model.step import RecruitmentAndPrices, State, Year, act, initial_state
+from jaxfish.model.noise import Draws
+from jaxfish.model.projection.draws import block_draws
+from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
+from jaxfish.model.projection.outcomes import Outcomes
+from jaxfish.model.step import Year
 
 # Past this many years, the gradient keeps only about twice the square root of them in memory.
 _LONG_HORIZON = 40
-
-
-class Observation(eqx.Module):
-    """What a manager knows at the start of a year.
-
-    Attributes:
-        fishery: The fishery's description, such as its thresholds.
-        year: Years elapsed, from 0.
-        numbers_thousands: The assessed stock, with any error and lag.
-        ssb_t: Its spawning biomass.
-        fuel_price_per_l: This year's.
-        last_effort: Last year's; 1 at the start.
-        last_landings_t: Last year's; at the start, what today's controls would land.
-        last_tac_t: Last year's, or 0 if there was none.
-    """
-
-    fishery: Fishery
-    year: Int[Array, ""]
-    numbers_thousands: Float[Array, "stock age"]
-    ssb_t: Float[Array, " stock"]
-    fuel_price_per_l: Float[Array, ""]
-    last_effort: Float[Array, " managed"]
-    last_landings_t: Float[Array, " stock"]
-    last_tac_t: Float[Array, " stock"]
-
-
-Policy = Callable[[Observation], Controls | Quotas]
-
-
-class Errors(eqx.Module):
-    """How far management falls short of perfect. Errors are lognormal, with mean 1.
-
-    Attributes:
-        assessment_cv: Of the assessed numbers: one error a stock and year, for all ages.
-        implementation_cv: Of the TAC that is enforced, or else of each fleet's effort.
-        lag: The assessment shows the stock as it was a year earlier.
-    """
-
-    assessment_cv: Float[ArrayLike, "..."] = 0.0
-    implementation_cv: Float[ArrayLike, "..."] = 0.0
-    lag: Bool[ArrayLike, ""] = False
-
-
-class Feedback(eqx.Module):
-    """A policy with the errors that it works under. It goes wherever `Controls` go.
-
-    Args:
-        policy: Any Equinox module or function from an `Observation` to `Controls` or `Quotas`.
-            A bare policy is taken as `Feedback(policy)`.
-        assessment_cv: Lognormal error in the assessed numbers: one a stock and year.
-        implementation_cv: Lognormal error in each TAC as enforced, or else in each fleet's effort.
-        lag: The policy sees the stock as it was a year earlier.
-    """
-
-    held: PytreeCallable
-    errors: Errors
-
-    def __init__(
-        self,
-        policy: Policy,
-        *,
-        assessment_cv: ArrayLike = 0.0,
-        implementation_cv: ArrayLike = 0.0,
-        lag: bool = False,
-    ) -> None:
-        self.held, self.errors = (
-            PytreeCallable(policy),
-            Errors(assessment_cv, implementation_cv, lag),
-        )
-
-    @property
-    def policy(self) -> Any:
-        """The policy itself."""
-        return self.held.function
-
-
-def as_management(management: Any) -> "Controls | Feedback":
-    """Controls fixed in advance, or else a `Feedback`."""
-    if management is None or isinstance(management, Controls | Feedback):
-        return management or Controls()
-    if isinstance(management, Quotas):
-        return Feedback(jax.tree_util.Partial(_always, management))
-    if callable(management):
-        return Feedback(management)
-    raise InputError(f"controls is a {type(management).__name__}. Build it with make_controls.")
-
-
-def _always(quotas: Quotas, _: Observation) -> Quotas:
-    return quotas
-
-
-class OperatingState(eqx.Module):
-    """The state, and what is remembered of last year."""
-
-    state: State
-    last_numbers_thousands: Float[Array, "stock age"]
-    last_effort: Float[Array, " managed"]
-    last_landings_t: Float[Array, " stock"]
-    last_tac_t: Float[Array, " stock"]
-
-
-class OperatingModel(eqx.Module):
-    """A fishery as a manager meets it: observe, then act."""
-
-    fishery: Fishery
-    errors: Errors
-    scenario: Int[Array, ""] | int
-    nature: RecruitmentAndPrices
-    today: BaranovTerms
-
-    def __init__(self, fishery: Fishery, errors: Errors, scenario: Int[Array, ""] | int) -> None:
-        self.fishery, self.errors, self.scenario = fishery, errors, scenario
-        self.nature, self.today = RecruitmentAndPrices(fishery), baranov_under(fishery, Controls())
-
-    def start(self) -> OperatingState:
-        """The first year."""
-        state = initial_state(self.fishery)
-        numbers, effort = state.numbers_thousands, self.fishery.of_managed(self.today.effort)
-        landings = self.today.landings(numbers).sum(axis=1)
-        tac = filled(self.fishery.on_axes("targets.last_tac_t"), 0.0)
-        return OperatingState(state, numbers, effort, landings, tac)
-
-    def observe(self, now: OperatingState, draws: Draws | None) -> Observation:
-        """What the manager sees."""
-        numbers = jnp.where(
-            self.errors.lag, now.last_numbers_thousands, now.state.numbers_thousands
-        )
-        if draws is not None:
-            numbers = (
-                numbers * _error(self.errors.assessment_cv, draws.assessment, numbers)[:, None]
-            )
-        return Observation(
-            self.fishery,
-            now.state.year,
-            numbers,
-            jnp.sum(numbers * self.today.spawning_kg, axis=1),
-            fuel_price(self.fishery, self.scenario, now.state.year),
-            now.last_effort,
-            now.last_landings_t,
-            now.last_tac_t,
-        )
-
-    def act(
-        self,
-        now: OperatingState,
-        action: Controls | Quotas,
-        draws: Draws | None,
-        exact: bool = False,
-    ) -> tuple[OperatingState, Year]:
-        """Carry out a decision, imperfectly unless `exact`, and fish for a year."""
-        if not isinstance(action, Controls | Quotas):
-            raise InputError(
-                f"The policy returned a {type(action).__name__}. Return Controls or Quotas."
-            )
-        limits = isinstance(action, Quotas)
-        tac = filled(action.tac_t, 0.0) if isinstance(action, Quotas) else 0 * now.last_tac_t
-        if draws is not None and not exact:
-            slip = functools.partial(_error, self.errors.implementation_cv, draws.implementation)
-            if isinstance(action, Quotas):
-                enforced = jnp.where(jnp.isnan(action.tac_t), jnp.nan, tac * slip(tac))
-                action = dataclasses.replace(action, tac_t=enforced)
-            else:
-                action.check_shapes(self.fishery)
-                action = action.in_year(now.state.year)
-                effort = 1.0 if action.effort is None else filled(action.effort, 1.0)
-                action = dataclasses.replace(action, effort=effort * slip(now.last_effort))
-        price = fuel_price(self.fishery, self.scenario, now.state.year)
-        balance, start = (
-            other_income_less_costs(self.fishery, price),
-            now.last_effort if limits else None,
-        )
-        state, year = act(self.fishery, self.nature, balance, now.state, action, draws, start)
-        effort = year.vessels / self.fishery.of_managed(self.fishery.fleets.vessels)
-        return OperatingState(
-            state, year.numbers_thousands, effort, year.landings_t.sum(axis=1), tac
-        ), year
-
-
-def _error(cv: ArrayLike, normal: Array | None, like: Array) -> Array:
-    if normal is None:
-        raise InputError("A policy needs draws for its errors too: use draw(..., errors=True).")
-    return lognormal(jnp.broadcast_to(cv, len(like)), normal[: len(like)].astype(like.dtype))
 
 
 class ClosedLoop(eqx.Module):

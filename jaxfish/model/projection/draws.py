@@ -11,24 +11,11 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Complex, Float, Int, PRNGKeyArray, UInt32
+from jaxtyping import Complex, Int, PRNGKeyArray, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
-
-
-class Draws(eqx.Module):
-    """Independent standard normal numbers that drive recruitment and prices.
-
-    `step` takes one year's, of shape (stock,); `project` takes (year, stock) for one
-    trajectory or (trajectory, year, stock) for many. Only a policy needs the last two fields,
-    whose last axis is as long as the stocks or the managed fleets, whichever are more.
-    """
-
-    recruitment: Float[Array, "*shape"]
-    price: Float[Array, "*shape"]
-    assessment: Float[Array, "*errors"] | None = None
-    implementation: Float[Array, "*errors"] | None = None
+from jaxfish.model.noise import Draws, stock_slots
 
 
 def stream(key: PRNGKeyArray) -> UInt32[Array, " 2"]:
@@ -68,13 +55,6 @@ def box_muller(
         cosine = 1 / math.factorial(2 * term) - half_angle**2 * cosine
     sine = sine * half_angle
     return jax.lax.complex(radius * (cosine**2 - sine**2), radius * 2 * sine * cosine)
-
-
-def stock_slots(fishery: Fishery) -> tuple[int, ...]:
-    """Each stock's place in the stream: by age range, then name, so row order changes no draw."""
-    stocks = zip(fishery.biology.ages, fishery.stocks.names, strict=True)
-    keys = [(ages.start, ages.stop, name) for ages, name in stocks]
-    return tuple(map(sorted(keys).index, keys))
 
 
 def normal_pairs(

@@ -17,7 +17,7 @@ from jaxfish.model.arrays import Array
 from jaxfish.model.economics import cost_per_vessel, fuel_price
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.blocks import Blocks, average
-from jaxfish.model.projection.open_loop import Outcomes
+from jaxfish.model.projection.outcomes import Outcomes
 from jaxfish.model.projection.recruitment_response import Response, applies
 
 # The margin of a test that does not count or cannot fail.

@@ -12,11 +12,14 @@ from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.feedback import Feedback, Policy, as_management
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.noise import Draws
 from jaxfish.model.projection.blocks import Blocks, average
-from jaxfish.model.projection.closed_loop import ClosedLoop, Feedback, Policy, as_management
-from jaxfish.model.projection.draws import Draws, stream
-from jaxfish.model.projection.open_loop import OpenLoop, Outcomes, block_size
+from jaxfish.model.projection.closed_loop import ClosedLoop
+from jaxfish.model.projection.draws import stream
+from jaxfish.model.projection.open_loop import OpenLoop, block_size
+from jaxfish.model.projection.outcomes import Outcomes
 from jaxfish.model.projection.recruitment_response import Response, applies
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year

@@ -1,0 +1,321 @@
+"""The figures, tables and plots of a viability analysis."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxfish import limits
+from jaxfish.analysis.common import scores
+from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.controls import controls_dict, controls_frame
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.sampling import Z95, Tally, wilson, worst_year
+from jaxfish.analysis.common.specification import Specification
+from jaxfish.analysis.viability import caveats
+from jaxfish.model.controls import Controls
+from jaxfish.model.step import Year
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FAN_QUANTILES = {"p2.5": 0.025, "p25": 0.25, "median": 0.5, "p75": 0.75, "p97.5": 0.975}
+_FAN_TRAJECTORIES = 2000
+_FAN_NUMBERS = 4e7
+
+
+_paths = jax.jit(functools.partial(scores.gathered, scores.history), static_argnums=3)
+
+
+def _if_known(figure: float | None) -> float | None:
+    return None if pd.isna(figure) else figure
+
+
+class Viability(Result):
+    """The answer of `viability`. Economic figures are `None` for a fishery without prices.
+
+    Tables: "summary", "risk" (by stock and fleet), "yearly_risk" (of SSB below Blim), "fan"
+    (quantiles by year), "controls" if fixed, and under catch limits "quotas" and "chokes".
+    Plots: "risk", "ssb", "profit", "yearly_risk" if there is any, and "effort" under a policy.
+    Intervals are 95%, and cover sampling error only.
+
+    Attributes:
+        p_biological: Chance that every stock's SSB is at or above Bpa in every year. A
+            stock's Bpa is at least its Blim. If no stock has either, this is NaN.
+        p_economic: Chance that every managed fleet makes a profit in every year.
+        p_coviable: Chance of both.
+        npv: Expected discounted profit of all managed fleets.
+        npv_sd: Its standard deviation between trajectories.
+        controls: The `Controls`, or the `Feedback` that holds the policy.
+    """
+
+    p_biological: float
+    p_economic: float | None
+    p_coviable: float | None
+    npv: float | None
+    npv_sd: float | None
+    controls: Any
+    trajectories: int
+    seed: int
+    _tally: Tally
+    _spec: Specification
+
+    @property
+    def p_viable(self) -> float:
+        """`p_coviable`, or for a fishery without prices `p_biological`."""
+        return self.p_biological if self.p_coviable is None else self.p_coviable
+
+    @property
+    def outcome(self) -> SolverOutcome:
+        """Whether the efforts that use up any quotas were found in every year."""
+        quota = self._tally.quota
+        return outcome_of(quota is None or not quota["unsolved"], SolverOutcome.UNSOLVED_QUOTAS)
+
+    @property
+    @in_float64
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of these figures has to know."""
+        return caveats.on_viability(self._spec, self.controls)
+
+    @property
+    def max_yearly_risk(self) -> float:
+        """ICES's risk: the highest chance of SSB below Blim, over years and counted stocks."""
+        return worst_year(self._spec, self._tally) / self.trajectories
+
+    def figures(self) -> dict[str, float]:
+        """The summary as one row: each figure, followed by its `_low` and `_high`."""
+        return {
+            name + suffix: value
+            for name, *values in self._summary().itertuples(index=False)
+            for suffix, value in zip(("", "_low", "_high"), values, strict=True)
+        }
+
+    def intervals(self) -> dict[str, tuple[float, float] | None]:
+        """95% intervals of the three probabilities and of NPV."""
+        found: dict[str, tuple[float, float] | None] = {}
+        for kind in ("biological", "economic", "coviable"):
+            low, high = wilson(getattr(self._tally, kind), self.trajectories)
+            known = pd.notna(getattr(self, f"p_{kind}"))
+            found[f"p_{kind}"] = (float(low), float(high)) if known else None
+        if self.npv is None or self.npv_sd is None or self.trajectories < 2:
+            return {**found, "npv": None}
+        half = Z95 * self.npv_sd / math.sqrt(self.trajectories)
+        return {**found, "npv": (self.npv - half, self.npv + half)}
+
+    @in_float64
+    def paths(self, trajectories: int | None = None) -> Year:
+        """The first trajectories in full, by default all, with the axes (trajectory, year, ...)."""
+        count = self.trajectories if trajectories is None else trajectories
+        check_argument("trajectories", count, whole(1, self.trajectories))
+        limits.check_memory(
+            3 * count * self._numbers_per_path(), f"{count:,} full trajectories", "Ask for fewer."
+        )
+        spec = dataclasses.replace(self._spec, devices=())
+        paths = to_host(_paths(self.controls, spec, self.seed, int(count)))
+        return jax.tree.map(lambda values: values[: int(count)], paths)
+
+    def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
+        """`paths` as a tidy table: trajectory, year, name, quantity and value."""
+        paths, fishery = self.paths(trajectories), self._spec.fishery
+        series: dict[str, Any] = {
+            "ssb_t": paths.ssb_t,
+            "landings_t": paths.landings_t.sum(axis=-1),
+            "discards_t": paths.discards_t.sum(axis=-1),
+        }
+        if self._spec.economic:
+            series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
+        if not isinstance(self.controls, Controls):
+            series |= {"effort": paths.effort}
+        frames = []
+        for quantity, values in series.items():
+            names = (
+                fishery.managed_names if quantity in ("profit", "effort") else fishery.stocks.names
+            )
+            index = pd.MultiIndex.from_product(
+                [range(len(values)), range(1, self._spec.years + 1), names],
+                names=["trajectory", "year", "name"],
+            )
+            frames.append(pd.DataFrame({"quantity": quantity, "value": values.ravel()}, index))
+        return pd.concat(frames).reset_index()
+
+    def _first_year_advice(self) -> str:
+        """What to do about a stock that fails before any control can act, if there is one."""
+        spec = self._spec
+        if spec.safe_from > 1 or self._tally.biological > 0:
+            return ""
+        if not (spec.stocks & (self.paths(1).ssb_t[0, 0] < spec.fishery.stocks.safe_ssb_t)).any():
+            return ""
+        return (
+            "A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
+        )
+
+    def _numbers_per_path(self) -> int:
+        fishery = self._spec.fishery
+        pairs = fishery.gear.discard_survival.size
+        return self._spec.years * (fishery.biology.weight_kg.size + 6 * pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        spec, fishery, intervals = self._spec, self._spec.fishery, self.intervals()
+        risk = self._risk().set_index(["test", "name"])
+
+        def entry(test: str, name: str) -> dict[str, Any]:
+            row = risk.loc[test, name]
+            return {f"p_{test}": row["risk"], f"p_{test}_interval": [row["low"], row["high"]]}
+
+        return {
+            **{name: _if_known(getattr(self, name)) for name in intervals},
+            **{f"{name}_interval": interval for name, interval in intervals.items()},
+            "npv_sd": self.npv_sd,
+            "stocks": {
+                name: entry("below_bpa", name)
+                | entry("below_blim", name)
+                | {"yearly_risk": yearly.tolist(), "counted": bool(counted)}
+                for name, counted, yearly in zip(
+                    fishery.stocks.names,
+                    spec.stocks,
+                    self._tally.below_blim_by_year.T / self.trajectories,
+                    strict=True,
+                )
+            },
+            "fleets": {
+                name: entry("unprofitable", name) | {"counted": counted}
+                for name, counted in zip(fishery.managed_names, spec.fleets.tolist(), strict=True)
+                if spec.economic
+            },
+            "max_yearly_risk": self.max_yearly_risk,
+            **(
+                controls_dict(spec.whole, self.controls)
+                if isinstance(self.controls, Controls)
+                else {}
+            ),
+            **({} if self._tally.quota is None else self._quota_figures()),
+            "years": spec.years,
+            "trajectories": self.trajectories,
+            "seed": self.seed,
+            "fuel": spec.fuel,
+            "discount": spec.discount,
+            "safe_from": spec.safe_from,
+            **self.outcome.to_dict(),
+            "remarks": list(self.remarks),
+            "unused_inputs": list(caveats.unused_by_viability(spec, self.controls)),
+        }
+
+    def _quota_figures(self) -> dict[str, Any]:
+        means = jax.tree.map(lambda total: total / self.trajectories, self._tally.quota)
+        wasted = (means["uncaught_t"] + means["over_quota_t"]).sum()
+        return {
+            "quotas": records(self._quotas()),
+            "chokes": records(self._chokes()),
+            "quota_wasted": float(wasted / max(means["quota_t"].sum(), 1e-9)),
+            "years_with_tied_chokes": float(means["tied"].mean()) if len(means["tied"]) else 0.0,
+            "years_unsolved": float(means["unsolved"]),
+        }
+
+    def _quotas(self) -> pd.DataFrame:
+        names = ("quota_t", "uncaught_t", "over_quota_t")
+        means = {name: self._tally.quota[name] / self.trajectories for name in names}
+        limited = (means["quota_t"] > 0) | self._tally.quota["choke"].any(axis=1)
+        return pd.DataFrame(
+            {
+                "stock": self._spec.fishery.stocks.names,
+                **{name: np.where(limited, mean, np.nan) for name, mean in means.items()},
+                "all_fleets_catch_t": self._tally.quota["catch_t"] / self.trajectories,
+            }
+        )
+
+    def _chokes(self) -> pd.DataFrame:
+        fishery = self._spec.fishery
+        index = pd.MultiIndex.from_product(
+            [fishery.managed_names, fishery.stocks.names], names=["fleet", "stock"]
+        )
+        often = pd.DataFrame(
+            {"frequency": self._tally.quota["choke"].T.ravel() / self.trajectories}, index
+        )
+        return often.query("frequency > 0").reset_index()
+
+    def _yearly_risk(self) -> pd.DataFrame:
+        counts, years = self._tally.below_blim_by_year.T.ravel(), range(1, self._spec.years + 1)
+        index = pd.MultiIndex.from_product(
+            [self._spec.fishery.stocks.names, years], names=["stock", "year"]
+        )
+        low, high = wilson(counts, self.trajectories)
+        return pd.DataFrame(
+            {"risk": counts / self.trajectories, "low": low, "high": high}, index
+        ).reset_index()
+
+    def _tables(self) -> Tables:
+        tables = {"summary": self._summary, "risk": self._risk, "yearly_risk": self._yearly_risk}
+        tables["fan"] = self._fan
+        if isinstance(self.controls, Controls):
+            tables["controls"] = lambda: controls_frame(self._spec.whole, self.controls)
+        if self._tally.quota is not None:
+            tables |= {"quotas": self._quotas, "chokes": self._chokes}
+        return tables
+
+    def _plots(self) -> Plots:
+        plots = {"risk": self._plot_risk, "ssb": lambda: self._plot_fan("ssb_t")}
+        if self._spec.economic and self._spec.fishery.managed:
+            plots["profit"] = lambda: self._plot_fan("profit")
+        if self._tally.below_blim_by_year.any():
+            plots["yearly_risk"] = self._plot_yearly_risk
+        if not isinstance(self.controls, Controls) and self._spec.fishery.managed:
+            plots["effort"] = lambda: self._plot_fan("effort")
+        return plots
+
+    def _plot_yearly_risk(self) -> "Figure":
+        from jaxfish.plots.viability import yearly_risk_plot
+
+        return yearly_risk_plot(self._yearly_risk())
+
+    def _summary(self) -> pd.DataFrame:
+        rows = [
+            (name, getattr(self, name), *(interval or (np.nan, np.nan)))
+            for name, interval in self.intervals().items()
+            if pd.notna(getattr(self, name))
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
+
+    def _risk(self) -> pd.DataFrame:
+        spec, fishery = self._spec, self._spec.fishery
+        stocks, fleets = fishery.stocks, fishery.managed_names
+
+        def rows(test: str, names: Sequence[str], threshold: Any, counted: Any) -> pd.DataFrame:
+            failures = getattr(self._tally, test)
+            low, high = wilson(failures, self.trajectories)
+            figures = {"risk": failures / self.trajectories, "low": low, "high": high}
+            return pd.DataFrame(
+                {"test": test, "name": names, "threshold": threshold, **figures, "counted": counted}
+            )
+
+        parts = [
+            rows("below_bpa", stocks.names, stocks.safe_ssb_t, spec.stocks),
+            rows("below_blim", stocks.names, stocks.blim_t, False),
+        ]
+        if spec.economic and fleets:
+            parts.append(rows("unprofitable", fleets, 0.0, spec.fleets))
+        return pd.concat(parts, ignore_index=True)
+
+    def _fan(self) -> pd.DataFrame:
+        affordable = max(40, int(_FAN_NUMBERS / self._numbers_per_path()))
+        count = min(self.trajectories, _FAN_TRAJECTORIES, affordable)
+        by_year = self.paths_frame(count).groupby(["quantity", "name", "year"], sort=False)["value"]
+        fan = pd.DataFrame({name: by_year.quantile(q) for name, q in FAN_QUANTILES.items()})
+        fan = fan.assign(lowest=by_year.min(), highest=by_year.max(), trajectories=count)
+        return fan.reset_index()
+
+    def _plot_risk(self) -> "Figure":
+        from jaxfish.plots.viability import risk_bars
+
+        return risk_bars(self._risk(), self._spec.years)
+
+    def _plot_fan(self, quantity: str) -> "Figure":
+        from jaxfish.plots.viability import fan_charts
+
+        return fan_charts(self._fan(), self._risk(), quantity, self._spec.fishery.about.currency)

@@ -1,0 +1,104 @@
+"""A policy, what it observes, and the errors that it works under."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+from jaxtyping import ArrayLike, Bool, Float, Int
+
+from jaxfish.errors import InputError
+from jaxfish.model.arrays import Array
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.functions import PytreeCallable
+from jaxfish.model.quotas import Quotas
+
+
+class Observation(eqx.Module):
+    """What a manager knows at the start of a year.
+
+    Attributes:
+        fishery: The fishery's description, such as its thresholds.
+        year: Years elapsed, from 0.
+        numbers_thousands: The assessed stock, with any error and lag.
+        ssb_t: Its spawning biomass.
+        fuel_price_per_l: This year's.
+        last_effort: Last year's; 1 at the start.
+        last_landings_t: Last year's; at the start, what today's controls would land.
+        last_tac_t: Last year's, or 0 if there was none.
+    """
+
+    fishery: Fishery
+    year: Int[Array, ""]
+    numbers_thousands: Float[Array, "stock age"]
+    ssb_t: Float[Array, " stock"]
+    fuel_price_per_l: Float[Array, ""]
+    last_effort: Float[Array, " managed"]
+    last_landings_t: Float[Array, " stock"]
+    last_tac_t: Float[Array, " stock"]
+
+
+Policy = Callable[[Observation], Controls | Quotas]
+
+
+class Errors(eqx.Module):
+    """How far management falls short of perfect. Errors are lognormal, with mean 1.
+
+    Attributes:
+        assessment_cv: Of the assessed numbers: one error a stock and year, for all ages.
+        implementation_cv: Of the TAC that is enforced, or else of each fleet's effort.
+        lag: The assessment shows the stock as it was a year earlier.
+    """
+
+    assessment_cv: Float[ArrayLike, "..."] = 0.0
+    implementation_cv: Float[ArrayLike, "..."] = 0.0
+    lag: Bool[ArrayLike, ""] = False
+
+
+class Feedback(eqx.Module):
+    """A policy with the errors that it works under. It goes wherever `Controls` go.
+
+    Args:
+        policy: Any Equinox module or function from an `Observation` to `Controls` or `Quotas`.
+            A bare policy is taken as `Feedback(policy)`.
+        assessment_cv: Lognormal error in the assessed numbers: one a stock and year.
+        implementation_cv: Lognormal error in each TAC as enforced, or else in each fleet's effort.
+        lag: The policy sees the stock as it was a year earlier.
+    """
+
+    held: PytreeCallable
+    errors: Errors
+
+    def __init__(
+        self,
+        policy: Policy,
+        *,
+        assessment_cv: ArrayLike = 0.0,
+        implementation_cv: ArrayLike = 0.0,
+        lag: bool = False,
+    ) -> None:
+        self.held, self.errors = (
+            PytreeCallable(policy),
+            Errors(assessment_cv, implementation_cv, lag),
+        )
+
+    @property
+    def policy(self) -> Any:
+        """The policy itself."""
+        return self.held.function
+
+
+def as_management(management: Any) -> "Controls | Feedback":
+    """Controls fixed in advance, or else a `Feedback`."""
+    if management is None or isinstance(management, Controls | Feedback):
+        return management or Controls()
+    if isinstance(management, Quotas):
+        return Feedback(jax.tree_util.Partial(_always, management))
+    if callable(management):
+        return Feedback(management)
+    raise InputError(f"controls is a {type(management).__name__}. Build it with make_controls.")
+
+
+def _always(quotas: Quotas, _: Observation) -> Quotas:
+    return quotas
