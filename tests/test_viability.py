@@ -3,29 +3,26 @@
 import subprocess
 import sys
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import jaxfish
 from jaxfish.analysis.common import sampling
-from jaxfish.analysis.common.specification import Specification
 from tests.fisheries import example_tables, random_tables
 
 
-def test_block_size_and_chunking_change_nothing(biscay, monkeypatch):
-    trial = Specification.of(biscay, 20, None, 0.04)
-    counts, *npv = sampling.sample(trial, jaxfish.Controls(), 3001, 4)
-    monkeypatch.setattr(sampling, "_WORK_PER_CALL", 1)
+def test_a_job_in_many_pieces_is_the_same_job(biscay, monkeypatch):
+    whole = jaxfish.viability(biscay, trajectories=3001, seed=4)
+    monkeypatch.setattr(sampling, "_WORK_PER_PIECE", 1)
     seen = []
-    other, *other_npv = sampling.sample(
-        trial, jaxfish.Controls(), 3001, 4, lambda *done: seen.append(done), size=37
+    pieces = jaxfish.viability(
+        biscay, trajectories=3001, seed=4, block_size=37, progress=lambda *done: seen.append(done)
     )
-    np.testing.assert_equal(jax.tree.leaves(other), jax.tree.leaves(counts))
-    np.testing.assert_allclose(other_npv, npv, rtol=1e-12)
+    assert pieces.to_frame("risk").equals(whole.to_frame("risk"))
+    np.testing.assert_allclose([pieces.npv, pieces.npv_sd], [whole.npv, whole.npv_sd], rtol=1e-12)
     assert seen == sorted(seen)
-    assert seen[-1] == (3001, 3001)
+    assert (len(seen), seen[-1]) == (82, (3001, 3001))
 
 
 def test_row_order_changes_nothing():

@@ -59,6 +59,14 @@ Fleet = Annotated[list[str] | None, repeatable("NAME", "Require only this fleet 
 SafeFrom = Annotated[
     int, typer.Option(metavar="YEAR", help="First year in which stocks have to be safe.")
 ]
+BlockSize = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Futures that advance together. It changes speed and memory, and no result.",
+        show_default="what suits the device",
+    ),
+]
 OnlyStocks = Annotated[list[str] | None, repeatable("NAME", "Use only this stock.", "--stock")]
 ReplaceFishery = Annotated[
     bool, typer.Option("--force", help="Replace a fishery in the --save folder.")

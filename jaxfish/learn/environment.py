@@ -20,6 +20,7 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
 from jaxfish.model.projection.draws import block_draws, stream
 from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
+from jaxfish.model.projection.outcomes import is_safe, is_solvent
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
 from jaxfish.model.tables.columns import NON_NEGATIVE
@@ -106,7 +107,7 @@ class Environment(eqx.Module):
         return self.features.size
 
     @property
-    def _world(self) -> OperatingModel:
+    def _operating_model(self) -> OperatingModel:
         return OperatingModel(self.fishery, self.errors, self.scenario)
 
     def _begin(self, situation: OperatingState, seed: Array) -> tuple[Episode, Array]:
@@ -117,11 +118,13 @@ class Environment(eqx.Module):
 
     def reset(self, key: PRNGKeyArray) -> tuple[Episode, Float[Array, " feature"]]:
         """The first state and observation. The episode is trajectory 0 of `draw(fishery, key)`."""
-        return self._begin(self._world.start(), stream(key))
+        return self._begin(self._operating_model.start(), stream(key))
 
     def observe(self, episode: Episode) -> Observation:
         """The observation in full, as a policy takes it."""
-        return self._world.observe(episode.situation, episode.draws if self.noisy else None)
+        return self._operating_model.observe(
+            episode.situation, episode.draws if self.noisy else None
+        )
 
     def step(
         self, episode: Episode, action: Float[Array, " action"] | Controls | Quotas
@@ -133,13 +136,15 @@ class Environment(eqx.Module):
                     f"An action has shape ({len(self.action_names)},), not {jnp.shape(action)}."
                 )
             action = self.actions.controls(jnp.clip((action + 1) / 2, 0, 1))
-        world, fishery = self._world, self.fishery
-        situation, year = world.act(episode.situation, action, episode.draws, exact=not self.noisy)
-        landed = world.today.landings(fishery.at_age("numbers_thousands"))
-        market = world.nature.market
+        model, fishery = self._operating_model, self.fishery
+        situation, year = model.act(episode.situation, action, episode.draws, exact=not self.noisy)
+        landed = model.today.landings(fishery.at_age("numbers_thousands"))
+        market = model.recruitment_and_prices.market
         price = market.mean if market.curve is None else market.price(landed.sum(axis=1))
-        scale = jnp.maximum(1000 * price @ fishery.of_managed(landed).sum(axis=1), 1.0)
-        viable = jnp.all(year.ssb_t >= fishery.stocks.safe_ssb_t) & jnp.all(year.profit > 0)
+        scale = jnp.maximum(1000 * jnp.sum(price[:, None] * fishery.of_managed(landed)), 1.0)
+        safe = is_safe(year.ssb_t, fishery.stocks.safe_ssb_t)
+        solvent = is_solvent(year.profit_per_vessel, year.vessels > 0)
+        viable = safe.all() & solvent.all()
         reward = year.total_profit / scale - self.risk_penalty * ~viable
         done = situation.state.year >= self.features.years
         return *self._begin(situation, episode.seed), reward, done, year

@@ -148,9 +148,9 @@ class NeuralPolicy(BoundedPolicy):
         )
 
     def __call__(self, seen: Observation) -> Controls:
-        return self.actions.controls(
-            jax.nn.sigmoid(self.logits + self.network(self.features(seen)))
-        )
+        with jax.default_matmul_precision("highest"):
+            change = self.network(self.features(seen))
+        return self.actions.controls(jax.nn.sigmoid(self.logits + change))
 
 
 def new_network(

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,7 +13,7 @@ import optax
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.common import management, scores
+from jaxfish.analysis.common import management
 from jaxfish.analysis.common.batches import check_members
 from jaxfish.analysis.common.checks import check_argument, require_prices, whole
 from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
@@ -30,6 +30,10 @@ from jaxfish.model.economics import discount_factors
 from jaxfish.model.feedback import Feedback, Policy
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
+from jaxfish.model.projection.blocks import Task
+from jaxfish.model.projection.criteria import Criteria
+from jaxfish.model.projection.outcomes import outcomes_of
+from jaxfish.model.projection.protocol import Noise
 from jaxfish.model.step import initial_state, step
 from jaxfish.model.tables.columns import FRACTION, NON_NEGATIVE, POSITIVE
 
@@ -90,15 +94,32 @@ class Training(Result):
         )
 
 
-def _judge(inputs: tuple[Any, Specification], noise: Any) -> tuple[Any, Any, Any, Any]:
-    plan, spec = inputs
-    criteria, outcomes = spec.criteria(), plan.outcomes(noise, spec.discount, spec.exempt)
-    safe = outcomes.safe(spec.fishery.stocks.safe_ssb_t) | ~spec.stocks[None]
-    viable = safe.all(axis=1) & (outcomes.solvent() | ~spec.fleets[None]).all(axis=1)
-    lowest = jnp.where(criteria.exempt[None], jnp.inf, outcomes.ssb_t).min(axis=1)
-    margins = criteria.margins(eqx.tree_at(lambda own: own.lowest_ssb_t, outcomes, lowest))
-    unsolved = 0 * outcomes.npv if outcomes.quota is None else outcomes.quota["unsolved"]
-    return outcomes.npv, margins.min(axis=1), viable, unsolved
+class _Verdicts(NamedTuple):
+    """By trajectory: its NPV, its worst margin, whether it is viable, and its years unsolved."""
+
+    npv: Any
+    margin: Any
+    viable: Any
+    unsolved: Any
+
+
+class _Episodes(Task):
+    """What a step of training needs to know of each trajectory."""
+
+    criteria: Criteria
+    discount: Any
+
+    def __call__(self, noise: Noise) -> _Verdicts:
+        criteria = self.criteria
+        outcomes = outcomes_of(self.projection, noise, self.discount, criteria.exempt)
+        counted_ssb = jnp.where(criteria.exempt_from_margin[None], jnp.inf, outcomes.ssb_t)
+        margins = criteria.margins(counted_ssb.min(axis=1), outcomes.lowest_profit_per_vessel)
+        return _Verdicts(
+            npv=outcomes.npv,
+            margin=margins.min(axis=1),
+            viable=criteria.verdict(outcomes).coviable,
+            unsolved=0 * outcomes.npv if outcomes.quota is None else outcomes.quota["unsolved"],
+        )
 
 
 @functools.partial(jax.jit, static_argnames=("optimiser", "trajectories"))
@@ -117,13 +138,16 @@ def _update(
     seed, penalty, scale = numbers
     weights, fixed = eqx.partition(feedback.held, eqx.is_inexact_array)
 
-    def with_weights(own: Any) -> Feedback:
-        return eqx.tree_at(lambda f: f.held, feedback, eqx.combine(own, fixed))
+    def with_weights(tried: Any) -> Feedback:
+        return eqx.tree_at(lambda feedback: feedback.held, feedback, eqx.combine(tried, fixed))
 
-    def loss(own: Any) -> tuple[Any, Any]:
-        npv, margin, viable, unsolved = scores.gathered(
-            _judge, with_weights(own), spec, seed, trajectories
-        )
+    def loss(tried: Any) -> tuple[Any, Any]:
+        policy = with_weights(tried)
+
+        def task_of(member: Specification) -> Task:
+            return _Episodes(member.projection(policy), member.criteria(), member.discount)
+
+        npv, margin, viable, unsolved = spec.gather(task_of, policy, seed, trajectories)
         # The logarithm keeps a slope even when no trajectory is near to viable.
         safety = jax.nn.logsumexp(jax.nn.log_sigmoid(margin / _WIDTH)) - math.log(len(margin))
         value = -npv.mean() / scale + penalty * jnp.arcsinh(-safety)
@@ -149,7 +173,7 @@ def _landed_value(spec: Specification) -> Any:
     """Today's sales, kept up over the horizon: a scale for NPV that cannot be near zero."""
     fishery = spec.fishery
     year = step(fishery, initial_state(fishery))[1]
-    sales = 1000 * year.price_per_kg @ fishery.of_managed(year.landings_t).sum(axis=1)
+    sales = 1000 * jnp.sum(year.price_per_kg[:, None] * fishery.of_managed(year.landings_t))
     return jnp.maximum(sales, 1.0) * discount_factors(spec.discount, spec.years).sum()
 
 
@@ -171,6 +195,7 @@ def train(
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
+    block_size: int | None = None,
     check_trajectories: int = 20_000,
     progress: Progress | None = None,
 ) -> Training:
@@ -193,7 +218,7 @@ def train(
             again, from `seed + 1`, on which it is reported.
         progress: Called after each step with the steps done and their total.
     """
-    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from, block_size)
     check_members(spec.whole, require_prices)
     _check(confidence, penalty, learning_rate, optimiser)
     check_argument("steps", steps, whole(1, 10_000_000))
@@ -206,7 +231,7 @@ def train(
         raise InputError("The policy has no arrays to train. For plain controls, use optimise.")
     if isinstance(feedback.policy, HarvestRule):
         raise InputError("A harvest rule's parameters have bounds to keep. Tune it with optimise.")
-    spec.check_memory(feedback)
+    spec.check_memory(feedback, int(trajectories))
     limits.check_memory(
         4 * trajectories * years * len(spec.stocks), "Training", "Use fewer trajectories."
     )

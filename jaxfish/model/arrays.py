@@ -1,5 +1,6 @@
-"""Array types, and the conventions for blank cells and for blocks of trajectories."""
+"""Array types, and the conventions for blank cells, blocks of trajectories and products."""
 
+import functools
 from typing import TYPE_CHECKING
 
 import jax
@@ -14,6 +15,12 @@ else:
     Array = ArrayLike
 
 
+# Unless told otherwise, a GPU or TPU rounds the factors of a float32 product to about three
+# digits. Every matrix product in the model is one of these.
+matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
+einsum = functools.partial(jnp.einsum, precision=jax.lax.Precision.HIGHEST)
+
+
 def given(cells: Float[Array, "*shape"]) -> Bool[Array, "*shape"]:
     """Which cells have a value. A blank cell with no default is held as NaN."""
     return ~jnp.isnan(cells)
@@ -24,7 +31,7 @@ def filled(cells: Float[Array, "*shape"], default: Float[ArrayLike, "..."]) -> F
     return jnp.where(given(cells), cells, default)
 
 
-def spread(values: Array, over: Array) -> Array:
+def spread(values: ArrayLike, over: Array) -> Array:
     """`values` with trailing axes added, to broadcast over a block of trajectories in `over`.
 
     A block's axis comes last so that the processor's vector lanes run along it. `vmap` would

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float, Int
 
 from jaxfish.errors import InputError, choices
-from jaxfish.model.arrays import Array, filled, spread
+from jaxfish.model.arrays import Array, filled, matmul, spread
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import PytreeCallable
@@ -29,13 +29,20 @@ class Market(eqx.Module):
         stocks = fishery.stocks
         unpriced = stocks.price_per_kg is None
         self.mean = jnp.zeros(len(stocks.names)) if unpriced else jnp.asarray(stocks.price_per_kg)
-        self.sd, self.flexibility = stocks.price_sd_per_kg, stocks.price_flexibility
-        self.reference_t, self.curve = None, fishery.price_curve
+        self.sd = stocks.price_sd_per_kg
+        self.flexibility = stocks.price_flexibility
+        self.curve = fishery.price_curve
+        self.reference_t = None
         if self.flexibility is not None:
             today = baranov_under(fishery, Controls())
             numbers = filled(fishery.at_age("numbers_thousands"), 0.0)
             landed = today.landings(numbers).sum(axis=1)
             self.reference_t = filled(stocks.reference_landings_t, landed)
+
+    @property
+    def depends_on_landings(self) -> bool:
+        """Whether `price` reads the landings, or only their shape."""
+        return self.flexibility is not None or self.curve is not None
 
     def price(
         self,
@@ -84,6 +91,22 @@ def other_income_less_costs(
     """Profit of a vessel that lands nothing of the modelled stocks."""
     income = owner_share(fishery) * other_income_per_vessel(fishery)
     return income - cost_per_vessel(fishery, fuel_price_per_l)
+
+
+def profit(
+    earnings: Float[Array, "*fleet cell"],
+    priced: Float[Array, "cell *block"],
+    other: Float[Array, "*fleet"],
+) -> Float[Array, "..."]:
+    """The year's profit: of a vessel of each fleet, or of any sum of vessels.
+
+    Args:
+        earnings: The owner's income from a thousand fish exposed in each cell, at a price of 1.
+        priced: The thousands of fish exposed, times their stock's price.
+        other: Other income less costs.
+    """
+    income = matmul(earnings, priced)
+    return income + spread(other, income)
 
 
 def fuel_scenario(fishery: Fishery, name: str | None) -> int:

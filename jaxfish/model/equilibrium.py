@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float, Int
 
 from jaxfish.errors import InputError
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, matmul
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import (
     fuel_price,
@@ -32,43 +32,49 @@ def per_recruit(fishery: Fishery, fish: BaranovTerms) -> Float[Array, "stock age
     leaving = jnp.where(
         biology.is_plus_group, jnp.maximum(total, _LEAST_MORTALITY) * fish.exposure, 1
     )
-    return jnp.where(biology.exists, jnp.exp(-total @ younger) / leaving, 0.0)
+    return jnp.where(biology.exists, jnp.exp(-matmul(total, younger)) / leaving, 0.0)
 
 
-def replacement(rules: Recruitment, spawning_kg: Float[Array, " stock"]) -> Float[Array, " stock"]:
+def replacement(
+    recruitment: Recruitment, spawning_kg: Float[Array, " stock"]
+) -> Float[Array, " stock"]:
     """Recruits that one recruit leaves in a depleted stock. Below 1, the stock collapses."""
-    blim, (most, half) = rules.stocks.blim_t, rules.beverton_holt()
-    slope = jnp.where(rules.follows("ricker"), rules.ricker()[0], most / half)
-    hockey = spawning_kg * rules.mean / jnp.where(blim > 0, blim, 1.0)
+    blim = recruitment.blim_t
+    most, half = recruitment.beverton_holt
+    slope = jnp.where(recruitment.follows("ricker"), recruitment.ricker[0], most / half)
+    hockey = spawning_kg * recruitment.mean / jnp.where(blim > 0, blim, 1.0)
     return jnp.where(
-        rules.follows("hockey_stick"), jnp.where(blim > 0, hockey, jnp.inf), slope * spawning_kg
+        recruitment.follows("hockey_stick"),
+        jnp.where(blim > 0, hockey, jnp.inf),
+        slope * spawning_kg,
     )
 
 
 def sustained_recruits(
-    rules: Recruitment, spawning_kg: Float[Array, " stock"]
+    recruitment: Recruitment, spawning_kg: Float[Array, " stock"]
 ) -> Float[Array, " stock"]:
     """Recruits in balance with SSB per recruit, continued smoothly past a collapse."""
     spawning = jnp.maximum(spawning_kg, 1e-12)
-    (most, half), (a, b) = rules.beverton_holt(), rules.ricker()
-    recruits = jnp.asarray(rules.mean)
-    if "beverton_holt" in rules.stocks.recruitment_rule:
-        recruits = jnp.where(rules.follows("beverton_holt"), most - half / spawning, recruits)
-    if "ricker" in rules.stocks.recruitment_rule:
+    most, half = recruitment.beverton_holt
+    a, b = recruitment.ricker
+    recruits = jnp.asarray(recruitment.mean)
+    if "beverton_holt" in recruitment.rules:
+        recruits = jnp.where(recruitment.follows("beverton_holt"), most - half / spawning, recruits)
+    if "ricker" in recruitment.rules:
         recruits = jnp.where(
-            rules.follows("ricker"), jnp.log(a * spawning) / (b * spawning), recruits
+            recruitment.follows("ricker"), jnp.log(a * spawning) / (b * spawning), recruits
         )
     return recruits
 
 
-def constant_recruits(fishery: Fishery, rules: Recruitment) -> Float[Array, " stock"]:
+def constant_recruits(fishery: Fishery, recruitment: Recruitment) -> Float[Array, " stock"]:
     """The mean recruitment, or for a curve without one, its balance at today's controls."""
-    if set(rules.stocks.recruitment_rule) == {"hockey_stick"}:
-        return rules.mean
+    if set(recruitment.rules) == {"hockey_stick"}:
+        return recruitment.mean
     today = baranov_under(fishery, Controls())
     spawning_kg = jnp.sum(per_recruit(fishery, today) * today.spawning_kg, axis=1)
-    balance = jnp.maximum(sustained_recruits(rules, spawning_kg), 0.0)
-    return jnp.where(rules.mean > 0, rules.mean, balance)
+    balance = jnp.maximum(sustained_recruits(recruitment, spawning_kg), 0.0)
+    return jnp.where(recruitment.mean > 0, recruitment.mean, balance)
 
 
 def is_stable(
@@ -80,21 +86,19 @@ def is_stable(
     """
     if "ricker" not in fishery.stocks.recruitment_rule:
         return jnp.ones(len(ssb_t), bool)
-    nature = RecruitmentAndPrices(fishery)
-    slope = jax.jvp(nature.recruitment.recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
+    slope = jax.jvp(Recruitment(fishery).recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
 
     # A stock's Leslie matrix takes this year's disturbance of numbers at age to next year's.
     stocks, ages = fish.survival.shape
-    one_fish = jnp.broadcast_to(jnp.eye(ages), (stocks, ages, ages))
-    leslie = grow_older(
-        nature, YearRates(fishery, fish), one_fish, slope[:, None] * fish.spawning_kg
-    )
+    rates = YearRates(fishery, fish)
+    one_fish = rates.cells.pack(jnp.broadcast_to(jnp.eye(ages), (stocks, ages, ages)))
+    leslie = rates.cells.unpack(grow_older(rates, one_fish, slope[:, None] * fish.spawning_kg))
 
     # The disturbance dies away if a high power of that matrix is small. Squaring finds the power
     # on any device, which an eigenvalue solver does not. Its size is kept apart, as a logarithm.
     def square(_: Array, power: tuple[Array, Array]) -> tuple[Array, Array]:
         matrix, log_size = power
-        squared = matrix @ matrix
+        squared = matmul(matrix, matrix)
         size = jnp.maximum(jnp.abs(squared).max(axis=(1, 2)), 1e-30)
         return squared / size[:, None, None], 2 * log_size + jnp.log(size)
 
@@ -138,8 +142,10 @@ def settle(
     """
     if fishery.recruitment_curve is not None and recruitment != "constant":
         raise InputError("Your own recruitment curve has no closed-form equilibrium. Use project.")
-    nature, survivors = RecruitmentAndPrices(fishery), per_recruit(fishery, fish)
-    rules, spawning = nature.recruitment, jnp.sum(survivors * fish.spawning_kg, axis=1)
+    recruitment_and_prices = RecruitmentAndPrices(fishery)
+    rules = recruitment_and_prices.recruitment
+    survivors = per_recruit(fishery, fish)
+    spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
     if recruitment == "constant":
         recruits = constant_recruits(fishery, rules)
     else:
@@ -148,8 +154,9 @@ def settle(
         recruits = jnp.where(replacement(rules, spawning) >= 1, recruits, 0.0)
     numbers = recruits[:, None] * survivors
     state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning))
-    balance = other_income_less_costs(fishery, last_fuel_price(fishery, scenario))
-    _, year = full_year(nature, YearRates(fishery, fish), balance, state, None)
+    other = other_income_less_costs(fishery, last_fuel_price(fishery, scenario))
+    rates = YearRates(fishery, fish)
+    _, year = full_year(recruitment_and_prices, rates, other, state.packed(rates.cells), None)
     sales = fish.total(sales_per_fish(fishery, fish), numbers)
     revenue = year.price_per_kg[:, None] * sales
     resident = jnp.array(fishery.stocks.resident)[:, None]
@@ -195,5 +202,6 @@ def steady_state(
     """
     if controls is not None:
         controls.check_shapes(fishery)
-    fish, scenario = baranov_under(fishery, final(controls)), fuel_scenario(fishery, fuel)
+    fish = baranov_under(fishery, final(controls))
+    scenario = fuel_scenario(fishery, fuel)
     return settle(fishery, fish, scenario, "constant" if constant_recruitment else "rule")

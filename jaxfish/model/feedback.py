@@ -78,10 +78,8 @@ class Feedback(eqx.Module):
         implementation_cv: ArrayLike = 0.0,
         lag: bool = False,
     ) -> None:
-        self.held, self.errors = (
-            PytreeCallable(policy),
-            Errors(assessment_cv, implementation_cv, lag),
-        )
+        self.held = PytreeCallable(policy)
+        self.errors = Errors(assessment_cv, implementation_cv, lag)
 
     @property
     def policy(self) -> Any:

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxfish.model.arrays import Array, filled
+from jaxfish.model.arrays import Array, einsum, filled
 from jaxfish.model.controls import Controls, fleet_effort, fleet_gear, fleet_mesh
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import kept_fraction, log_mesh_selection
@@ -94,7 +94,7 @@ class BaranovTerms(eqx.Module):
         per_effort: bool = False,
     ) -> Float[Array, "stock fleet"]:
         """The year's sum of something that accrues at `rate` per unit of effort and exposure."""
-        summed = jnp.einsum("sfa,sa->sf", rate, self.exposure * numbers)
+        summed = einsum("sfa,sa->sf", rate, self.exposure * numbers)
         return summed if per_effort else summed * self.effort[None, :]
 
     def landings(self, numbers: Float[Array, "stock age"]) -> Float[Array, "stock fleet"]:
@@ -110,7 +110,7 @@ def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -
     """Survival, spawning and Baranov catch when all fleets fish together at `effort`."""
     biology = fishery.biology
     natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
-    fishing = jnp.einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
+    fishing = einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
     # Flat, because under vmap a short axis of ages would leave the exponentials unvectorised.
     total = natural.ravel() + fishing.ravel()
     before_spawning = (biology.m_before_spawning * natural).ravel() + (
@@ -145,4 +145,4 @@ def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array
         biology.age > stocks.fbar_max_age[:, None]
     )
     counted = biology.exists & ~outside
-    return jnp.einsum("s...a,sa->s...", at_age, counted / counted.sum(axis=1, keepdims=True))
+    return einsum("s...a,sa->s...", at_age, counted / counted.sum(axis=1, keepdims=True))

@@ -6,7 +6,7 @@ A fleet's catch per effort falls as any fleet fishes more, but less than in prop
 
 import dataclasses
 import functools
-from typing import Any
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
 from jaxfish.errors import InputError, choices
-from jaxfish.model.arrays import Array, filled, given, spread
+from jaxfish.model.arrays import Array, einsum, filled, given, matmul, spread
+from jaxfish.model.cells import Cells
 from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.fixed_point import fixed_point, tolerance
@@ -71,7 +72,8 @@ class QuotaUse(eqx.Module):
 
 def default_shares(fishery: Fishery) -> Float[Array, "stock fleet"]:
     """The `quota_shares` table for the stocks in it, and the first year's catches for the rest."""
-    today, numbers = baranov_under(fishery, Controls()), fishery.at_age("numbers_thousands")
+    today = baranov_under(fishery, Controls())
+    numbers = fishery.at_age("numbers_thousands")
     catch = today.landings(numbers) + today.discards(numbers)
     total = catch.sum(axis=1, keepdims=True)
     shares = catch / jnp.where(total > 0, total, 1.0)
@@ -81,24 +83,67 @@ def default_shares(fishery: Fishery) -> Float[Array, "stock fleet"]:
     return jnp.where(given(listed).any(axis=1, keepdims=True), filled(listed, 0.0), shares)
 
 
-def _response(rule: str, shared: Any, own: Any, effort: Float[Array, "managed *block"]) -> Array:
+class _Fishing(NamedTuple):
+    """How effort kills and catches, which trajectories share unless their meshes differ.
+
+    Attributes:
+        deaths: F in each cell, for a unit of each managed fleet's effort.
+        background: Z in each cell without the managed fleets.
+        catch_kg: Landings plus discards, per unit of effort and exposure.
+    """
+
+    deaths: Float[Array, "cell managed"]
+    background: Float[Array, " cell"]
+    catch_kg: Float[Array, "stock managed age"]
+
+
+class _Limits(NamedTuple):
+    """One trajectory's stocks and limits. In a block, each has one more axis at its end.
+
+    Attributes:
+        numbers: At the start of the year, by cell.
+        per_quota: One over each quota in tonnes; 0 for a stock without a limit.
+        cap: The most effort.
+        fixed: The effort of a fleet that no quota concerns; NaN for the others.
+        weights: Of each quota in a fleet's decision; 0 where it does not concern the fleet.
+    """
+
+    numbers: Float[Array, "cell ..."]
+    per_quota: Float[Array, "stock managed ..."]
+    cap: Float[Array, "managed ..."]
+    fixed: Float[Array, "managed ..."]
+    weights: Float[Array, "stock managed ..."]
+
+
+def _stopping_effort(
+    rule: str,
+    cells: Cells,
+    fishing: _Fishing,
+    limits: _Limits,
+    effort: Float[Array, "managed *block"],
+) -> Float[Array, "managed *block"]:
     """The efforts at which fleets would stop, if total mortality stayed as it is at `effort`."""
-    (deaths, background, catch_kg), (numbers, per_quota, cap, otherwise, weights) = shared, own
-    total = spread(background, numbers) + (deaths @ effort).reshape(numbers.shape)
-    # The fraction of each quota that one unit of effort takes.
-    pace = jnp.einsum("sma,sa...->sm...", catch_kg, mean_survival(total) * numbers) * per_quota
+    total = spread(fishing.background, limits.numbers) + matmul(fishing.deaths, effort)
+    exposed = cells.unpack(mean_survival(total) * limits.numbers)
+    # The pace is the fraction of a quota that one unit of effort takes, so 1 / pace uses it up.
+    pace = einsum("sma,sa...->sm...", fishing.catch_kg, exposed) * limits.per_quota
     # A quota that would take well over the cap counts as taking just that.
-    slowest = 0.5 / (cap + 1)
+    slowest = 0.5 / (limits.cap + 1)
     # Folded stock by stock, because XLA fuses a chain of operations and not a reduction.
     if rule == "min":
         wanted = 1 / functools.reduce(jnp.maximum, pace, slowest)
     elif rule == "max":
-        wanted = 1 / jnp.maximum(
-            functools.reduce(jnp.minimum, jnp.where(weights > 0, pace, _SHUT)), slowest
-        )
+        concerned = jnp.where(limits.weights > 0, pace, _SHUT)
+        wanted = 1 / jnp.maximum(functools.reduce(jnp.minimum, concerned), slowest)
     else:
-        wanted = jnp.sum(weights / jnp.maximum(pace, slowest[None]), axis=0)
-    return jnp.minimum(jnp.where(jnp.isnan(otherwise), wanted, filled(otherwise, 0.0)), cap)
+        wanted = jnp.sum(limits.weights / jnp.maximum(pace, slowest[None]), axis=0)
+    wanted = jnp.where(given(limits.fixed), filled(limits.fixed, 0.0), wanted)
+    return jnp.minimum(wanted, limits.cap)
+
+
+def _reciprocal(values: Array) -> Array:
+    """1 / values, and harmless at 0."""
+    return 1 / jnp.where(values > 0, values, 1.0)
 
 
 def meet_quotas(
@@ -117,31 +162,41 @@ def meet_quotas(
     `rule` picks among the efforts that would use up each quota: "min", "max", or a mean with
     these weights. A fleet that no quota concerns fishes at `otherwise`, by default its cap.
     """
-    tac, share, limited = filled(tac_t, 0.0), fishery.of_managed(shares), given(tac_t)[:, None]
+    cells = Cells.of(fishery)
+    limited = given(tac_t)[:, None]
+    tac = filled(tac_t, 0.0)
+    share = fishery.of_managed(shares)
     quota = tac[:, None] * share
-    idle = baranov(fishery, caught, fleet_effort(fishery, Controls(0 * jnp.ones(len(cap)))))
-    catch_kg = idle.landing_kg + idle.discarding_kg
-    catch_kg, deaths = (
-        fishery.of_managed(rate.swapaxes(1, 2)) for rate in (catch_kg, caught.rate * caught.lethal)
-    )
+
+    # With the managed fleets in port, what remains is the mortality that no quota changes.
+    in_port = baranov(fishery, caught, fleet_effort(fishery, Controls(jnp.zeros(len(cap)))))
+    background = fishery.at_age("natural_mortality") + in_port.fishing_mortality
+    catch_kg = fishery.of_managed((in_port.landing_kg + in_port.discarding_kg).swapaxes(1, 2))
+    deaths = fishery.of_managed((caught.rate * caught.lethal).swapaxes(1, 2))
+    fishing = _Fishing(cells.pack(deaths), cells.pack(background), catch_kg.swapaxes(1, 2))
+
+    # A quota concerns a fleet if the stock has a limit and the fleet catches it. The sum over
+    # stocks is a product, because XLA would work out the TACs again for each fleet of a sum.
     catches = (catch_kg > 0).any(axis=1)
     weights = jnp.where(catches, 1.0 if isinstance(rule, str) else rule, 0.0)
-    # A product, because XLA would work out the TACs again for each fleet of a sum.
-    total = limited[:, 0].astype(weights.dtype) @ weights
-    weights = limited * weights / jnp.where(total > 0, total, 1.0)[None]
-    background = fishery.at_age("natural_mortality") + idle.fishing_mortality
-    per_tac, per_share = (1 / jnp.where(part > 0, part, 1.0) for part in (tac, share))
-    per_quota = jnp.where(quota > 0, per_tac[:, None] * per_share, _SHUT * limited)
-    fixed = jnp.where(total > 0, jnp.nan, cap if otherwise is None else otherwise)
-    effort, solved = fixed_point(
-        functools.partial(_response, rule if isinstance(rule, str) else "mean"),
-        (deaths.reshape(numbers.size, len(cap)), background, catch_kg.swapaxes(1, 2)),
-        (numbers, per_quota, cap, fixed, weights),
-        jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start),
+    total_weight = matmul(limited[:, 0].astype(weights.dtype), weights)
+    per_quota = _reciprocal(tac)[:, None] * _reciprocal(share)
+    limits = _Limits(
+        numbers=cells.pack(numbers),
+        per_quota=jnp.where(quota > 0, per_quota, _SHUT * limited),
+        cap=cap,
+        fixed=jnp.where(total_weight > 0, jnp.nan, cap if otherwise is None else otherwise),
+        weights=limited * weights / jnp.where(total_weight > 0, total_weight, 1.0)[None],
     )
+
+    stopping = functools.partial(_stopping_effort, rule if isinstance(rule, str) else "mean", cells)
+    first = jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start)
+    effort, solved = fixed_point(stopping, fishing, limits, first)
     effort = jnp.where(effort < _SHUT**-0.5, 0.0, effort)
+
+    # A quota chokes a fleet if what is left of it is within the solver's error of nothing.
     fish = baranov(fishery, caught, fleet_effort(fishery, Controls(effort)))
-    left = quota - jnp.einsum("sam,sa->sm", catch_kg, fish.exposure * numbers) * effort[None]
+    left = quota - einsum("sam,sa->sm", catch_kg, fish.exposure * numbers) * effort[None]
     choke = catches & limited & (jnp.abs(left) <= 30 * tolerance(effort.dtype) * quota)
     left = jnp.where(limited & ~choke, left, 0.0)
     return fish, QuotaUse(quota, jnp.maximum(left, 0), jnp.maximum(-left, 0), choke, solved)
@@ -163,6 +218,7 @@ def fish_under(
     fish, use = meet_quotas(fishery, caught, numbers, quotas.tac_t, shares, cap, rule, usual, start)
     if quotas.over_quota == "stop":
         return fish, use
+    # Each fleet discards the same fraction of its landings at every age: that over its quota.
     over = use.over_quota_t > 0
     excess = use.over_quota_t / jnp.where(over, use.quota_t + use.over_quota_t, 1.0)
     of_all = jnp.zeros(fish.landing_kg.shape[:2]).at[:, jnp.array(fishery.managed, int)].set(excess)

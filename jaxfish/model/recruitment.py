@@ -1,58 +1,127 @@
 """Stock-recruitment rules and the noise around them."""
 
 import functools
+import math
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Bool, Float, Int
 
-from jaxfish.model.arrays import Array, filled, spread
+from jaxfish.model.arrays import Array, filled, matmul, spread
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import PytreeCallable
 from jaxfish.model.noise import stock_slots
-from jaxfish.model.tables.core import Stocks
+from jaxfish.model.tables.core import RecruitmentHistory
+
+# Less than one in 200 of a normal lies beyond this, so in a history of up to 200 years every
+# deviation further out picks the same year.
+_FURTHEST_DEVIATION = 2.6
+_LONGEST_FOR_SERIES = 200
+
+
+class Resampling(eqx.Module):
+    """Past recruitments as noise: a deviation picks the matching quantile of a stock's history.
+
+    Attributes:
+        counts: How many years each stock has; 0 for a stock that is not resampled.
+        mean: Of each history.
+        relative: Each history over its mean, in rising order, and then padding.
+    """
+
+    counts: tuple[int, ...] = eqx.field(static=True)
+    mean: Float[Array, " stock"]
+    relative: Float[Array, "stock history"]
+
+    def __init__(self, history: RecruitmentHistory) -> None:
+        self.counts = tuple(len(years) for years in history.years)
+        count = np.array(self.counts)
+        listed = np.arange(count.max())[None, :] < count[:, None]
+        values = jnp.where(listed, history.recruits_thousands, 0.0)
+        self.mean = values.sum(axis=1) / np.maximum(count, 1)
+        relative = values / jnp.where(self.mean > 0, self.mean, 1.0)[:, None]
+        order = jnp.argsort(jnp.where(listed, values, jnp.inf), axis=1)
+        self.relative = jnp.take_along_axis(relative, order, axis=1)
+
+    def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
+        """The past year that each deviation picks."""
+        stocks, longest = self.relative.shape
+        count = spread(jnp.array(self.counts, jnp.int32), deviation)
+        quantile = _normal_cdf(deviation) if longest <= _LONGEST_FOR_SERIES else ndtr(deviation)
+        rank = jnp.clip((quantile * count).astype(jnp.int32), 0, jnp.maximum(count - 1, 0))
+        first = spread(longest * jnp.arange(stocks, dtype=jnp.int32), deviation)
+        return (
+            self.relative.ravel()
+            .at[first + rank]
+            .get(mode="promise_in_bounds", wrap_negative_indices=False)
+        )
+
+
+def _normal_cdf(deviation: Array) -> Array:
+    """The normal distribution function, to 1e-15 within `_FURTHEST_DEVIATION` and level beyond.
+
+    It is the Taylor series, 1/2 + z / sqrt(2 pi) x sum of (-z²/2)^n / (n! (2n + 1)). XLA
+    vectorises that, and not its own float64 error function, which doubled the cost of a year.
+    """
+    z = jnp.clip(jax.lax.stop_gradient(deviation), -_FURTHEST_DEVIATION, _FURTHEST_DEVIATION)
+    step = -(z**2) / 2
+    series = jnp.zeros_like(z)
+    for n in range(26, -1, -1):
+        series = 1 / (math.factorial(n) * (2 * n + 1)) + step * series
+    return 0.5 + z * series / math.sqrt(2 * math.pi)
 
 
 class Recruitment(eqx.Module):
     """The recruitment of all stocks, with what does not change by year worked out once.
 
     Noise is a standard normal deviation for each stock, which may be autocorrelated and
-    correlated between stocks. It becomes a lognormal multiplier with mean 1, or picks the
-    matching quantile of the stock's history, relative to that history's mean.
+    correlated between stocks. It becomes a multiplier with mean 1: lognormal, or resampled.
+
+    Attributes:
+        rules: The name of each stock's rule.
+        mean: Of the hockey stick: as given, or else that of the history.
+        beverton_holt: Most recruits, and the SSB that gives half of them. Harmless where blank.
+        ricker: Ricker's a and b. Harmless where blank.
+        curve: The user's own, in place of all rules.
+        mixing: The factors that correlate the draws, in the first year and in later ones.
     """
 
-    stocks: Stocks
+    rules: tuple[str, ...] = eqx.field(static=True)
     mean: Float[Array, " stock"]
-    log_sd: Float[Array, " stock"]
+    blim_t: Float[Array, " stock"]
+    beverton_holt: tuple[Float[Array, " stock"], Float[Array, " stock"]]
+    ricker: tuple[Float[Array, " stock"], Float[Array, " stock"]]
     curve: PytreeCallable | None
-    history_years: tuple[int, ...] = eqx.field(static=True)
-    sorted_history: Float[Array, "stock history"] | None
+    log_sd: Float[Array, " stock"]
+    resampling: Resampling | None
+    autocorrelation: Float[Array, " stock"] | None
     mixing: Float[Array, "2 stock stock"] | None
 
     def __init__(self, fishery: Fishery) -> None:
-        stocks, history = fishery.stocks, fishery.recruitment
-        self.stocks = stocks
-        self.log_sd, self.curve = _log_sd(stocks.recruitment_cv), fishery.recruitment_curve
-        self.mixing = _mixing(fishery)
-        if history is None:
-            self.history_years, self.sorted_history = (), None
-            self.mean = filled(stocks.recruits_thousands, 0.0)
-            return
-        self.history_years = tuple(len(years) for years in history.years)
-        count = jnp.array(self.history_years)
-        listed = jnp.arange(max(self.history_years))[None, :] < count[:, None]
-        values = jnp.where(listed, history.recruits_thousands, 0.0)
-        past_mean = values.sum(axis=1) / jnp.maximum(count, 1)
-        order = jnp.argsort(jnp.where(listed, values, jnp.inf), axis=1)
-        relative = values / jnp.where(past_mean > 0, past_mean, 1.0)[:, None]
-        self.sorted_history = jnp.take_along_axis(relative, order, axis=1)
+        stocks = fishery.stocks
+        self.rules = stocks.recruitment_rule
+        self.resampling = None if fishery.recruitment is None else Resampling(fishery.recruitment)
+        past_mean = 0.0 if self.resampling is None else self.resampling.mean
         self.mean = filled(stocks.recruits_thousands, past_mean)
+        self.blim_t = stocks.blim_t
+        self.beverton_holt = (
+            filled(stocks.beverton_holt_max_thousands, 1.0),
+            filled(stocks.beverton_holt_half_ssb_t, 1.0),
+        )
+        self.ricker = (
+            filled(stocks.ricker_a_thousands_per_t, 1.0),
+            filled(stocks.ricker_b_per_t, 1.0),
+        )
+        self.curve = fishery.recruitment_curve
+        self.log_sd = _log_sd(stocks.recruitment_cv)
+        self.autocorrelation = stocks.recruitment_autocorrelation
+        self.mixing = _mixing(fishery)
 
     def follows(self, rule: str) -> Bool[Array, " stock"]:
         """Which stocks use `rule`."""
-        return jnp.array([own == rule for own in self.stocks.recruitment_rule])
+        return jnp.array([name == rule for name in self.rules])
 
     def deviation(
         self,
@@ -61,18 +130,19 @@ class Recruitment(eqx.Module):
         year: Int[Array, ""],
     ) -> Float[Array, "stock *block"]:
         """This year's standard normal deviation. The process is stationary from year 0 on."""
-        persistence = self.stocks.recruitment_autocorrelation
+        rho = self.autocorrelation
+        # The first year has no past to inherit from, so its draw carries all of the variance.
         if self.mixing is not None:
-            draw = jnp.where(year == 0, self.mixing[0], self.mixing[1]) @ draw
-        elif persistence is not None:
-            draw = spread(jnp.where(year == 0, 1.0, jnp.sqrt(1 - persistence**2)), draw) * draw
-        return draw if persistence is None else spread(persistence, draw) * previous + draw
+            draw = matmul(jnp.where(year == 0, self.mixing[0], self.mixing[1]), draw)
+        elif rho is not None:
+            draw = spread(jnp.where(year == 0, 1.0, jnp.sqrt(1 - rho**2)), draw) * draw
+        return draw if rho is None else spread(rho, draw) * previous + draw
 
     def deviations(
         self, draws: Float[Array, "year stock block"]
     ) -> Float[Array, "year stock block"]:
         """`deviation` for all years at once."""
-        if self.mixing is None and self.stocks.recruitment_autocorrelation is None:
+        if self.mixing is None and self.autocorrelation is None:
             return draws
 
         def one_year(previous: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -84,11 +154,13 @@ class Recruitment(eqx.Module):
     def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
         """Recruits relative to their expectation."""
         noise = _mean_one(spread(self.log_sd, deviation), deviation)
-        if self.sorted_history is None:
+        if self.resampling is None:
             return noise
-        count = spread(jnp.array(self.history_years), deviation)
-        rank = jnp.clip((ndtr(deviation) * count).astype(int), 0, jnp.maximum(count - 1, 0))
-        return jnp.where(count > 0, jax.vmap(jnp.take)(self.sorted_history, rank), noise)
+        resampled = self.resampling.multiplier(deviation)
+        has_history = np.array(self.resampling.counts) > 0
+        if has_history.all():
+            return resampled
+        return jnp.where(spread(has_history, deviation), resampled, noise)
 
     def recruits(
         self,
@@ -99,32 +171,19 @@ class Recruitment(eqx.Module):
         if self.curve is not None:
             return self.curve.by_stock(ssb_t) * multiplier
         each = functools.partial(spread, over=ssb_t)
-        blim, rules = self.stocks.blim_t, self.stocks.recruitment_rule
+        blim = self.blim_t
         # Below Blim the hockey stick has no noise, as in Gourguet et al. (2013), equation 5.
         impaired = each(self.mean / jnp.where(blim > 0, blim, 1.0)) * ssb_t
         recruits = jnp.where(ssb_t >= each(blim), each(self.mean) * multiplier, impaired)
-        if "beverton_holt" in rules:
-            most, half = map(each, self.beverton_holt())
+        if "beverton_holt" in self.rules:
+            most, half = map(each, self.beverton_holt)
             curve = most * ssb_t / (half + ssb_t)
             recruits = jnp.where(each(self.follows("beverton_holt")), curve * multiplier, recruits)
-        if "ricker" in rules:
-            a, b = map(each, self.ricker())
+        if "ricker" in self.rules:
+            a, b = map(each, self.ricker)
             curve = a * ssb_t * jnp.exp(-b * ssb_t)
             recruits = jnp.where(each(self.follows("ricker")), curve * multiplier, recruits)
         return recruits
-
-    def beverton_holt(self) -> tuple[Float[Array, " stock"], Float[Array, " stock"]]:
-        """Most recruits, and the SSB that gives half of them. Harmless where blank."""
-        stocks = self.stocks
-        return (
-            filled(stocks.beverton_holt_max_thousands, 1.0),
-            filled(stocks.beverton_holt_half_ssb_t, 1.0),
-        )
-
-    def ricker(self) -> tuple[Float[Array, " stock"], Float[Array, " stock"]]:
-        """Ricker's a and b. Harmless where blank."""
-        stocks = self.stocks
-        return filled(stocks.ricker_a_thousands_per_t, 1.0), filled(stocks.ricker_b_per_t, 1.0)
 
 
 def lognormal(cv: Float[Array, "*shape"], normal: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

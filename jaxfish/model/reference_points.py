@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import ArrayLike, Bool, Float, Int
 
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, einsum, matmul
 from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.economics import (
+    Market,
     cost_per_vessel,
     fuel_scenario,
     other_income_per_vessel,
@@ -26,8 +27,9 @@ from jaxfish.model.equilibrium import (
 )
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import BaranovTerms, Capture, baranov, baranov_under, capture, fbar
+from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.roots import bisect
-from jaxfish.model.step import RecruitmentAndPrices, YearRates
+from jaxfish.model.step import YearRates
 
 POINTS = ("fmax", "f01", "fspr", "fmsy", "fcrash", "fmey")
 # A point beyond this Fbar is of no use to anyone, and counts as not existing.
@@ -86,7 +88,7 @@ class Pattern(eqx.Module):
         income = revenue.sum(axis=0) + vessels * other_income_per_vessel(fishery)
         cost = vessels * cost_per_vessel(fishery, last_fuel_price(fishery, scenario))
         ratio = jnp.where(cost > 0, cost / jnp.where(income > 0, income, 1.0), owner_share(fishery))
-        self.cost = revenue @ (ratio * fishery.of_managed(self.effort))
+        self.cost = matmul(revenue, ratio * fishery.of_managed(self.effort))
 
     def multiplier(self, level: Float[Array, " stock"]) -> Float[Array, " stock"]:
         """What the scaled fleets' F is multiplied by at this level."""
@@ -106,22 +108,23 @@ class Pattern(eqx.Module):
     def at(self, level: Float[Array, " stock"]) -> EquilibriumAtF:
         """The equilibrium at these levels, continued smoothly past a collapse."""
         fishery = self.fishery
-        nature = RecruitmentAndPrices(fishery)
+        recruitment = Recruitment(fishery)
         fish = self.fish(level)
         survivors = per_recruit(fishery, fish)
         landed = fish.landings(survivors).sum(axis=1)
         discarded = fish.discards(survivors).sum(axis=1)
         spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
-        recruits = sustained_recruits(nature.recruitment, spawning)
-        per_exposure = YearRates(fishery, fish).earnings.reshape(survivors.shape)
+        recruits = sustained_recruits(recruitment, spawning)
+        rates = YearRates(fishery, fish)
+        per_exposure = rates.cells.unpack(rates.earnings)
         earnings = jnp.sum(per_exposure * fish.exposure * survivors, axis=1)
-        income = nature.market.price(landed * recruits) * earnings * recruits
+        income = Market(fishery).price(landed * recruits) * earnings * recruits
         return EquilibriumAtF(
             landings_per_recruit=landed,
             discards_per_recruit=discarded,
             ssb_per_recruit=spawning,
             recruits_thousands=recruits,
-            replacement=replacement(nature.recruitment, spawning),
+            replacement=replacement(recruitment, spawning),
             profit=income - self.cost * self.multiplier(level),
             stable=is_stable(fishery, fish, jnp.maximum(recruits, 0.0) * spawning),
         )
@@ -166,7 +169,7 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     exists: Bool[Array, "point stock"] = crosses.any(axis=0) & (stands_out | ~is_peak)
 
     def own_criterion(levels: Array) -> Array:
-        return jnp.einsum("pps->ps", jax.vmap(criteria)(levels)[0])
+        return einsum("pps->ps", jax.vmap(criteria)(levels)[0])
 
     found = jnp.where(exists, bisect(own_criterion, grid[cell], grid[cell + 1]), jnp.inf)
 

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
-from jaxfish.model.arrays import Array, spread
+from jaxfish.model.arrays import Array, einsum, matmul, spread
+from jaxfish.model.cells import Cells
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import (
     Market,
@@ -15,6 +16,7 @@ from jaxfish.model.economics import (
     fuel_scenario,
     other_income_less_costs,
     owner_share,
+    profit,
     sales_per_fish,
 )
 from jaxfish.model.fishery import Fishery
@@ -36,6 +38,24 @@ class State(eqx.Module):
     year: Int[Array, ""]
     numbers_thousands: Float[Array, "stock age *block"]
     recruitment_deviation: Float[Array, "stock *block"]
+
+    def packed(self, cells: Cells) -> "PackedState":
+        """The same state, as the engine holds it."""
+        numbers = cells.pack(self.numbers_thousands)
+        return PackedState(self.year, numbers, self.recruitment_deviation)
+
+
+class PackedState(eqx.Module):
+    """A `State` on cells, for one trajectory or for a block of them along a last axis."""
+
+    year: Int[Array, ""]
+    numbers_thousands: Float[Array, "cell *block"]
+    recruitment_deviation: Float[Array, "stock *block"]
+
+    def padded(self, cells: Cells) -> State:
+        """The same state, as users see it."""
+        numbers = cells.unpack(self.numbers_thousands)
+        return State(self.year, numbers, self.recruitment_deviation)
 
 
 class Year(eqx.Module):
@@ -81,46 +101,61 @@ class Accounts(eqx.Module):
 
 
 class YearRates(eqx.Module):
-    """All that a year needs and that does not depend on the state or the draws.
+    """All that a year needs and that does not depend on the state or the draws, by cell.
 
     Under constant controls it is computed once, and a year is then one small matrix product.
-    Earnings are per unit of exposure, at a price of 1.
+
+    Attributes:
+        fish: The terms of Baranov's equation, by stock, fleet and age.
+        from_younger: Fraction of the cell before this one that enters it; 0 at a first age.
+        staying: Fraction of a plus group that survives; 0 elsewhere.
+        spawning_kg: What a fish alive at the start of the year adds to SSB.
+        exposure: Mean fraction alive during the year.
+        landed_kg: What all fleets land of such a fish.
+        earnings_per_vessel: The owner's income for each thousand fish exposed, at a price of 1.
+        earnings: The same for all managed vessels together.
     """
 
+    cells: Cells = eqx.field(static=True)
     fish: BaranovTerms
-    ageing: Float[Array, "stock age"]
-    staying: Float[Array, "stock age"]
-    landed_kg: Float[Array, "stock age"]
+    from_younger: Float[Array, " cell"]
+    staying: Float[Array, " cell"]
+    spawning_kg: Float[Array, " cell"]
+    exposure: Float[Array, " cell"]
+    landed_kg: Float[Array, " cell"]
     effort: Float[Array, " managed"]
     vessels: Float[Array, " managed"]
     earnings_per_vessel: Float[Array, "managed cell"]
     earnings: Float[Array, " cell"]
 
     def __init__(self, fishery: Fishery, fish: BaranovTerms) -> None:
-        biology = fishery.biology
+        self.cells = cells = Cells.of(fishery)
         self.fish = fish
-        self.ageing = jnp.where(biology.exists & ~biology.is_plus_group, fish.survival, 0.0)
-        self.staying = jnp.where(biology.is_plus_group, fish.survival, 0.0)
-        self.landed_kg = jnp.einsum("sfa,f->sa", fish.landing_kg, fish.effort) * fish.exposure
-        today = fishery.of_managed(fishery.fleets.vessels)
+        survival = cells.pack(fish.survival)
+        self.from_younger = jnp.where(cells.is_first, 0.0, jnp.roll(survival, 1))
+        self.staying = jnp.where(cells.is_plus_group, survival, 0.0)
+        self.spawning_kg = cells.pack(fish.spawning_kg)
+        self.exposure = cells.pack(fish.exposure)
+        landing_kg = einsum("sfa,f->sa", fish.landing_kg, fish.effort)
+        self.landed_kg = cells.pack(landing_kg) * self.exposure
+
+        vessels_today = fishery.of_managed(fishery.fleets.vessels)
         self.effort = fishery.of_managed(fish.effort)
-        self.vessels = today * self.effort
-        sales = fishery.of_managed(jnp.swapaxes(sales_per_fish(fishery, fish), 1, 2))
-        by_cell = sales.reshape(fish.survival.size, len(today)).T
-        self.earnings_per_vessel = by_cell * (owner_share(fishery) / today)[:, None]
-        self.earnings = self.vessels @ self.earnings_per_vessel
+        self.vessels = vessels_today * self.effort
+        sales = cells.pack(fishery.of_managed(sales_per_fish(fishery, fish).swapaxes(1, 2)))
+        self.earnings_per_vessel = sales.T * (owner_share(fishery) / vessels_today)[:, None]
+        self.earnings = matmul(self.vessels, self.earnings_per_vessel)
 
 
 class RecruitmentAndPrices(eqx.Module):
-    """The parts of the model that controls do not change."""
+    """The parts of the model that controls do not change, and that the draws drive."""
 
     recruitment: Recruitment
     market: Market
-    one_age: bool = eqx.field(static=True)
 
     def __init__(self, fishery: Fishery) -> None:
-        self.recruitment, self.market = Recruitment(fishery), Market(fishery)
-        self.one_age = any(len(ages) == 1 for ages in fishery.biology.ages)
+        self.recruitment = Recruitment(fishery)
+        self.market = Market(fishery)
 
 
 def initial_state(fishery: Fishery) -> State:
@@ -153,53 +188,50 @@ def step(
     [13500.0, 94561.0, 13863.0]
     """
     price = fuel_price(fishery, fuel_scenario(fishery, fuel), state.year)
-    return act(
-        fishery,
-        RecruitmentAndPrices(fishery),
-        other_income_less_costs(fishery, price),
-        state,
-        controls,
-        draws,
-    )
+    other = other_income_less_costs(fishery, price)
+    return act(fishery, RecruitmentAndPrices(fishery), other, state, controls, draws)
 
 
 def act(
     fishery: Fishery,
-    nature: RecruitmentAndPrices,
-    balance: Float[Array, " managed"],
+    recruitment_and_prices: RecruitmentAndPrices,
+    other: Float[Array, " managed"],
     state: State,
     action: Controls | Quotas | None,
     draws: Draws | None,
     likely_effort: Float[Array, " managed"] | None = None,
 ) -> tuple[State, Year]:
-    """`step`, given what the controls do not change."""
+    """`step`, given what the controls do not change. `other` is other income less costs."""
     controls = (action.controls if isinstance(action, Quotas) else action) or Controls()
     controls.check_shapes(fishery)
-    controls, use = controls.in_year(state.year), None
+    controls = controls.in_year(state.year)
+    use = None
     if isinstance(action, Quotas):
-        caught, numbers = capture(fishery, controls), state.numbers_thousands
+        caught = capture(fishery, controls)
+        numbers = state.numbers_thousands
         fish, use = fish_under(fishery, caught, numbers, action, controls, likely_effort)
     else:
         fish = baranov_under(fishery, controls)
-    following, year = full_year(nature, YearRates(fishery, fish), balance, state, draws)
-    return following, dataclasses.replace(year, quota=use)
+    rates = YearRates(fishery, fish)
+    after, year = full_year(recruitment_and_prices, rates, other, state.packed(rates.cells), draws)
+    return after.padded(rates.cells), dataclasses.replace(year, quota=use)
 
 
 def full_year(
-    nature: RecruitmentAndPrices,
+    recruitment_and_prices: RecruitmentAndPrices,
     rates: YearRates,
-    balance: Float[Array, " managed"],
-    state: State,
+    other: Float[Array, " managed"],
+    state: PackedState,
     draws: Draws | None,
-) -> tuple[State, Year]:
-    """`step`, given its rates."""
-    fish, numbers = rates.fish, state.numbers_thousands
-    following, accounts = advance(nature, rates, balance, state, draws)
-    return following, Year(
+) -> tuple[PackedState, Year]:
+    """`advance` for one trajectory, with every fleet's catch as well."""
+    numbers = rates.cells.unpack(state.numbers_thousands)
+    after, accounts = advance(recruitment_and_prices, rates, other, state, draws)
+    return after, Year(
         numbers_thousands=numbers,
         ssb_t=accounts.ssb_t,
-        landings_t=fish.landings(numbers),
-        discards_t=fish.discards(numbers),
+        landings_t=rates.fish.landings(numbers),
+        discards_t=rates.fish.discards(numbers),
         price_per_kg=accounts.price_per_kg,
         vessels=rates.vessels,
         profit_per_vessel=accounts.profit_per_vessel,
@@ -209,58 +241,48 @@ def full_year(
 
 
 def advance(
-    nature: RecruitmentAndPrices,
+    recruitment_and_prices: RecruitmentAndPrices,
     rates: YearRates,
-    balance: Float[Array, " managed"],
-    state: State,
+    other: Float[Array, " managed"],
+    state: PackedState,
     draws: Draws | None,
-) -> tuple[State, Accounts]:
+) -> tuple[PackedState, Accounts]:
     """Spawn, sell and age: one trajectory, or a block of them along a last axis."""
-    numbers, deviation = state.numbers_thousands, state.recruitment_deviation
-    ssb = sum_over_ages(spread(rates.fish.spawning_kg, numbers) * numbers)
-    landed = sum_over_ages(spread(rates.landed_kg, numbers) * numbers)
-    if draws is None:
-        recruits, price = nature.recruitment.recruits(ssb), nature.market.price(landed)
-    else:
-        noise = jax.tree.map(lambda normal: normal.astype(numbers.dtype), draws)
-        deviation = nature.recruitment.deviation(deviation, noise.recruitment, state.year)
-        recruits = nature.recruitment.recruits(ssb, nature.recruitment.multiplier(deviation))
-        price = nature.market.price(landed, noise.price)
+    recruitment = recruitment_and_prices.recruitment
+    market = recruitment_and_prices.market
+    cells = rates.cells
+    numbers = state.numbers_thousands
+    draws = jax.tree.map(lambda normal: normal.astype(numbers.dtype), draws)
 
-    exposed = spread(rates.fish.exposure, numbers) * numbers
-    priced = (price[:, None] * exposed).reshape(-1, *numbers.shape[2:])
+    ssb = cells.sum_by_stock(spread(rates.spawning_kg, numbers) * numbers)
+    deviation = state.recruitment_deviation
+    if draws is None:
+        recruits = recruitment.recruits(ssb)
+    else:
+        deviation = recruitment.deviation(deviation, draws.recruitment, state.year)
+        recruits = recruitment.recruits(ssb, recruitment.multiplier(deviation))
+
+    landed = jnp.zeros_like(ssb)
+    if market.depends_on_landings:
+        landed = cells.sum_by_stock(spread(rates.landed_kg, numbers) * numbers)
+    price = market.price(landed, None if draws is None else draws.price)
+    priced = cells.from_stocks(price) * spread(rates.exposure, numbers) * numbers
     accounts = Accounts(
         ssb_t=ssb,
         price_per_kg=price,
-        profit_per_vessel=rates.earnings_per_vessel @ priced + spread(balance, priced),
-        # Not summed from the fleets' profits, so that NPV alone skips their matrix product.
-        total_profit=rates.earnings @ priced + rates.vessels @ balance,
+        profit_per_vessel=profit(rates.earnings_per_vessel, priced, other),
+        # From summed rates, not from the fleets' profits, so that NPV alone skips those.
+        total_profit=profit(rates.earnings, priced, matmul(rates.vessels, other)),
     )
-
-    return State(state.year + 1, grow_older(nature, rates, numbers, recruits), deviation), accounts
+    return PackedState(state.year + 1, grow_older(rates, numbers, recruits), deviation), accounts
 
 
 def grow_older(
-    nature: RecruitmentAndPrices,
-    rates: YearRates,
-    numbers: Float[Array, "stock age *block"],
-    recruits: Float[Array, "stock *block"],
-) -> Float[Array, "stock age *block"]:
+    rates: YearRates, numbers: Float[Array, "cell *block"], recruits: Float[Array, "stock *block"]
+) -> Float[Array, "cell *block"]:
     """Next year's numbers: recruits enter, survivors move up an age, the plus group stays."""
-    ageing, staying = spread(rates.ageing, numbers), spread(rates.staying, numbers)
-    if nature.one_age:
-        recruits = recruits + staying[:, 0] * numbers[:, 0]
-    older = ageing[:, :-1] * numbers[:, :-1] + staying[:, 1:] * numbers[:, 1:]
-    return jnp.concatenate([recruits[:, None], older], axis=1)
-
-
-@jax.custom_jvp
-def sum_over_ages(values: Float[Array, "stock age *block"]) -> Float[Array, "stock *block"]:
-    """`values.sum(axis=1)` as a chain of additions, which XLA fuses and a reduction it does not."""
-    total = values[:, 0]
-    for age in range(1, values.shape[1]):
-        total = total + values[:, age]
-    return total
-
-
-sum_over_ages.defjvps(lambda tangent, _total, _values: tangent.sum(axis=1))
+    cells = rates.cells
+    one_cell_on = [(1, 0)] + [(0, 0)] * (numbers.ndim - 1)
+    survivors = spread(rates.from_younger, numbers) * jnp.pad(numbers[:-1], one_cell_on)
+    entering = jnp.where(spread(cells.is_first, numbers), cells.from_stocks(recruits), survivors)
+    return entering + spread(rates.staying, numbers) * numbers

@@ -15,7 +15,7 @@ from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.checks import check_argument, whole
 from jaxfish.analysis.common.parallel import Progress
 from jaxfish.analysis.common.precision import in_float64, to_host
-from jaxfish.analysis.common.specification import DISCOUNT
+from jaxfish.analysis.common.specification import BLOCK_SIZE, DISCOUNT
 from jaxfish.errors import InputError, InputWarning
 from jaxfish.io.check import check_fishery
 from jaxfish.io.output import staged
@@ -95,6 +95,7 @@ def write_report(
     fuel: str | None = None,
     discount: float = 0.04,
     safe_from: int = 1,
+    block_size: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Write one self-contained HTML page, with whatever analyses the fishery supports.
@@ -119,8 +120,12 @@ def write_report(
     check_argument("seed", seed, whole(0, 2**31 - 2))
     check_argument("discount", discount, DISCOUNT)
     check_argument("safe_from", safe_from, whole(1, int(years)))
+    if block_size is not None:
+        check_argument("block_size", block_size, BLOCK_SIZE)
     fuel_scenario(fishery, fuel)
-    study = Study(fishery, confidence, years, trajectories, seed, fuel, discount, safe_from)
+    study = Study(
+        fishery, confidence, years, trajectories, seed, fuel, discount, safe_from, block_size
+    )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         sections, missing = _sections(study, progress)

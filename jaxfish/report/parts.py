@@ -24,11 +24,13 @@ class Study:
     fuel: str | None
     discount: float
     safe_from: int
+    block_size: int | None
 
     @property
     def terms(self) -> dict[str, Any]:
         """The options that `viability` and `optimise` share."""
-        return {name: getattr(self, name) for name in ("years", "fuel", "discount", "safe_from")}
+        shared = ("years", "fuel", "discount", "safe_from", "block_size")
+        return {name: getattr(self, name) for name in shared}
 
 
 @dataclasses.dataclass

@@ -239,7 +239,8 @@ def cases(name):
     return [
         (name, argument)
         for argument in inspect.signature(getattr(jaxfish, name)).parameters
-        if argument not in ("fishery", "progress")
+        # The block size changes no result, which test_blocks.py shows.
+        if argument not in ("fishery", "progress", "block_size")
     ]
 
 
@@ -323,6 +324,7 @@ FLAGS = {
     "--years": "7",
     "--trajectories": "33",
     "--check-trajectories": "33",
+    "--block-size": "16",
     "--seed": "5",
     "--fuel": "dear",
     "--discount": "0.1",

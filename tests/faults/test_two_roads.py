@@ -162,8 +162,8 @@ def test_check_says_what_the_analyses_accept(monkeypatch):
     for kernel in (
         "advice.forecast.year_at",
         "advice.forecast._advised_f",
-        "viability.sample",
-        "targets.setting.Setting.state",
+        "viability.evaluate.sample",
+        "equilibrium.setting.Setting.state",
     ):
         monkeypatch.setattr(f"jaxfish.analysis.{kernel}", stop)
     monkeypatch.setattr("jaxfish.analysis.reference_points._solve", stop)

@@ -35,9 +35,10 @@ from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled
 from jaxfish.model.mortality import BaranovTerms, capture, fbar
+from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.reference_points import HIGHEST_FBAR
 from jaxfish.model.roots import bisect
-from jaxfish.model.step import RecruitmentAndPrices, YearRates, grow_older
+from jaxfish.model.step import YearRates, grow_older
 from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import figure, listed
 
@@ -78,13 +79,13 @@ def year_of(fishery: Fishery, fish: BaranovTerms, numbers: Any) -> tuple[dict[st
     A hockey stick gives its mean recruitment, whatever the SSB, as a short-term forecast assumes.
     The SSB of the next year assumes the same F before spawning.
     """
-    nature = RecruitmentAndPrices(fishery)
     ssb = jnp.sum(fish.spawning_kg * numbers, axis=1)
-    rules = nature.recruitment
+    rules = Recruitment(fishery)
     recruits = rules.recruits(ssb)
     if fishery.recruitment_curve is None:
         recruits = jnp.where(rules.follows("hockey_stick"), rules.mean, recruits)
-    after = grow_older(nature, YearRates(fishery, fish), numbers, recruits)
+    rates = YearRates(fishery, fish)
+    after = rates.cells.unpack(grow_older(rates, rates.cells.pack(numbers), recruits))
     landings, discards = fish.landings(numbers).sum(axis=1), fish.discards(numbers).sum(axis=1)
     known = jnp.where(jnp.isnan(fishery.at_age("maturity")).any(axis=1), jnp.nan, 1.0)
     figures = {"fbar": fbar(fishery, fish.fishing_mortality), "catch_t": landings + discards}

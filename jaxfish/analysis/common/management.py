@@ -8,9 +8,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.common import controls as choose
 from jaxfish.analysis.common.batches import check_members
 from jaxfish.analysis.common.checks import check_argument, chosen_stocks
+from jaxfish.analysis.common.controls import by_stock
+from jaxfish.analysis.common.controls import checked as checked_controls
 from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.common.search_space import Free, Space, variable
 from jaxfish.errors import InputError, InputWarning, NumericalError
@@ -27,7 +28,7 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
     """Controls, or a `Feedback`, in float64. `fishery` may be a batch."""
     own = as_management(controls)
     if isinstance(own, Controls):
-        return choose.checked(fishery, own)
+        return checked_controls(fishery, own)
     sizes = {"assessment_cv": [len(fishery.stocks.names)]}
     limits = controls if isinstance(controls, Quotas) else own.policy
     sizes["implementation_cv"] = [len(fishery.stocks.names)]
@@ -48,7 +49,7 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
         _check_given_shares(fishery, limits.shares)
     if isinstance(limits, Quotas | HarvestRule):
         check_members(fishery, check_shares)
-        choose.checked(fishery, limits.controls)
+        checked_controls(fishery, limits.controls)
         if (
             np.shape(limits.tac_t) != (len(fishery.stocks.names),)
             or (np.asarray(limits.tac_t) < 0).any()
@@ -172,8 +173,8 @@ def rule_space(
                 np.where(np.isnan(own), k * now, own)
                 for own, k in zip(ends, (0.5, 1.5), strict=True)
             )
-        low = choose.by_stock(fishery, f"The lower bound of {name}", free.low, low)
-        high = choose.by_stock(fishery, f"The upper bound of {name}", free.high, high)
+        low = by_stock(fishery, f"The lower bound of {name}", free.low, low)
+        high = by_stock(fishery, f"The upper bound of {name}", free.high, high)
         idle = chosen_stocks(fishery, free.only) & ~(ruled & (high > 0))
         if free.only is not None and idle.any():
             whom = listed(np.array(fishery.stocks.names)[idle])

@@ -10,6 +10,8 @@ from typing import TypeVar
 
 import jax
 
+from jaxfish.model.projection.block_size import accelerator_bytes
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -39,8 +41,9 @@ def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[Iterato
         with jax.enable_x64(double):
             return work(piece)
 
-    if jax.device_count() > 1:
-        # Devices wait for one another, so all must be given their work in the same order.
+    if jax.device_count() > 1 or accelerator_bytes() is not None:
+        # Devices wait for one another, so all must be given their work in the same order. An
+        # accelerator is filled by one piece, and has no memory for a second.
         yield map(work, pieces)
         return
     pool = ThreadPoolExecutor(cores())

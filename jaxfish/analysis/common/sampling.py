@@ -1,30 +1,37 @@
 """Count the trajectories that fail, in flat memory, however many there are."""
 
+import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from jaxfish.analysis.common.checks import whole
 from jaxfish.analysis.common.parallel import Progress, in_parallel, wide_jit
 from jaxfish.analysis.common.specification import Specification
 from jaxfish.errors import NumericalError
 from jaxfish.model.arrays import Array
+from jaxfish.model.cells import Cells
 from jaxfish.model.controls import Controls
-from jaxfish.model.projection.blocks import on_each
-from jaxfish.model.projection.draws import stream
-from jaxfish.model.projection.outcomes import Outcomes
+from jaxfish.model.feedback import Feedback
+from jaxfish.model.projection.blocks import Blocks, Task, even_size
+from jaxfish.model.projection.criteria import Criteria
+from jaxfish.model.projection.outcomes import Outcomes, is_safe, outcomes_of
+from jaxfish.model.projection.protocol import Noise
 
 SEED = whole(0, 2**31 - 1)
 # The 97.5% quantile of the standard normal.
 Z95 = 1.959963984540054
-# Multiplications in one call to the compiled kernel: a few hundredths of a second.
-_WORK_PER_CALL = 3e8
+# A long job is run in pieces, between which progress is shown and Ctrl-C is heard. On a CPU a
+# piece is about this many multiplications, a few hundredths of a second.
+_WORK_PER_PIECE = 3e8
+_MOST_BLOCKS_ON_A_CPU = 256
+_MOST_BLOCKS_ON_AN_ACCELERATOR = 8
 
 
 class Tally(eqx.Module):
@@ -40,113 +47,170 @@ class Tally(eqx.Module):
     quota: Any
 
 
-def tally(spec: Specification, outcomes: Outcomes, counted: Bool[Array, " trajectory"]) -> Tally:
-    """Judge the `counted` trajectories of a block."""
+class Moments(NamedTuple):
+    """Of some NPVs: how many, their mean, and their sum of squares about that mean."""
+
+    count: Any
+    mean: Any
+    squares: Any
+
+    def pooled(self) -> "Moments":
+        """The moments of all groups together, from arrays with those of each."""
+        count = self.count.sum()
+        mean = (self.count * self.mean).sum() / count.clip(min=1)
+        between = (self.count * (self.mean - mean) ** 2).sum()
+        return Moments(count, mean, self.squares.sum() + between)
+
+
+class Judged(Task):
+    """The outcomes of each trajectory, and what they are judged by."""
+
+    criteria: Criteria
+    blim_t: Float[Array, " stock"]
+    discount: Any
+
+    @classmethod
+    def of(cls, spec: Specification, controls: Controls | Feedback) -> "Judged":
+        """The task for one fishery."""
+        blim_t = spec.fishery.stocks.blim_t
+        return cls(spec.projection(controls), spec.criteria(), blim_t, spec.discount)
+
+    def __call__(self, noise: Noise) -> Outcomes:
+        return outcomes_of(self.projection, noise, self.discount, self.criteria.exempt)
+
+
+def tally(task: Judged, noise: Noise, counted: Bool[Array, " block"]) -> tuple[Tally, Moments]:
+    """Run a block, and judge its `counted` trajectories."""
 
     def count(values: Array) -> Array:
-        return jnp.sum(jnp.where(counted.reshape(-1, *[1] * (values.ndim - 1)), values, 0), axis=0)
+        mask = counted.reshape(-1, *[1] * (values.ndim - 1))
+        return jnp.sum(jnp.where(mask, values, 0), axis=0)
 
-    stocks = spec.fishery.stocks
-    safe, solvent = outcomes.safe(stocks.safe_ssb_t), outcomes.solvent()
-    biological = jnp.all(safe | ~spec.stocks[None, :], axis=1)
-    economic = jnp.all(solvent | ~spec.fleets[None, :], axis=1)
-    passed = count(jnp.stack([biological, economic, biological & economic], axis=1))
-    below_blim = count(~outcomes.safe(stocks.blim_t))
+    outcomes = task(noise)
+    verdict = task.criteria.verdict(outcomes)
+    passed = count(jnp.stack([verdict.biological, verdict.economic, verdict.coviable], axis=1))
+    below_blim = count(~outcomes.safe(task.blim_t))
+
+    def count_by_year(ssb_t: Float[Array, "year stock block"]) -> Array:
+        below = ~is_safe(ssb_t, task.blim_t[None, :, None])
+        return jnp.sum(below & counted[None, None], axis=2)
+
     # Most blocks never go below Blim, and need no second look at their years.
     by_year = jax.lax.cond(
-        below_blim.any() | (spec.safe_from > 1),
-        lambda ssb: jnp.sum(~(ssb >= stocks.blim_t[None, :, None]) & counted[None, None], axis=2),
-        lambda ssb: jnp.zeros(ssb.shape[:2], int),
+        below_blim.any() | task.criteria.exempt.any(),
+        count_by_year,
+        lambda ssb_t: jnp.zeros(ssb_t.shape[:2], int),
         jnp.moveaxis(outcomes.ssb_t, 0, -1),
     )
-    failures = count(~safe), below_blim, count(~solvent), by_year
-    return Tally(passed[0], passed[1], passed[2], *failures, jax.tree.map(count, outcomes.quota))
+    counts = Tally(
+        biological=passed[0],
+        economic=passed[1],
+        coviable=passed[2],
+        below_bpa=count(~verdict.safe),
+        below_blim=below_blim,
+        unprofitable=count(~verdict.solvent),
+        below_blim_by_year=by_year,
+        quota=jax.tree.map(count, outcomes.quota),
+    )
+    mean = count(outcomes.npv) / jnp.maximum(counted.sum(), 1)
+    return counts, Moments(counted.sum(), mean, count((outcomes.npv - mean) ** 2))
 
 
-@functools.partial(wide_jit, static_argnames=("blocks", "size"))
-def _run(
+class Piece(NamedTuple):
+    """How much of each member's share one compiled call runs."""
+
+    blocks: int
+    size: int
+
+    @classmethod
+    def of(cls, spec: Specification, controls: Controls | Feedback, trajectories: int) -> "Piece":
+        """The pieces that suit a job."""
+        share = spec.per_member(trajectories)
+        shards = max(len(spec.devices), 1)
+        largest = spec.largest_block(controls)
+        size = even_size(share, largest, spec.devices)
+        rounds = math.ceil(share / (size * shards))
+        if spec.accelerator is not None:
+            pieces = math.ceil(rounds / _MOST_BLOCKS_ON_AN_ACCELERATOR)
+            return cls(shards * math.ceil(rounds / pieces), size)
+
+        most = min(rounds, _MOST_BLOCKS_ON_A_CPU)
+        if spec.members is None and spec.block_size is None:
+            # Then one compiled call serves any number of trajectories.
+            size = largest
+            most = _MOST_BLOCKS_ON_A_CPU
+        work = Cells.of(spec.fishery).count * (len(spec.fleets) + 8) * spec.years
+        work *= size * spec.member_count * (1 if isinstance(controls, Controls) else 20)
+        return cls(shards * int(np.clip(_WORK_PER_PIECE / work, 1, most)), size)
+
+    @property
+    def trajectories(self) -> int:
+        """How many of each member's."""
+        return self.blocks * self.size
+
+
+@functools.partial(wide_jit, static_argnames="piece")
+def run_piece(
     spec: Specification,
-    controls: Any,
-    seed: Array,
-    first: Array,
-    end: Array,
-    blocks: int,
-    size: int,
-) -> tuple[Tally, Array]:
-    """Tally and NPVs of `blocks` blocks from block `first`, up to trajectory `end`."""
-    shards = max(len(spec.devices), 1)
+    controls: Controls | Feedback,
+    seed: Any,
+    first: Any,
+    end: Any,
+    piece: Piece,
+) -> tuple[Tally, Moments]:
+    """Sum over a piece of each member's trajectories, from `first` and not past `end`."""
+    blocks = dataclasses.replace(
+        spec.blocks(controls, seed, 1),
+        trajectories=piece.trajectories,
+        size=piece.size,
+        first=first,
+        end=end,
+        skips=spec.accelerator is None,
+    )
 
-    def share(inputs: Any, position: Any) -> tuple[Tally, Array]:
-        whole_trial, own_controls, words, low, high = inputs
-        shared_plan = whole_trial.plan(own_controls)
+    def of_member(member: Specification, its: Blocks) -> tuple[Tally, Moments]:
+        return its.run(tally, Judged.of(member, controls))
 
-        def judge(block: Array) -> tuple[Tally, Array]:
-            turn, member = jnp.divmod(low + block, spec.member_count)
-            index = (turn * size + jnp.arange(size)) * spec.member_count + member
-            own = whole_trial.member(member)
-            plan = shared_plan if spec.members is None else own.plan(own_controls)
-            outcomes = plan.outcomes(
-                plan.noise(words, index.astype(jnp.uint32)), own.discount, own.exempt
-            )
-            counted = index < high
-            return tally(own, outcomes, counted), jnp.stack([outcomes.npv, counted])
-
-        # Traced once, though it is called for its shapes too.
-        compiled = jax.jit(judge)
-
-        def add(turn: Array, so_far: tuple[Tally, Array]) -> tuple[Tally, Array]:
-            block = jnp.asarray(turn * shards + position, int)
-            counts, npv = compiled(block)
-            return jax.tree.map(jnp.add, so_far[0], counts), so_far[1].at[block].set(npv)
-
-        empty = jax.tree.map(jnp.zeros_like, compiled.eval_shape(jnp.zeros((), int))[0])
-        needed = spec.member_count * -(-high // (size * spec.member_count))
-        turns = (jnp.minimum(needed - low, blocks) - position + shards - 1) // shards
-        return jax.lax.fori_loop(0, turns, add, (empty, jnp.zeros((blocks, 2, size))))
-
-    inputs = (spec, controls, stream(jax.random.key(seed)), first, end)
-    return on_each(spec.devices, share, inputs, add=True)
+    counts, npv = spec.each_member(of_member, controls, blocks)
+    return jax.tree.map(lambda by_member: by_member.sum(axis=0), counts), npv.pooled()
 
 
 def sample(
     spec: Specification,
-    controls: Any,
+    controls: Controls | Feedback,
     trajectories: int,
     seed: int,
     progress: Progress | None = None,
-    size: int | None = None,
+    piece: Piece | None = None,
 ) -> tuple[Tally, float, float]:
     """The tally, mean NPV and standard deviation of NPV of the first trajectories of `seed`."""
-    spec.check_memory(controls)
-    size = size or spec.block_size(controls, trajectories)
-    per_year = spec.fishery.biology.weight_kg.size * (len(spec.fleets) + 8)
-    per_year *= 1 if isinstance(controls, Controls) else 20
-    blocks = int(np.clip(_WORK_PER_CALL / (size * spec.years * per_year), 1, 256))
-    blocks *= max(len(spec.devices), 1)
+    spec.check_memory(controls, trajectories)
+    piece = piece or Piece.of(spec, controls, trajectories)
+    share = spec.per_member(trajectories)
     inputs = spec.placed((spec, controls, seed))
 
-    def run(first: int) -> tuple[Tally, int, float, float]:
-        counts, npv = jax.device_get(_run(*inputs, first, trajectories, blocks, size))
-        npv = npv[:, 0][npv[:, 1] > 0]
-        if not (np.abs(npv) < 1e140).all():
-            raise NumericalError(
-                "The projection overflowed or met a NaN. Look for a number far too large in the "
-                "fishery or the controls, such as grams for kg or fish for thousands."
-            )
-        return counts, len(npv), npv.mean(), npv.var() * len(npv)
+    def run(first: int) -> tuple[Tally, Moments]:
+        return jax.device_get(run_piece(*inputs, first, share, piece))
 
-    # A run of no trajectories compiles the kernel, so that the threads do not each do it.
-    total, done, mean, squares = jax.device_get(_run(*inputs, 0, 0, blocks, size))[0], 0, 0.0, 0.0
-    needed = spec.member_count * -(-trajectories // (size * spec.member_count))
-    with in_parallel(run, range(0, needed, blocks)) as pieces:
-        for counts, count, own_mean, own_squares in pieces:
-            total, shift = jax.tree.map(np.add, total, counts), own_mean - mean
-            squares += own_squares + shift**2 * count * done / (done + count)
-            done += count
-            mean += shift * count / done
+    firsts = range(0, share, piece.trajectories)
+    if len(firsts) > 1 and spec.accelerator is None:
+        # A run of no trajectories compiles the kernel, so that the threads do not each do it.
+        run(share)
+    total = None
+    npv = Moments(0, 0.0, 0.0)
+    with in_parallel(run, firsts) as results:
+        for counts, more in results:
+            if not (abs(more.mean) < 1e140 and more.squares < 1e290):
+                raise NumericalError(
+                    "The projection overflowed or met a NaN. Look for a number far too large in "
+                    "the fishery or the controls, such as grams for kg or fish for thousands."
+                )
+            total = counts if total is None else jax.tree.map(np.add, total, counts)
+            npv = Moments(*np.transpose([npv, more])).pooled()
             if progress:
-                progress(done, trajectories)
-    return total, float(mean), math.sqrt(squares / max(done - 1, 1))
+                progress(int(npv.count), trajectories)
+    assert total is not None
+    return total, float(npv.mean), math.sqrt(npv.squares / max(npv.count - 1, 1))
 
 
 def worst_year(spec: Specification, counts: Tally) -> int:

@@ -1,14 +1,14 @@
-"""A checked fishery, or a batch of them, and the terms on which its futures are judged."""
+"""A simulation's specification: a checked fishery, and the terms on which it is run and judged."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from jaxfish import limits
 from jaxfish.analysis.common.batches import batch_size, check_members, member
@@ -24,22 +24,35 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
+from jaxfish.model.feedback import Feedback
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.projection.blocks import Blocks, Devices, device_grid
+from jaxfish.model.projection.block_size import accelerator_bytes, default_block_size
+from jaxfish.model.projection.blocks import Blocks, Devices, Task, device_grid, even_size
+from jaxfish.model.projection.criteria import Criteria
 from jaxfish.model.projection.draws import stream
-from jaxfish.model.projection.margins import Criteria
-from jaxfish.model.projection.open_loop import block_size
+from jaxfish.model.projection.protocol import Projection
 from jaxfish.model.projection.simulation import projection_of
 from jaxfish.model.tables.columns import Range
 
+T = TypeVar("T")
 DISCOUNT = Range("a yearly rate from 0 to 1 (4% is 0.04)", 0, 1)
 DEFAULT_DISCOUNT = 0.04
+BLOCK_SIZE = whole(1, limits.TRAJECTORIES)
 
 
 class Specification(eqx.Module):
-    """Only the horizon and the fishery's shape are compiled in; the rest can change for free.
+    """Only the horizon and the shapes are compiled in; the rest can change for free.
 
-    For a batch of fisheries, `members` is the batch and `fishery` its first, which gives labels.
+    Attributes:
+        fishery: For a batch, its first member, which gives the labels.
+        economic: Whether the fishery has prices.
+        scenario: Position of the fuel scenario.
+        stocks: The stocks that have to stay safe.
+        fleets: The managed fleets that have to stay profitable.
+        members: The batch, if there is one.
+        devices: Those that share the trajectories, if there are several.
+        block_size: The user's choice, if there is one.
+        accelerator: Its memory in bytes, or `None` on a CPU.
     """
 
     fishery: Fishery
@@ -50,8 +63,10 @@ class Specification(eqx.Module):
     safe_from: int
     stocks: Bool[Array, " stock"]
     fleets: Bool[Array, " managed"]
-    members: Fishery | None = None
-    devices: Devices = eqx.field(static=True, default=())
+    members: Fishery | None
+    devices: Devices = eqx.field(static=True)
+    block_size: int | None = eqx.field(static=True)
+    accelerator: int | None = eqx.field(static=True)
 
     @classmethod
     def of(
@@ -60,29 +75,34 @@ class Specification(eqx.Module):
         years: int,
         fuel: str | None,
         discount: float,
-        stocks: Any = None,
-        fleets: Any = None,
+        stocks: Iterable[str] | None = None,
+        fleets: Iterable[str] | None = None,
         safe_from: int = 1,
+        block_size: int | None = None,
     ) -> "Specification":
         """Check a user's arguments. Trajectories will be shared between all of JAX's devices."""
         check_argument("years", years, whole(1, limits.YEARS))
         check_argument("discount", discount, DISCOUNT)
         check_argument("safe_from", safe_from, whole(1, int(years)))
-        members = to_host(fishery) if batch_size(fishery) else None
-        economic = any(check_members(to_host(fishery), require_projection))
-        fishery = member(to_host(fishery))
-        masks: Any = chosen_stocks(fishery, stocks), chosen_fleets(fishery, fleets)
+        if block_size is not None:
+            check_argument("block_size", block_size, BLOCK_SIZE)
+        fishery = to_host(fishery)
+        first = member(fishery)
+        counted: Any = chosen_stocks(first, stocks), chosen_fleets(first, fleets)
+        devices = tuple(jax.devices()) if jax.device_count() > 1 else ()
         return cls(
-            fishery,
-            int(years),
-            economic,
-            fuel_scenario(fishery, fuel),
-            float(discount),
-            int(safe_from),
-            masks[0],
-            masks[1],
-            members,
-            tuple(jax.devices()) if jax.device_count() > 1 else (),
+            fishery=first,
+            years=int(years),
+            economic=any(check_members(fishery, require_projection)),
+            scenario=fuel_scenario(first, fuel),
+            discount=float(discount),
+            safe_from=int(safe_from),
+            stocks=counted[0],
+            fleets=counted[1],
+            members=fishery if batch_size(fishery) else None,
+            devices=devices,
+            block_size=None if block_size is None else int(block_size),
+            accelerator=accelerator_bytes(devices),
         )
 
     @property
@@ -106,23 +126,20 @@ class Specification(eqx.Module):
         """Which stocks have a Bpa or a Blim, in any member. The others cannot fail."""
         return np.atleast_2d(self.whole.stocks.safe_ssb_t).max(axis=0) > 0
 
-    def evenly(self, trajectories: int) -> int:
-        """`trajectories`, rounded up so that every member gets as many."""
-        return self.member_count * -(-trajectories // self.member_count)
-
     @property
     def member_count(self) -> int:
         """How many fisheries."""
         return 1 if self.members is None else batch_size(self.members)
 
-    def member(self, index: Any) -> "Specification":
-        """The trial of one fishery of the batch."""
-        if self.members is None:
-            return self
-        own = jax.tree.map(lambda values: jnp.asarray(values)[index], self.members)
-        return dataclasses.replace(self, fishery=own, members=None)
+    def per_member(self, trajectories: Any) -> Any:
+        """Each member's share of the trajectories, rounded up so that all get as many."""
+        return -(-trajectories // self.member_count)
 
-    def placed(self, inputs: Any) -> Any:
+    def evenly(self, trajectories: int) -> int:
+        """How many trajectories are run, when this many are asked for."""
+        return self.member_count * self.per_member(trajectories)
+
+    def placed(self, inputs: T) -> T:
         """`inputs` on the devices, so that they are not sent again with every call."""
         if not self.devices:
             return jax.device_put(inputs)
@@ -134,48 +151,90 @@ class Specification(eqx.Module):
             inputs,
         )
 
-    def plan(self, controls: Any) -> Any:
+    def projection(self, controls: Controls | Feedback) -> Projection:
         """The fishery under controls or a policy."""
         return projection_of(self.fishery, controls, self.years, self.scenario)
 
     def criteria(self) -> Criteria:
-        """The tests of viability, as margins."""
+        """The test of viability."""
         return Criteria(self.fishery, self.scenario, self.stocks, self.fleets, self.exempt)
 
-    def each(
-        self, score: Callable[["Specification", Blocks], Any], seed: Any, trajectories: int
-    ) -> Any:
-        """Stack a score over the fisheries, which take the seed's trajectories in turn."""
-        share, words = -(-trajectories // self.member_count), stream(jax.random.key(seed))
+    def largest_block(self, controls: Controls | Feedback) -> int:
+        """The most trajectories that advance together."""
+        under_policy = isinstance(controls, Feedback)
+        usual = default_block_size(self.fishery, self.years, under_policy, self.accelerator)
+        return self.block_size or usual
 
-        def one(index: Any) -> Any:
-            size = block_size(self.fishery)
-            blocks = Blocks(words, share, self.years, size, self.devices, index, self.member_count)
-            return score(self.member(index), blocks)
-
-        if self.members is None:
-            return jax.tree.map(lambda values: values[None], one(0))
-        return jax.lax.map(one, jnp.arange(self.member_count))
-
-    def block_size(self, controls: Any, trajectories: int) -> int:
-        """Trajectories that advance together. Each block belongs to one fishery of a batch."""
-        # A policy's year has larger arrays. Rows of 72 numbers also avoid clashes in the cache.
-        largest = block_size(self.fishery) if isinstance(controls, Controls) else 72
-        if self.members is None:
-            return largest
-        return int(np.clip(16 * (trajectories // (16 * self.member_count)), 16, largest))
-
-    def check_memory(self, controls: Any) -> None:
-        """Refuse at once a run whose rates and draws cannot be held."""
-        cells, size = (
-            self.fishery.table("fishing_at_age").fishing_mortality.size,
-            block_size(self.fishery),
+    def blocks(self, controls: Controls | Feedback, seed: Any, trajectories: int) -> Blocks:
+        """One member's share of the seed's first trajectories."""
+        share = self.per_member(trajectories)
+        return Blocks(
+            source=stream(jax.random.key(seed)),
+            trajectories=share,
+            size=even_size(share, self.largest_block(controls), self.devices),
+            devices=self.devices,
+            members=self.member_count,
         )
-        copies, width = size, len(self.stocks) * (len(self.fleets) + 4)
+
+    def each_member(
+        self,
+        work: Callable[["Specification", Blocks], T],
+        controls: Controls | Feedback,
+        blocks: Blocks,
+    ) -> T:
+        """Stack `work(member, its blocks)` over the fisheries, which take trajectories in turn."""
+        if self.members is None:
+            return jax.tree.map(lambda values: values[None], work(self, blocks))
+
+        def one(index: Int[Array, ""]) -> T:
+            fishery = jax.tree.map(lambda values: jnp.asarray(values)[index], self.members)
+            alone = dataclasses.replace(self, fishery=fishery, members=None)
+            return work(alone, dataclasses.replace(blocks, member=index))
+
+        # Members with few trajectories each share a block. Those that pad the last are dropped.
+        count = self.member_count
+        rounds = -(-count // max(self.largest_block(controls) // blocks.size, 1))
+        if rounds == count:
+            return jax.lax.map(one, jnp.arange(count))
+        together = -(-count // rounds)
+        groups = jnp.resize(jnp.arange(count), (rounds, together))
+        return jax.tree.map(
+            lambda values: values.reshape(groups.size, *values.shape[2:])[:count],
+            jax.lax.map(jax.vmap(one), groups),
+        )
+
+    def gather(
+        self,
+        task_of: Callable[["Specification"], Task],
+        controls: Controls | Feedback,
+        seed: Any,
+        trajectories: int,
+    ) -> Any:
+        """The result of each member's task for each of its trajectories, in the seed's order."""
+
+        def in_order(by_member: Array) -> Array:
+            members, share, *rest = by_member.shape
+            return by_member.swapaxes(0, 1).reshape(members * share, *rest)
+
+        blocks = self.blocks(controls, seed, trajectories)
+        by_member = self.each_member(lambda spec, its: its.gather(task_of(spec)), controls, blocks)
+        return jax.tree.map(in_order, by_member)
+
+    def check_memory(self, controls: Controls | Feedback, trajectories: int) -> None:
+        """Refuse at once a run whose rates and draws cannot be held."""
+        rates = 6 * self.fishery.table("fishing_at_age").fishing_mortality.size
+        stocks = len(self.stocks)
         if isinstance(controls, Controls):
-            copies, width = self.years if controls.paths() else 1, 2 * len(self.stocks)
+            shared = rates * (self.years if controls.paths() else 1)
+            each = 2 * stocks * self.years
+        else:
+            shared = 0
+            each = rates + self.years * stocks * (len(self.fleets) + 4)
+        # An accelerator holds its block itself, and the default one is sized to fit there.
+        size = min(self.largest_block(controls), trajectories) if self.accelerator is None else 0
+        at_once = min(cores(), -(-trajectories // size)) if size else 1
         limits.check_memory(
-            cores() * (6 * cells * copies + self.years * width * size),
+            at_once * (shared + size * each),
             "This projection",
-            "Use fewer years, or constant controls.",
+            "Use fewer years, constant controls, or a smaller block size.",
         )

@@ -61,6 +61,7 @@ def compare(
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
+    block_size: int | None = None,
 ) -> Comparison:
     """Evaluate named strategies under every fuel scenario. Options are those of `viability`.
 
@@ -76,6 +77,7 @@ def compare(
     )
     terms: dict[str, Any] = {"years": years, "trajectories": trajectories, "seed": seed}
     terms |= {"discount": discount, "stocks": stocks, "fleets": fleets, "safe_from": safe_from}
+    terms["block_size"] = block_size
     figures, controls, results = [], [], []
     for name, strategy in strategies.items():
         by_fuel: Any = (

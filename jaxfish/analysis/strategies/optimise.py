@@ -293,6 +293,7 @@ def optimise(
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
+    block_size: int | None = None,
     starts: int = 4,
     tolerance: float | None = None,
     check_trajectories: int | None = None,
@@ -348,7 +349,7 @@ def optimise(
     check_argument("seed", seed, SEED)
     check_argument("starts", starts, whole(1, 1000))
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
-    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from, block_size)
     if objective == "npv":
         check_members(spec.whole, require_prices)
 
@@ -381,6 +382,7 @@ def optimise(
         check_trajectories = 50_000 if isinstance(controls, Controls) else 5000
     check_argument("check_trajectories", check_trajectories, whole(1, limits.TRAJECTORIES))
     measures = (constraints,) if callable(constraints) else tuple(constraints)
+    spec.check_memory(space.base, int(trajectories))
     _check_memory(spec, space, trajectories * bool(measures or callable(objective)))
     search = Search(
         spec,
@@ -396,7 +398,6 @@ def optimise(
 
 
 def _check_memory(spec: Specification, space: Space, full_paths: int) -> None:
-    spec.check_memory(space.base)
     stocks, ages = spec.fishery.biology.weight_kg.shape
     pulses = min(spec.years, 100) ** 2 * stocks * (ages + stocks + len(spec.fleets))
     paths = full_paths * spec.years * stocks * (ages + len(spec.fishery.fleets.names))

@@ -13,7 +13,7 @@ from scipy.special import logit
 from jaxfish.analysis.common import scores
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.parallel import in_parallel
-from jaxfish.analysis.common.sampling import sample, worst_year
+from jaxfish.analysis.common.sampling import Piece, sample, worst_year
 from jaxfish.analysis.common.search_space import Space
 from jaxfish.analysis.common.solver import SLACK, Smooth, Solution, minimise, tidied
 from jaxfish.analysis.common.specification import Specification
@@ -69,13 +69,13 @@ class Search:
 
     def log_odds(self, x: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         """Of the smoothed probability. Unlike it, they keep a slope near 0 and 1."""
-        # A wide sigmoid only has to find the way, for which one block in a thousand draws will do.
-        blocks = self.trajectories if width == NARROW else -(-self.trajectories // 1000)
+        # A wide sigmoid only has to find the way, for which about a quarter of the draws will do.
+        used = self.trajectories if width == NARROW else 256 * math.ceil(self.trajectories / 1000)
         controls = self.space.build(x)
         score = (
             scores.yearly_safety_and_gradient if self.yearly else scores.probability_and_gradient
         )
-        value, gradient = score(controls, *self._inputs, width, blocks)
+        value, gradient = score(controls, *self._inputs, width, used)
         chance = min(max(float(value), 1e-300), 1 - 1e-13)
         slope = self.space.pull(gradient) / (chance * (1 - chance))
         return float(logit(chance)), slope * (chance == float(value))
@@ -101,8 +101,8 @@ class Search:
         controls = self.space.build(x)
         if isinstance(controls, Controls):
             return SolverOutcome.CONVERGED
-        size = self.spec.block_size(controls, self.check_trajectories)
-        quota = sample(self.spec, controls, self.trajectories, self.seed, size=size)[0].quota
+        piece = Piece.of(self.spec, controls, self.check_trajectories)
+        quota = sample(self.spec, controls, self.trajectories, self.seed, piece=piece)[0].quota
         return outcome_of(not quota["unsolved"], SolverOutcome.UNSOLVED_QUOTAS)
 
     def scaled(self, function: Smooth, sign: float = 1.0) -> Smooth:

@@ -54,6 +54,7 @@ def sensitivities(
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
+    block_size: int | None = None,
     width: float = 0.015,
 ) -> Sensitivities:
     """Elasticities of NPV and of the smoothed probability of viability, by one reverse pass.
@@ -62,7 +63,7 @@ def sensitivities(
     of the smoothing, as a fraction of Bpa or of a vessel's costs. The other arguments are those
     of `viability`.
     """
-    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from, block_size)
     require_fishing(fishery)
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
@@ -70,7 +71,7 @@ def sensitivities(
     fishery, controls = spec.fishery, checked(spec.fishery, controls)
     if controls.effort is None:
         controls = dataclasses.replace(controls, effort=jnp.asarray(today(fishery, "effort")))
-    spec.check_memory(controls)
+    spec.check_memory(controls, int(trajectories))
     jacobian, values = jax.device_get(
         _jacobian(spec, controls, int(seed), int(trajectories), float(width))
     )

@@ -14,7 +14,7 @@ from jaxfish.words import listed
 
 
 def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[str, ...]:
-    """Remarks on the probabilities and the NPV of a trial."""
+    """Remarks on the probabilities and the NPV of a simulation."""
     remarks = []
     names = np.array(spec.fishery.stocks.names)
     untested = spec.stocks & ~spec.has_threshold

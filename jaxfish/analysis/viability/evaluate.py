@@ -24,14 +24,12 @@ def evaluate(
     seed: int,
     progress: Progress | None = None,
 ) -> Viability:
-    """`viability`, given its trial."""
+    """`viability`, given its specification."""
     check_argument("trajectories", trajectories, whole(1, limits.TRAJECTORIES))
     check_argument("seed", seed, SEED)
-    trajectories, seed, controls = (
-        spec.evenly(int(trajectories)),
-        int(seed),
-        management.checked(spec.whole, controls),
-    )
+    trajectories = spec.evenly(int(trajectories))
+    seed = int(seed)
+    controls = management.checked(spec.whole, controls)
     management.remark_on_horizon(controls, spec.years)
     counts, npv, npv_sd = sample(spec, controls, trajectories, seed, progress)
 
@@ -67,6 +65,7 @@ def viability(
     stocks: Iterable[str] | None = None,
     fleets: Iterable[str] | None = None,
     safe_from: int = 1,
+    block_size: int | None = None,
     progress: Progress | None = None,
 ) -> Viability:
     """The chance that stocks stay at or above Bpa and fleets profitable in every year, and NPV.
@@ -85,6 +84,8 @@ def viability(
         stocks: The stocks that have to stay safe; all if left out.
         fleets: The fleets that have to stay profitable; all managed ones if left out.
         safe_from: The first year in which stocks have to be safe, to allow for a recovery.
+        block_size: The most trajectories that advance together. It changes speed and memory, and
+            no result. By default a block fits a CPU's cache, or fills an accelerator's memory.
         progress: Called during a long run with the trajectories done and their total.
 
     >>> import jaxfish
@@ -92,5 +93,5 @@ def viability(
     >>> round(result.p_biological, 2), round(result.p_coviable, 2), round(result.npv / 1e6, -1)
     (0.99, 0.14, 700.0)
     """
-    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from)
+    spec = Specification.of(fishery, years, fuel, discount, stocks, fleets, safe_from, block_size)
     return evaluate(spec, controls, trajectories, seed, progress)

@@ -1,7 +1,6 @@
 """The figures, tables and plots of a viability analysis."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -31,7 +30,7 @@ _FAN_TRAJECTORIES = 2000
 _FAN_NUMBERS = 4e7
 
 
-_paths = jax.jit(functools.partial(scores.gathered, scores.history), static_argnums=3)
+_paths = jax.jit(scores.histories, static_argnums=3)
 
 
 def _if_known(figure: float | None) -> float | None:

@@ -69,6 +69,7 @@ def optimise(
     stock: options.Stock = None,
     fleet: options.Fleet = None,
     safe_from: options.SafeFrom = 1,
+    block_size: options.BlockSize = None,
     starts: Annotated[int, typer.Option(help="How many points to search from.")] = 4,
     tolerance: Annotated[
         float | None,
@@ -119,7 +120,7 @@ def optimise(
         assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
     )
     terms: dict[str, Any] = {"years": years, "discount": discount, "safe_from": safe_from}
-    terms |= {"stocks": stock, "fleets": fleet}
+    terms |= {"stocks": stock, "fleets": fleet, "block_size": block_size}
     if room and by_year:
         raise InputError("--room is for constant controls. Drop it, or --by-year.")
     if (room or frontier) and risk is not None:

@@ -31,6 +31,7 @@ def report(
     fuel: options.Fuel = None,
     discount: options.Discount = 0.04,
     safe_from: options.SafeFrom = 1,
+    block_size: options.BlockSize = None,
     as_json: options.Json = False,
 ) -> None:
     """One HTML page for a manager, with every analysis that the data support."""
@@ -50,6 +51,7 @@ def report(
             fuel=fuel,
             discount=discount,
             safe_from=safe_from,
+            block_size=block_size,
             progress=progress,
         )
     say(f"Wrote {out / 'report.html'}")

@@ -54,6 +54,7 @@ def train(
     stock: options.Stock = None,
     fleet: options.Fleet = None,
     safe_from: options.SafeFrom = 1,
+    block_size: options.BlockSize = None,
     save: feedback.Save = None,
     force: feedback.Force = False,
     as_json: options.Json = False,
@@ -99,6 +100,7 @@ def train(
                 stocks=stock,
                 fleets=fleet,
                 safe_from=safe_from,
+                block_size=block_size,
                 progress=progress,
             )
         if save is not None and is_leader():

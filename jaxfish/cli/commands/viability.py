@@ -37,6 +37,7 @@ def viability(
     stock: options.Stock = None,
     fleet: options.Fleet = None,
     safe_from: options.SafeFrom = 1,
+    block_size: options.BlockSize = None,
     harvest_rule: feedback.Rule = False,
     target_f: feedback.TargetF = None,
     tac: feedback.Tac = None,
@@ -77,6 +78,7 @@ def viability(
                 stocks=stock,
                 fleets=fleet,
                 safe_from=safe_from,
+                block_size=block_size,
                 progress=progress,
             )
         deliver(

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, matmul
 from jaxfish.model.length.cohort import stepwise
 
 
@@ -30,12 +30,12 @@ class Harvest(eqx.Module):
 
     def abundance(self, f: Float[Array, " fleet"]) -> Float[Array, " size"]:
         """Mean thousands of fish in the sea, by class."""
-        reaching = self.unfished * jnp.exp(-(f @ self.exposure))
-        return (reaching[:-1] - reaching[1:]) / (self.natural + f @ self.lethal)
+        reaching = self.unfished * jnp.exp(-matmul(f, self.exposure))
+        return (reaching[:-1] - reaching[1:]) / (self.natural + matmul(f, self.lethal))
 
     def exploitable_t(self, f: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
         """The biomass that each fleet lands from. Times its F, it is the fleet's landings."""
-        return self.landed_kg @ self.abundance(f)
+        return matmul(self.landed_kg, self.abundance(f))
 
     def merged(self, count: int) -> "Harvest":
         """The same stocks with every `count` classes as one: a fast guide for a search."""

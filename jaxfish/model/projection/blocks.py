@@ -1,5 +1,9 @@
-"""Split trajectories into blocks that stay in cache, and share the blocks between devices."""
+"""The one driver: it splits trajectories into blocks, and shares the blocks between devices.
 
+`simulate`, `expected_npv`, `viability`, the searches and training all go through `Blocks.run`.
+"""
+
+import abc
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,14 +13,32 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jax.sharding import AxisType, PartitionSpec
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Bool, Float, Int, UInt32
 
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, matmul
 from jaxfish.model.noise import Draws
+from jaxfish.model.projection.protocol import Noise, Projection
 
-T = TypeVar("T")
+Summed = TypeVar("Summed")
+Kept = TypeVar("Kept")
 Devices = tuple[Any, ...]
 _AXIS = "trajectory"
+# Doubles in the widest vector of a CPU.
+_LANES = 8
+
+
+class Task(eqx.Module):
+    """Something to work out for each trajectory of a projection.
+
+    Whatever it needs is one of its fields, so that it can be sent to other devices, and be
+    differentiated a block at a time.
+    """
+
+    projection: Projection
+
+    @abc.abstractmethod
+    def __call__(self, noise: Noise) -> Any:
+        """The result for a block, as a pytree with a leading trajectory axis."""
 
 
 def device_grid(devices: Devices) -> jax.sharding.Mesh:
@@ -24,168 +46,178 @@ def device_grid(devices: Devices) -> jax.sharding.Mesh:
     return jax.sharding.Mesh(list(devices), (_AXIS,), (AxisType.Auto,))
 
 
-def on_each(devices: Devices, function: Callable[[Any, Any], T], inputs: Any, *, add: bool) -> T:
-    """Run `function(inputs, position)` on every device. Add the results, or stack them."""
-
-    def own(shared: Any, position: Any) -> Any:
-        result = function(shared, position)
-        return result if add else jax.tree.map(lambda values: values[None], result)
-
-    if len(devices) < 2:
-        return own(inputs, 0)
-
-    def with_others(shared: Any) -> Any:
-        result = own(shared, jax.lax.axis_index(_AXIS))
-        return jax.lax.psum(result, _AXIS) if add else result
-
-    whole, split = PartitionSpec(), PartitionSpec(_AXIS)
-    specs: dict[str, Any] = {"in_specs": whole, "out_specs": whole if add else split}
-    return jax.shard_map(with_others, mesh=device_grid(devices), check_vma=False, **specs)(inputs)
+def even_size(trajectories: int, largest: int, devices: Devices = ()) -> int:
+    """The size of the fewest equal blocks, of at most `largest`, that give each device as many."""
+    shards = max(len(devices), 1)
+    count = shards * -(-trajectories // (largest * shards))
+    whole_vectors = _LANES * -(-trajectories // (_LANES * count))
+    return min(whole_vectors, largest)
 
 
 class Blocks(eqx.Module):
-    """A fixed set of trajectories, in equal blocks. Those that pad the last are not counted.
+    """Trajectories in blocks of one size. Those that pad the last block are not counted.
 
     Attributes:
         source: The seed of the trajectories, or their ready-made draws.
-        largest: The most trajectories in a block.
-        devices: Block i runs on device i modulo their number. No result depends on that.
-        first: The index of the first trajectory in the seed's stream.
-        stride: The step between the indices of its trajectories.
-        used: If set, `average` uses only this many blocks, which needs no new compilation.
+        trajectories: How many the loop runs over.
+        size: How many are in a block. No result depends on it.
+        devices: Block i runs on device i modulo their number. No result depends on that either.
+        first: How many trajectories come before these, in a job that is run in pieces.
+        end: If set, the trajectories from this one on are not counted. It is data, so a new
+            value needs no new compilation.
+        skips: Whether blocks past the `end` are skipped. On an accelerator that would make the
+            host wait for every block, so there they are run and not counted.
+        member: With `members`, the trajectories' turn among those of a batch of fisheries:
+            trajectory i here is trajectory `i x members + member` of the seed.
     """
 
     source: Draws | UInt32[Array, " 2"]
     trajectories: int = eqx.field(static=True)
-    years: int = eqx.field(static=True)
-    largest: int = eqx.field(static=True)
+    size: int = eqx.field(static=True)
     devices: Devices = eqx.field(static=True, default=())
     first: Int[Array, ""] | int = 0
-    stride: int = eqx.field(static=True, default=1)
-    used: Int[Array, ""] | int | None = None
+    end: Int[Array, ""] | int | None = None
+    skips: bool = eqx.field(static=True, default=False)
+    member: Int[Array, ""] | int = 0
+    members: int = eqx.field(static=True, default=1)
 
     @property
     def count(self) -> int:
         """How many blocks."""
-        return -(-self.trajectories // self.largest)
+        return -(-self.trajectories // self.size)
 
     @property
-    def size(self) -> int:
-        """Trajectories in a block: a whole number of vectors."""
-        return 16 * -(-self.trajectories // (16 * self.count))
+    def counted(self) -> Int[Array, ""] | int:
+        """How many of the trajectories count."""
+        if self.end is None:
+            return self.trajectories
+        return jnp.minimum(self.end - self.first, self.trajectories)
 
     @property
     def _shards(self) -> int:
         return max(len(self.devices), 1)
 
-    def _noise(self, generate: Callable[[Array, Array], Any], block: Array) -> tuple[Any, Array]:
-        """A block's draws, with the trajectory axis last, and which of them count."""
-        index = block * self.size + jnp.arange(self.size)
+    def _noise(self, projection: Projection, place: Int[Array, " block"]) -> Noise:
+        """The draws of the trajectories at these places, with that axis last."""
         if isinstance(self.source, Draws):
-            noise = jax.tree.map(
-                lambda normal: jnp.moveaxis(jnp.take(normal, index, 0, mode="clip"), 0, -1),
+            return jax.tree.map(
+                lambda normal: jnp.moveaxis(jnp.take(normal, place, 0, mode="clip"), 0, -1),
                 self.source,
             )
-        else:
-            fresh = functools.partial(
-                generate, self.source, (self.first + self.stride * index).astype(jnp.uint32)
-            )
-            blank = functools.partial(jax.tree.map, jnp.zeros_like, jax.eval_shape(fresh))
-            # The branch also stops XLA from copying the generator into each of its users.
-            noise = jax.lax.cond(block < self.count, fresh, blank)
-        return noise, index < self.trajectories
+        index = (self.first + place) * self.members + self.member
+        generate = functools.partial(projection.noise, self.source, index.astype(jnp.uint32))
+        blank = functools.partial(jax.tree.map, jnp.zeros_like, jax.eval_shape(generate))
+        # The branch stops XLA from copying the generator into each user of its numbers.
+        return jax.lax.cond(place[0] < self.trajectories, generate, blank)
 
-    def gather(self, function: Callable[[Any, Any], T], inputs: Any) -> T:
-        """Join what `function(inputs, noise)` returns for each trajectory.
+    def run(
+        self, work: Callable[[Any, Noise, Bool[Array, " block"]], tuple[Summed, Kept]], task: Task
+    ) -> tuple[Summed, Kept]:
+        """Run `work(task, noise, counted)` on every block, in a loop of fixed length.
 
-        `inputs[0].noise(seed, index)` makes the draws, here and in `average`.
+        Args:
+            work: Returns a pair of pytrees. It must not close over anything traced.
+            task: Whose projection makes the noise.
+
+        Returns:
+            The first of each pair summed over the blocks, and the second stacked in their order.
         """
         rounds = -(-self.count // self._shards)
 
-        def share(shared: Any, position: Any) -> T:
-            blocks, own = shared
+        def on_device(blocks: Blocks, task: Task, device: Any) -> tuple[Summed, Kept]:
+            # Under `jit`, so that it is traced once, though it is called for its shapes too.
+            @jax.jit
+            def one_block(block: Array) -> tuple[Summed, Kept]:
+                place = block * self.size + jnp.arange(self.size)
+                return work(task, blocks._noise(task.projection, place), place < blocks.counted)
 
-            # Running a block again on the way back is faster than fetching its years from memory.
-            @functools.partial(jax.checkpoint, prevent_cse=False)
-            def one(block: Array) -> T:
-                return function(own, blocks._noise(own[0].noise, block)[0])
+            shapes = one_block.eval_shape(jnp.zeros((), int))
+            nothing = jax.tree.map(jnp.zeros_like, shapes)
 
-            return jax.lax.map(one, position * rounds + jnp.arange(rounds))
+            def add(total: Summed, turn: Array) -> tuple[Summed, Kept]:
+                block = jnp.asarray(turn * self._shards + device, int)
+                if self.skips:
+                    needed = block * self.size < blocks.counted
+                    summed, kept = jax.lax.cond(needed, one_block, lambda _: nothing, block)
+                else:
+                    summed, kept = one_block(block)
+                return jax.tree.map(jnp.add, total, summed), kept
 
-        total = self._shards * rounds * self.size
-        return jax.tree.map(
-            lambda values: values.reshape(total, *values.shape[3:])[: self.trajectories],
-            on_each(self.devices, share, (self, inputs), add=False),
-        )
+            return jax.lax.scan(add, nothing[0], jnp.arange(rounds))
 
-    def mean(self, function: Callable[[Any, Any, Array], T], inputs: Any, zero: T) -> T:
-        """The sum of `function(inputs, noise, counted)` over blocks, over the trajectories."""
-        used = self.count if self.used is None else jnp.minimum(self.used, self.count)
+        if self._shards == 1:
+            return on_device(self, task, 0)
 
-        def share(shared: Any, position: Any) -> T:
-            blocks, own, limit, nothing = shared
+        def with_others(blocks: Blocks, task: Task) -> tuple[Summed, Kept]:
+            summed, kept = on_device(blocks, task, jax.lax.axis_index(_AXIS))
+            return jax.lax.psum(summed, _AXIS), jax.tree.map(lambda part: part[:, None], kept)
 
-            def add(turn: Array, total: T) -> T:
-                noise = blocks._noise(own[0].noise, turn * self._shards + position)
-                return jax.tree.map(jnp.add, total, function(own, *noise))
+        summed, kept = jax.shard_map(
+            with_others,
+            mesh=device_grid(self.devices),
+            in_specs=PartitionSpec(),
+            out_specs=(PartitionSpec(), PartitionSpec(None, _AXIS)),
+            check_vma=False,
+        )(self, task)
+        return summed, jax.tree.map(_merge_leading_axes, kept)
 
-            # A trip count known at tracing keeps second derivatives possible in reverse mode.
-            known = self.used is None and self._shards == 1
-            turns = self.count if known else (limit - position + self._shards - 1) // self._shards
-            return jax.lax.fori_loop(0, turns, add, nothing)
-
-        totals = on_each(self.devices, share, (self, inputs, used, zero), add=True)
-        return jax.tree.map(
-            lambda total: total / jnp.minimum(used * self.size, self.trajectories), totals
-        )
+    def gather(self, task: Task) -> Any:
+        """The task's result for every trajectory."""
+        # Running a block again on the way back is faster than fetching its years from memory.
+        again = jax.checkpoint(lambda task, noise: task(noise), prevent_cse=False)
+        _, by_block = self.run(lambda task, noise, _: (None, again(task, noise)), task)
+        return jax.tree.map(lambda part: _merge_leading_axes(part)[: self.trajectories], by_block)
 
 
-def _block_sum(score: Callable[..., Array], inputs: Any, noise: Any, counted: Array) -> Array:
-    return jnp.sum(jnp.where(counted, score(inputs, noise), 0.0))
+def _merge_leading_axes(values: Array) -> Array:
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def average(score: Callable[[Any, Any], Array], inputs: Any, blocks: Blocks) -> Float[Array, ""]:
-    """Mean over trajectories of `score(inputs, noise)`, differentiable in `inputs`.
+def _block_sum(score: Task, noise: Noise, counted: Bool[Array, " block"]) -> Float[Array, ""]:
+    return jnp.sum(jnp.where(counted, score(noise), 0.0))
 
-    Each block is differentiated while it is still in cache, so the gradient needs no more
-    memory than the value. `score` must not close over anything that is being differentiated.
+
+@jax.custom_jvp
+def average(score: Task, blocks: Blocks) -> Float[Array, ""]:
+    """The mean of a task that gives one number for each trajectory.
+
+    Each block is differentiated right after its value is found, and only the sum of the
+    gradients is kept. So the gradient's memory does not grow with the number of trajectories.
     """
-    return blocks.mean(functools.partial(_block_sum, score), inputs, jnp.zeros(()))
+    total, _ = blocks.run(lambda *block: (_block_sum(*block), None), score)
+    return total / blocks.counted
 
 
-def _jvp_with_draws(score: Callable[..., Array], primals: Any, tangents: Any) -> Any:
-    """The derivative by the draws as well, which is as large as they are."""
-    moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents)
-    varied, fixed = eqx.partition(primals, moving)
-
-    def mean(part: Any) -> Array:
-        inputs, blocks = eqx.combine(part, fixed)
-        return blocks.gather(score, inputs).mean()
-
-    value, gradient = jax.value_and_grad(mean)(varied)
-    changes = jax.tree.map(jnp.vdot, gradient, eqx.filter(tangents, moving))
-    return value, sum(jax.tree.leaves(changes), jnp.zeros_like(value))
-
-
-def _average_jvp(score: Callable[..., Array], primals: Any, tangents: Any) -> tuple[Array, Array]:
-    inputs, blocks = primals
-    drawn = jax.tree.leaves(tangents[1].source) if isinstance(blocks.source, Draws) else []
-    if not all(isinstance(tangent, SymbolicZero) for tangent in drawn):
-        return _jvp_with_draws(score, primals, tangents)
+def _average_jvp(primals: tuple[Task, Blocks], tangents: Any) -> tuple[Array, Array]:
+    """The mean is one number, so its derivative in any direction is its gradient times that."""
+    score, blocks = primals
     # Tracing and compiling the derivative by inputs that do not move would be wasted.
-    moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents[0])
+    moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents)
 
-    def with_gradient(own: Any, noise: Any, counted: Array) -> Any:
-        varied, fixed = eqx.partition(own, moving)
-        return jax.value_and_grad(
-            lambda part: _block_sum(score, eqx.combine(part, fixed), noise, counted)
-        )(varied)
+    def block_gradient(score: Task, noise: Noise, counted: Array) -> tuple[Any, None]:
+        varied, fixed = eqx.partition(score, moving[0])
+        value_and_gradient = jax.value_and_grad(
+            lambda part: _block_sum(eqx.combine(part, fixed), noise, counted)
+        )
+        return value_and_gradient(varied), None
 
-    zero = jnp.zeros(()), jax.tree.map(jnp.zeros_like, eqx.filter(inputs, moving))
-    value, gradient = blocks.mean(with_gradient, inputs, zero)
-    changes = jax.tree.map(jnp.vdot, gradient, eqx.filter(tangents[0], moving))
-    return value, sum(jax.tree.leaves(changes), jnp.zeros_like(value))
+    if any(jax.tree.leaves(moving[1])):
+        # The gradient by ready-made draws is as large as they are, and cannot be summed away.
+        varied, fixed = eqx.partition(primals, moving)
+
+        def mean(part: tuple[Task, Blocks]) -> Array:
+            score, blocks = eqx.combine(part, fixed)
+            return blocks.gather(score).mean()
+
+        value, gradient = jax.value_and_grad(mean)(varied)
+    else:
+        totals, _ = blocks.run(block_gradient, score)
+        value, gradient = jax.tree.map(lambda total: total / blocks.counted, totals)
+
+    directions = jax.tree.leaves(eqx.filter(tangents, moving))
+    pairs = zip(jax.tree.leaves(gradient), directions, strict=True)
+    changes = (matmul(slope.ravel(), direction.ravel()) for slope, direction in pairs)
+    return value, sum(changes, jnp.zeros_like(value))
 
 
 average.defjvp(_average_jvp, symbolic_zeros=True)

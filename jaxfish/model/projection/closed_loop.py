@@ -1,125 +1,92 @@
-"""Projections in which a policy sets each year's controls from what it observes."""
+"""The projection in which a policy sets each year's controls from what it observes."""
 
 import functools
-import math
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Bool, Int, UInt32
+from jaxtyping import Int, UInt32
 
-from jaxfish.model.arrays import Array
-from jaxfish.model.economics import discount_factors
+from jaxfish.model.arrays import Array, matmul
 from jaxfish.model.feedback import Feedback
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
 from jaxfish.model.projection.draws import block_draws
 from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
-from jaxfish.model.projection.outcomes import Outcomes
-from jaxfish.model.step import Year
-
-# Past this many years, the gradient keeps only about twice the square root of them in memory.
-_LONG_HORIZON = 40
+from jaxfish.model.projection.protocol import BlockYear, Noise
+from jaxfish.model.step import Accounts, Year
 
 
 class ClosedLoop(eqx.Module):
-    """A fishery under a policy. It answers as a `OpenLoop` does, one trajectory under `vmap`."""
+    """A `Projection` under a policy. A policy sees one trajectory, so a block is a `vmap`."""
 
-    world: OperatingModel
+    operating_model: OperatingModel
     feedback: Feedback
     years: int = eqx.field(static=True)
 
     def __init__(
-        self, fishery: Fishery, feedback: Feedback, years: int, scenario: Int[Array, ""] | int = 0
+        self, fishery: Fishery, feedback: Feedback, years: int, scenario: Int[Array, ""] | int
     ) -> None:
-        self.world, self.feedback, self.years = (
-            OperatingModel(fishery, feedback.errors, scenario),
-            feedback,
-            years,
-        )
+        self.operating_model = OperatingModel(fishery, feedback.errors, scenario)
+        self.feedback = feedback
+        self.years = years
 
-    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Draws:
-        """The draws of the trajectories `index`, with that axis last."""
-        return block_draws(self.world.fishery, seed, index, self.years, errors=True)
+    @property
+    def stocks_and_fleets(self) -> tuple[int, int]:
+        fishery = self.operating_model.fishery
+        return len(fishery.stocks.names), len(fishery.managed)
 
-    def _year(self, now: OperatingState, draws: Draws | None) -> tuple[OperatingState, Year]:
-        return self.world.act(now, self.feedback.policy(self.world.observe(now, draws)), draws)
+    @property
+    def by_year(self) -> Int[Array, " year"]:
+        return jnp.arange(self.years)
+
+    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
+        return block_draws(self.operating_model.fishery, seed, index, self.years, errors=True)
+
+    def _manage(self, now: OperatingState, draws: Draws | None) -> tuple[OperatingState, Year]:
+        """One year of one trajectory: observe, decide, fish."""
+        seen = self.operating_model.observe(now, draws)
+        decision = self.feedback.policy(seen)
+        return self.operating_model.act(now, decision, draws)
+
+    def start(self, size: int) -> OperatingState:
+        return jax.vmap(self.operating_model.start, axis_size=size)()
+
+    def advance(
+        self, state: OperatingState, this_year: Int[Array, ""], noise: Noise
+    ) -> tuple[OperatingState, BlockYear]:
+        def one_trajectory(now: OperatingState, draws: Any) -> tuple[Any, ...]:
+            # The year comes from outside the `vmap`, so that whatever depends on the year alone,
+            # such as a path of meshes, is worked out once for the block.
+            now = eqx.tree_at(lambda now: now.state.year, now, this_year)
+            after, year = self._manage(now, draws)
+            accounts = Accounts(
+                year.ssb_t, year.price_per_kg, year.profit_per_vessel, year.total_profit
+            )
+            return after, accounts, year.vessels > 0, _use_of_quotas(year)
+
+        over_block = jax.vmap(one_trajectory, in_axes=(0, -1), out_axes=(0, -1, 0, 0))
+        state, accounts, active, quota = over_block(state, noise)
+        return state, BlockYear(accounts, active, quota)
 
     def history(self, draws: Draws | None) -> Year:
-        """Every year of one trajectory."""
-        return jax.lax.scan(functools.partial(self._year), self.world.start(), draws, self.years)[1]
+        def one_year(now: OperatingState, noise: Draws | None) -> tuple[OperatingState, Year]:
+            return self._manage(now, noise)
 
-    def outcomes(
-        self, draws: Draws, discount: ArrayLike, exempt: Bool[Array, "year stock"] | None = None
-    ) -> Outcomes:
-        """The outcomes of a block. SSB does not count where `exempt`."""
-
-        def one_year(carry: Any, inputs: tuple[Draws, Array]) -> tuple[Any, tuple[Array, ...]]:
-            (now, totals), (noise, weight) = carry, inputs
-            after, year = self._year(now, noise)
-            totals = jax.tree.map(lambda a, b: a + weight * b, totals, _by_stock(year))
-            return (after, totals), (
-                year.ssb_t,
-                year.profit_per_vessel,
-                year.total_profit,
-                year.vessels > 0,
-            )
-
-        def one(noise: Draws) -> Outcomes:
-            start, first = self.world.start(), jax.tree.map(lambda normal: normal[0], noise)
-            dtype = start.last_effort.dtype
-            shapes = jax.eval_shape(lambda: _by_stock(self._year(start, first)[1]))
-            nothing = jax.tree.map(lambda like: jnp.zeros(like.shape, dtype), shapes)
-            (_, use), (ssb, profit, total, active) = _scan_saving_memory(
-                one_year, (start, nothing), (noise, jnp.full(self.years, 1 / self.years, dtype))
-            )
-            counted = ssb if exempt is None else jnp.where(exempt, jnp.inf, ssb)
-            return Outcomes(
-                ssb_t=ssb,
-                lowest_ssb_t=counted.min(axis=0),
-                lowest_profit_per_vessel=profit.min(axis=0),
-                lowest_ssb_year=counted.argmin(axis=0),
-                lowest_profit_year=profit.argmin(axis=0),
-                npv=discount_factors(discount, self.years).astype(total.dtype) @ total,
-                active=active.all(axis=0),
-                quota=use,
-            )
-
-        return jax.vmap(one, in_axes=-1)(draws)
+        return jax.lax.scan(one_year, self.operating_model.start(), draws, self.years)[1]
 
 
-def _by_stock(year: Year) -> dict[str, Array] | None:
+def _use_of_quotas(year: Year) -> dict[str, Array] | None:
     if (use := year.quota) is None:
         return None
+    # The sums over fleets are products, because XLA does those faster than reductions.
     ones = jnp.ones(use.choke.shape[1], use.quota_t.dtype)
-    tonnes = {name: getattr(use, name) @ ones for name in ("quota_t", "uncaught_t", "over_quota_t")}
+    tonnes = ("quota_t", "uncaught_t", "over_quota_t")
     return {
-        **tonnes,
+        **{name: matmul(getattr(use, name), ones) for name in tonnes},
         "catch_t": (year.landings_t + year.discards_t).sum(axis=1),
         "choke": use.choke,
-        "tied": sum(use.choke.astype(jnp.int32)) > 1,
+        "tied": functools.reduce(jnp.add, use.choke.astype(jnp.int32)) > 1,
         "unsolved": ~use.solved,
     }
-
-
-def _scan_saving_memory(one_year: Callable[..., Any], start: Any, inputs: Any) -> Any:
-    """A scan whose gradient recomputes years instead of storing them."""
-    years, body = len(jax.tree.leaves(inputs)[0]), jax.checkpoint(one_year, prevent_cse=False)
-    if years <= _LONG_HORIZON:
-        return jax.lax.scan(body, start, inputs)
-    span = math.isqrt(years)
-    spans = -(-years // span)
-
-    # The years that pad the last span come after the horizon, and their inputs are zero.
-    def in_spans(values: Array) -> Array:
-        padding = jnp.zeros((spans * span - years, *values.shape[1:]), values.dtype)
-        return jnp.concatenate([values, padding]).reshape(spans, span, *values.shape[1:])
-
-    padded = jax.tree.map(in_spans, inputs)
-    stretch = jax.checkpoint(functools.partial(jax.lax.scan, body), prevent_cse=False)
-    end, outputs = jax.lax.scan(stretch, start, padded)
-    return end, jax.tree.map(
-        lambda values: values.reshape(spans * span, *values.shape[2:])[:years], outputs
-    )

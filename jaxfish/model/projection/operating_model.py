@@ -31,45 +31,68 @@ class OperatingState(eqx.Module):
 
 
 class OperatingModel(eqx.Module):
-    """A fishery as a manager meets it: observe, then act."""
+    """A fishery as a manager meets it: observe, then act.
+
+    Attributes:
+        scenario: Position of the fuel scenario.
+        today: Baranov's terms under today's controls.
+    """
 
     fishery: Fishery
     errors: Errors
     scenario: Int[Array, ""] | int
-    nature: RecruitmentAndPrices
+    recruitment_and_prices: RecruitmentAndPrices
     today: BaranovTerms
 
     def __init__(self, fishery: Fishery, errors: Errors, scenario: Int[Array, ""] | int) -> None:
-        self.fishery, self.errors, self.scenario = fishery, errors, scenario
-        self.nature, self.today = RecruitmentAndPrices(fishery), baranov_under(fishery, Controls())
+        self.fishery = fishery
+        self.errors = errors
+        self.scenario = scenario
+        self.recruitment_and_prices = RecruitmentAndPrices(fishery)
+        self.today = baranov_under(fishery, Controls())
 
     def start(self) -> OperatingState:
-        """The first year."""
+        """The first year, with today's controls standing in for last year's."""
         state = initial_state(self.fishery)
-        numbers, effort = state.numbers_thousands, self.fishery.of_managed(self.today.effort)
-        landings = self.today.landings(numbers).sum(axis=1)
-        tac = filled(self.fishery.on_axes("targets.last_tac_t"), 0.0)
-        return OperatingState(state, numbers, effort, landings, tac)
+        return OperatingState(
+            state=state,
+            last_numbers_thousands=state.numbers_thousands,
+            last_effort=self.fishery.of_managed(self.today.effort),
+            last_landings_t=self.today.landings(state.numbers_thousands).sum(axis=1),
+            last_tac_t=filled(self.fishery.on_axes("targets.last_tac_t"), 0.0),
+        )
 
     def observe(self, now: OperatingState, draws: Draws | None) -> Observation:
         """What the manager sees."""
-        numbers = jnp.where(
-            self.errors.lag, now.last_numbers_thousands, now.state.numbers_thousands
-        )
+        lag = self.errors.lag
+        numbers = jnp.where(lag, now.last_numbers_thousands, now.state.numbers_thousands)
         if draws is not None:
-            numbers = (
-                numbers * _error(self.errors.assessment_cv, draws.assessment, numbers)[:, None]
-            )
+            error = _error(self.errors.assessment_cv, draws.assessment, numbers)
+            numbers = numbers * error[:, None]
         return Observation(
-            self.fishery,
-            now.state.year,
-            numbers,
-            jnp.sum(numbers * self.today.spawning_kg, axis=1),
-            fuel_price(self.fishery, self.scenario, now.state.year),
-            now.last_effort,
-            now.last_landings_t,
-            now.last_tac_t,
+            fishery=self.fishery,
+            year=now.state.year,
+            numbers_thousands=numbers,
+            ssb_t=jnp.sum(numbers * self.today.spawning_kg, axis=1),
+            fuel_price_per_l=fuel_price(self.fishery, self.scenario, now.state.year),
+            last_effort=now.last_effort,
+            last_landings_t=now.last_landings_t,
+            last_tac_t=now.last_tac_t,
         )
+
+    def _as_enforced(
+        self, now: OperatingState, action: Controls | Quotas, draws: Draws
+    ) -> Controls | Quotas:
+        """A decision with its implementation error: in each TAC, or else in each effort."""
+        error = functools.partial(_error, self.errors.implementation_cv, draws.implementation)
+        if isinstance(action, Quotas):
+            tac = filled(action.tac_t, 0.0)
+            enforced = jnp.where(jnp.isnan(action.tac_t), jnp.nan, tac * error(tac))
+            return dataclasses.replace(action, tac_t=enforced)
+        action.check_shapes(self.fishery)
+        action = action.in_year(now.state.year)
+        effort = 1.0 if action.effort is None else filled(action.effort, 1.0)
+        return dataclasses.replace(action, effort=effort * error(now.last_effort))
 
     def act(
         self,
@@ -83,31 +106,26 @@ class OperatingModel(eqx.Module):
             raise InputError(
                 f"The policy returned a {type(action).__name__}. Return Controls or Quotas."
             )
-        limits = isinstance(action, Quotas)
         tac = filled(action.tac_t, 0.0) if isinstance(action, Quotas) else 0 * now.last_tac_t
         if draws is not None and not exact:
-            slip = functools.partial(_error, self.errors.implementation_cv, draws.implementation)
-            if isinstance(action, Quotas):
-                enforced = jnp.where(jnp.isnan(action.tac_t), jnp.nan, tac * slip(tac))
-                action = dataclasses.replace(action, tac_t=enforced)
-            else:
-                action.check_shapes(self.fishery)
-                action = action.in_year(now.state.year)
-                effort = 1.0 if action.effort is None else filled(action.effort, 1.0)
-                action = dataclasses.replace(action, effort=effort * slip(now.last_effort))
-        price = fuel_price(self.fishery, self.scenario, now.state.year)
-        balance, start = (
-            other_income_less_costs(self.fishery, price),
-            now.last_effort if limits else None,
+            action = self._as_enforced(now, action, draws)
+        fishery = self.fishery
+        other = other_income_less_costs(fishery, fuel_price(fishery, self.scenario, now.state.year))
+        state, year = act(
+            fishery, self.recruitment_and_prices, other, now.state, action, draws, now.last_effort
         )
-        state, year = act(self.fishery, self.nature, balance, now.state, action, draws, start)
-        effort = year.vessels / self.fishery.of_managed(self.fishery.fleets.vessels)
-        return OperatingState(
-            state, year.numbers_thousands, effort, year.landings_t.sum(axis=1), tac
-        ), year
+        after = OperatingState(
+            state=state,
+            last_numbers_thousands=year.numbers_thousands,
+            last_effort=jnp.asarray(year.effort),
+            last_landings_t=year.landings_t.sum(axis=1),
+            last_tac_t=tac,
+        )
+        return after, year
 
 
 def _error(cv: ArrayLike, normal: Array | None, like: Array) -> Array:
+    """Lognormal errors with mean 1, one for each row of `like`."""
     if normal is None:
         raise InputError("A policy needs draws for its errors too: use draw(..., errors=True).")
     return lognormal(jnp.broadcast_to(cv, len(like)), normal[: len(like)].astype(like.dtype))

@@ -1,9 +1,31 @@
 """Reduce the years of a block of trajectories to what decides their viability and value."""
 
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
 import equinox as eqx
-from jaxtyping import Bool, Float, Int
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Bool, Float, Int
 
 from jaxfish.model.arrays import Array
+from jaxfish.model.economics import discount_factors
+from jaxfish.model.projection.protocol import Noise, Projection
+
+# Past this many years, the gradient keeps only about twice the square root of them in memory.
+_LONG_HORIZON = 40
+
+
+def is_safe(ssb_t: Array, threshold_t: Array) -> Array:
+    """Whether SSB is at or above its threshold. NaN is not safe."""
+    return ssb_t >= threshold_t
+
+
+def is_solvent(profit_per_vessel: Array, active: Array) -> Array:
+    """Whether a fleet makes a profit. One without effort makes none, and NaN is none either."""
+    return active & (profit_per_vessel > 0)
 
 
 class Outcomes(eqx.Module):
@@ -33,8 +55,102 @@ class Outcomes(eqx.Module):
 
     def safe(self, threshold_t: Float[Array, " stock"]) -> Bool[Array, "*trajectory stock"]:
         """Whether SSB never falls below the threshold. NaN is not safe."""
-        return self.lowest_ssb_t >= threshold_t[None, :]
+        return is_safe(self.lowest_ssb_t, threshold_t[None, :])
 
     def solvent(self) -> Bool[Array, "*trajectory managed"]:
         """Whether profit is always above zero. A fleet at zero effort makes none, and fails."""
-        return self.active & (self.lowest_profit_per_vessel > 0)
+        return is_solvent(self.lowest_profit_per_vessel, self.active)
+
+
+class _Lowest(eqx.Module):
+    """A running minimum, and the year in which it occurred."""
+
+    value: Float[Array, "row block"]
+    year: Int[Array, "row block"]
+
+    @classmethod
+    def unseen(cls, rows: int, size: int) -> "_Lowest":
+        return cls(jnp.full((rows, size), jnp.inf, float), jnp.zeros((rows, size), int))
+
+    def including(self, value: Float[Array, "row block"], year: Int[Array, ""]) -> "_Lowest":
+        # `minimum` keeps a NaN, so that it cannot pass as safe.
+        lower = value < self.value
+        return _Lowest(jnp.minimum(self.value, value), jnp.where(lower, year, self.year))
+
+
+class _SoFar(eqx.Module):
+    """What the loop over years carries."""
+
+    state: Any
+    ssb_t: _Lowest
+    profit_per_vessel: _Lowest
+    npv: Float[Array, " block"]
+
+
+def outcomes_of(
+    projection: Projection,
+    noise: Noise,
+    discount: ArrayLike,
+    exempt: Bool[Array, "year stock"] | None = None,
+) -> Outcomes:
+    """Take a block through its years, reducing as it goes. SSB does not count where `exempt`."""
+
+    def one_year(so_far: _SoFar, inputs: Any) -> tuple[_SoFar, Any]:
+        year, this_year, draws, discount_factor, is_exempt = inputs
+        state, happened = projection.advance(so_far.state, this_year, draws)
+        accounts = happened.accounts
+        ssb = accounts.ssb_t
+        counted_ssb = ssb if is_exempt is None else jnp.where(is_exempt[:, None], jnp.inf, ssb)
+        so_far = _SoFar(
+            state=state,
+            ssb_t=so_far.ssb_t.including(counted_ssb, year),
+            profit_per_vessel=so_far.profit_per_vessel.including(accounts.profit_per_vessel, year),
+            npv=so_far.npv + discount_factor * accounts.total_profit,
+        )
+        return so_far, (ssb, happened.active, happened.quota)
+
+    size = jax.tree.leaves(noise)[0].shape[-1]
+    stocks, fleets = projection.stocks_and_fleets
+    first = _SoFar(
+        state=projection.start(size),
+        ssb_t=_Lowest.unseen(stocks, size),
+        profit_per_vessel=_Lowest.unseen(fleets, size),
+        npv=jnp.zeros(size),
+    )
+    years = jnp.arange(projection.years)
+    factors = discount_factors(discount, projection.years)
+    inputs = (years, projection.by_year, noise, factors, exempt)
+    last, (ssb, active, quota) = _scan_saving_memory(one_year, first, inputs, projection.years)
+    return Outcomes(
+        ssb_t=jnp.moveaxis(ssb, -1, 0),
+        lowest_ssb_t=last.ssb_t.value.T,
+        lowest_profit_per_vessel=last.profit_per_vessel.value.T,
+        lowest_ssb_year=last.ssb_t.year.T,
+        lowest_profit_year=last.profit_per_vessel.year.T,
+        npv=last.npv,
+        active=jnp.broadcast_to(active.all(axis=0), (size, fleets)),
+        quota=jax.tree.map(lambda by_year: by_year.mean(axis=0, dtype=float), quota),
+    )
+
+
+def _scan_saving_memory(one_year: Callable[..., Any], start: Any, inputs: Any, years: int) -> Any:
+    """A scan whose gradient stores each year's state, and works the rest of the year out again.
+
+    A long horizon is cut into spans, and only the states of one span are stored at a time.
+    """
+    scan = functools.partial(jax.lax.scan, jax.checkpoint(one_year, prevent_cse=False))
+    if years <= _LONG_HORIZON:
+        return scan(start, inputs)
+
+    # Years left over need a loop of their own, so take the span that leaves the fewest.
+    root = math.isqrt(years)
+    span = min(range(root, 2 * root + 1), key=lambda span: years % span)
+    spans, left_over = divmod(years, span)
+    whole = spans * span
+    by_span = jax.tree.map(lambda x: x[:whole].reshape(spans, span, *x.shape[1:]), inputs)
+    end, outputs = jax.lax.scan(jax.checkpoint(scan, prevent_cse=False), start, by_span)
+    outputs = jax.tree.map(lambda x: x.reshape(whole, *x.shape[2:]), outputs)
+    if not left_over:
+        return end, outputs
+    end, rest = scan(end, jax.tree.map(lambda x: x[whole:], inputs))
+    return end, jax.tree.map(lambda *parts: jnp.concatenate(parts), outputs, rest)

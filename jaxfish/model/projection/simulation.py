@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Float, PRNGKeyArray
+from jaxtyping import ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
@@ -15,12 +15,15 @@ from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.feedback import Feedback, Policy, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
-from jaxfish.model.projection.blocks import Blocks, average
+from jaxfish.model.projection import recruitment_response
+from jaxfish.model.projection.block_size import accelerator_bytes, default_block_size
+from jaxfish.model.projection.blocks import Blocks, Task, average, even_size
 from jaxfish.model.projection.closed_loop import ClosedLoop
-from jaxfish.model.projection.draws import stream
-from jaxfish.model.projection.open_loop import OpenLoop, block_size
-from jaxfish.model.projection.outcomes import Outcomes
-from jaxfish.model.projection.recruitment_response import Response, applies
+from jaxfish.model.projection.draws import stream, unpack
+from jaxfish.model.projection.open_loop import OpenLoop
+from jaxfish.model.projection.outcomes import Outcomes, outcomes_of
+from jaxfish.model.projection.protocol import Noise, Projection
+from jaxfish.model.projection.recruitment_response import Response
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.step import Year
 
@@ -29,13 +32,51 @@ Management = Controls | Quotas | Feedback | Policy | None
 
 
 def projection_of(
-    fishery: Fishery, controls: Management, years: int, scenario: Any
-) -> OpenLoop | ClosedLoop:
+    fishery: Fishery, controls: Management, years: int, scenario: Int[Array, ""] | int
+) -> Projection:
     """The projection that suits `controls`. Only a policy pays for rates by trajectory."""
     management = as_management(controls)
     if isinstance(management, Feedback):
         return ClosedLoop(fishery, management, years, scenario)
     return OpenLoop(fishery, management, years, scenario)
+
+
+class EachOutcome(Task):
+    """The `Outcomes` of each trajectory. SSB does not count where `exempt`."""
+
+    discount: Float[Array, "..."]
+    exempt: Bool[Array, "year stock"] | None = None
+
+    def __call__(self, noise: Noise) -> Outcomes:
+        return outcomes_of(self.projection, noise, self.discount, self.exempt)
+
+
+class EachHistory(Task):
+    """Every `Year` of each trajectory."""
+
+    def __call__(self, noise: Noise) -> Year:
+        return jax.vmap(self.projection.history, in_axes=-1)(unpack(noise))
+
+
+class _SteppedNpv(Task):
+    discount: Float[Array, "..."]
+
+    def __call__(self, noise: Noise) -> Float[Array, " block"]:
+        return outcomes_of(self.projection, noise, self.discount).npv
+
+
+class _NpvByResponse(Task):
+    response: Response
+
+    def __call__(self, noise: Noise) -> Float[Array, " block"]:
+        return self.response.npv(noise)
+
+
+def mean_npv(projection: Projection, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
+    """`expected_npv`, given its projection."""
+    if recruitment_response.supports(projection):
+        return average(_NpvByResponse(projection, Response(projection, discount)), blocks)
+    return average(_SteppedNpv(projection, jnp.asarray(discount, float)), blocks)
 
 
 def _size(name: str, asked: int | None, drawn: int | None, default: int) -> int:
@@ -56,25 +97,31 @@ def _check_draws(fishery: Fishery, draws: Draws, ranks: tuple[int, ...]) -> None
         )
 
 
-def blocks_of(
+def _set_up(
     fishery: Fishery,
+    controls: Management,
     noise: Draws | PRNGKeyArray,
     trajectories: int | None,
     years: int | None,
-    devices: Sequence[Any] | None = None,
-) -> Blocks:
-    """The trajectories that a key or ready-made draws stand for."""
+    fuel: str | None,
+    devices: Sequence[Any] | None,
+    block_size: int | None,
+) -> tuple[Projection, Blocks]:
+    """The projection, and the trajectories that a key or ready-made draws stand for."""
     drawn: tuple[int | None, ...] = (None, None)
     if isinstance(noise, Draws):
         _check_draws(fishery, noise, (3,))
         drawn = noise.price.shape
-    return Blocks(
-        noise if isinstance(noise, Draws) else stream(noise),
-        _size("trajectories", trajectories, drawn[0], 1000),
-        _size("years", years, drawn[1], 20),
-        block_size(fishery),
-        tuple(devices or ()),
-    )
+    trajectories = _size("trajectories", trajectories, drawn[0], 1000)
+    years = _size("years", years, drawn[1], 20)
+    projection = projection_of(fishery, controls, years, fuel_scenario(fishery, fuel))
+
+    devices = tuple(devices or ())
+    under_policy = isinstance(projection, ClosedLoop)
+    usual = default_block_size(fishery, years, under_policy, accelerator_bytes(devices))
+    size = even_size(trajectories, _size("block_size", block_size, None, usual), devices)
+    source = noise if isinstance(noise, Draws) else stream(noise)
+    return projection, Blocks(source, trajectories, size, devices)
 
 
 @eqx.filter_jit
@@ -105,9 +152,9 @@ def project(
     if draws is not None:
         _check_draws(fishery, draws, (2, 3))
     years = _size("years", years, None if draws is None else draws.price.shape[-2], 20)
-    plan = projection_of(fishery, controls, years, fuel_scenario(fishery, fuel))
+    projection = projection_of(fishery, controls, years, fuel_scenario(fishery, fuel))
     many = draws is not None and draws.price.ndim == 3
-    return (jax.vmap(plan.history) if many else plan.history)(draws)
+    return (jax.vmap(projection.history) if many else projection.history)(draws)
 
 
 @eqx.filter_jit
@@ -121,6 +168,7 @@ def simulate(
     fuel: str | None = None,
     discount: ArrayLike = 0.04,
     devices: Sequence[Any] | None = None,
+    block_size: int | None = None,
 ) -> Outcomes:
     """NPV and worst years of each trajectory: the kernel of `viability`, differentiable.
 
@@ -133,30 +181,18 @@ def simulate(
         fuel: Name of a fuel scenario; the first if left out.
         discount: Yearly discount rate.
         devices: JAX devices to share the trajectories between, such as `jax.devices()`.
+        block_size: The most trajectories that advance together. It changes speed and memory, and
+            no result. By default a block fits a CPU's cache, or fills an accelerator's memory.
 
     >>> import jax, jaxfish
     >>> biscay = jaxfish.read_fishery("bay-of-biscay")
     >>> jaxfish.simulate(biscay, None, jax.random.key(0)).lowest_ssb_t.shape
     (1000, 3)
     """
-    blocks = blocks_of(fishery, noise, trajectories, years, devices)
-    plan = projection_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
-    return blocks.gather(_outcomes, (plan, jnp.asarray(discount, float)))
-
-
-def _outcomes(inputs: tuple[Any, Array], noise: Any) -> Outcomes:
-    plan, discount = inputs
-    return plan.outcomes(noise, discount)
-
-
-def mean_npv(plan: OpenLoop | ClosedLoop, blocks: Blocks, discount: ArrayLike) -> Float[Array, ""]:
-    """`expected_npv`, given its plan."""
-    if isinstance(plan, OpenLoop) and applies(plan):
-        return average(
-            lambda own, noise: own[1].npv(noise), (plan, Response(plan, discount)), blocks
-        )
-    inputs = (plan, jnp.asarray(discount, float))
-    return average(lambda own, noise: _outcomes(own, noise).npv, inputs, blocks)
+    projection, blocks = _set_up(
+        fishery, controls, noise, trajectories, years, fuel, devices, block_size
+    )
+    return blocks.gather(EachOutcome(projection, jnp.asarray(discount, float)))
 
 
 @eqx.filter_jit
@@ -170,6 +206,7 @@ def expected_npv(
     fuel: str | None = None,
     discount: ArrayLike = 0.04,
     devices: Sequence[Any] | None = None,
+    block_size: int | None = None,
 ) -> Float[Array, ""]:
     """`simulate(...).npv.mean()`, with a much cheaper gradient. The arguments are the same.
 
@@ -180,6 +217,7 @@ def expected_npv(
     >>> jax.grad(npv)(jax.numpy.ones(16)).shape
     (16,)
     """
-    blocks = blocks_of(fishery, noise, trajectories, years, devices)
-    plan = projection_of(fishery, controls, blocks.years, fuel_scenario(fishery, fuel))
-    return mean_npv(plan, blocks, discount)
+    projection, blocks = _set_up(
+        fishery, controls, noise, trajectories, years, fuel, devices, block_size
+    )
+    return mean_npv(projection, blocks, discount)

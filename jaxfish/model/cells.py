@@ -1,0 +1,107 @@
+"""Packed ages: every real pair of stock and age is one cell, and the cells lie along one axis.
+
+Public arrays have the axes (stock, age), padded to the longest-lived stock. Real stocks differ a
+lot: the Celtic Sea has 84 cells, which padding makes 208. So a year is computed on cells.
+"""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from jaxfish.model.arrays import Array, spread
+from jaxfish.model.fishery import Fishery
+
+# Up to this many cells, a sum is written out cell by cell. Beyond it, that compiles too slowly.
+_MOST_WRITTEN_OUT = 400
+
+
+def _rows(values: Array, index: np.ndarray) -> Array:
+    return jnp.asarray(values).at[index].get(mode="promise_in_bounds")
+
+
+@dataclasses.dataclass(frozen=True)
+class Cells:
+    """The order of the cells: stock after stock, each from its first age to its plus group.
+
+    Attributes:
+        counts: How many ages each stock has.
+    """
+
+    counts: tuple[int, ...]
+
+    @classmethod
+    def of(cls, fishery: Fishery) -> "Cells":
+        """The cells of a fishery's stocks."""
+        return cls(tuple(len(ages) for ages in fishery.biology.ages))
+
+    @property
+    def count(self) -> int:
+        """How many cells there are."""
+        return sum(self.counts)
+
+    @property
+    def _exists(self) -> np.ndarray:
+        return np.arange(max(self.counts)) < np.array(self.counts)[:, None]
+
+    @property
+    def stock(self) -> np.ndarray:
+        """The stock of each cell."""
+        return np.nonzero(self._exists)[0]
+
+    @property
+    def is_first(self) -> np.ndarray:
+        """Whether a cell is its stock's first age, which the recruits enter."""
+        return np.nonzero(self._exists)[1] == 0
+
+    @property
+    def is_plus_group(self) -> np.ndarray:
+        """Whether a cell is its stock's last age, which keeps its survivors."""
+        return np.roll(self.is_first, -1)
+
+    def pack(self, padded: Float[Array, "stock age *rest"]) -> Float[Array, "cell *rest"]:
+        """The real cells of a padded array."""
+        flat = jnp.reshape(padded, (self._exists.size, *padded.shape[2:]))
+        return flat if self._exists.all() else _rows(flat, np.flatnonzero(self._exists))
+
+    def unpack(self, packed: Float[Array, "cell *rest"]) -> Float[Array, "stock age *rest"]:
+        """A padded array, with zero past each stock's plus group."""
+        exists = self._exists
+        if exists.all():
+            return jnp.reshape(packed, (*exists.shape, *packed.shape[1:]))
+        padded = _rows(packed, exists.cumsum().reshape(exists.shape) - 1)
+        return jnp.where(spread(exists, padded), padded, 0.0)
+
+    def from_stocks(self, by_stock: Float[Array, "stock *rest"]) -> Float[Array, "cell *rest"]:
+        """Each stock's value, in every one of its cells."""
+        return _rows(by_stock, self.stock)
+
+    def sum_by_stock(self, packed: Float[Array, "cell *rest"]) -> Float[Array, "stock *rest"]:
+        """The sum over each stock's ages."""
+        if packed.ndim == 2 and self.count <= _MOST_WRITTEN_OUT:
+            return _chain_of_additions(self, packed)
+        return self.unpack(packed).sum(axis=1)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _chain_of_additions(cells: Cells, block: Array) -> Array:
+    """`sum_by_stock` for a block of trajectories.
+
+    XLA fuses a chain of additions with whatever makes its terms, into one pass. For a reduction
+    it writes the terms to memory first.
+    """
+    rows = iter(jax.lax.index_in_dim(block, cell) for cell in range(cells.count))
+    sums = [
+        functools.reduce(jax.lax.add, [next(rows) for _ in range(ages)]) for ages in cells.counts
+    ]
+    return jnp.concatenate(sums)
+
+
+@_chain_of_additions.defjvp
+def _chain_jvp(cells: Cells, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The gradient of the chain itself would be one padded array for each cell.
+    change = jax.ops.segment_sum(tangents[0], cells.stock, len(cells.counts), True)
+    return _chain_of_additions(cells, primals[0]), change
