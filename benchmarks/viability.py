@@ -1,6 +1,7 @@
-"""Speed and memory of the main job: the Bay of Biscay, 20 years, float64.
+"""Speed and memory of the main job: 20 years in float64, on Biscay and a Celtic-shaped fishery.
 
 Usage: python benchmarks/viability.py [sampling] [kernel] [gradient] [memory] [scaling]
+    [celtic_sampling] [celtic_kernel] [resampling]
 """
 
 import ctypes
@@ -16,15 +17,15 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import viability_numpy
+from celtic_shaped import celtic_shaped
 from harness import describe_machine, race, verdict
 from threadpoolctl import threadpool_limits
 
 import jaxfish
 from jaxfish.analysis.common.parallel import in_parallel, wide_jit
-from jaxfish.analysis.common.sampling import tally
+from jaxfish.analysis.common.sampling import Judged, tally
 from jaxfish.analysis.common.specification import Specification
 from jaxfish.examples import example_folders
-from jaxfish.model.projection.open_loop import block_size
 
 MILLION = 1_000_000
 LANES = 32
@@ -57,11 +58,40 @@ def sampling():
     verdict("Times faster than parallel Numba", times["Numba"] / times["jaxfish"], at_least=1)
 
 
-def _compile_c():
+def celtic_sampling():
+    """The same on the Celtic-shaped fishery, against NumPy."""
+    fishery, count = celtic_shaped(), 250_000
+    packed = viability_numpy.pack(fishery)
+
+    def numpy(size):
+        return lambda: viability_numpy.viability(packed, count, size)
+
+    print(f"Celtic-shaped, {count:,} trajectories")
+    blocks = {f"NumPy, blocks of {size}": numpy(size) for size in (256, 512, 1024)}
+    times = race({"jaxfish": lambda: jaxfish.viability(fishery, trajectories=count), **blocks}, 3)
+    result, other = jaxfish.viability(fishery, trajectories=count), numpy(512)()
+    np.testing.assert_allclose(other[0], result.p_coviable, atol=0.003)
+    np.testing.assert_allclose(other[1], result.npv, rtol=2e-3)
+    best_numpy = min(times[name] for name in blocks)
+    verdict("Times faster than blocked NumPy", best_numpy / times["jaxfish"], at_least=8)
+
+
+def resampling():
+    """Recruitment resampled from each fish stock's history, against lognormal recruitment."""
+
+    def run(fishery):
+        return lambda: jaxfish.viability(fishery, trajectories=250_000)
+
+    print("Celtic-shaped, 250,000 trajectories")
+    times = race({"lognormal": run(celtic_shaped()), "resampled": run(celtic_shaped(True))}, 9)
+    verdict("Time relative to lognormal", times["resampled"] / times["lognormal"], at_most=1.2)
+
+
+def _compile_c(packed):
     sizes = {
-        "STOCKS": len(PACKED.price),
-        "CELLS": len(PACKED.numbers),
-        "FLEETS": len(PACKED.earnings),
+        "STOCKS": len(packed.price),
+        "CELLS": len(packed.numbers),
+        "FLEETS": len(packed.earnings),
         "LANES": LANES,
     }
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", "-fPIC"]
@@ -75,35 +105,33 @@ def _compile_c():
         return ctypes.CDLL(f"{folder}/kernel.so").viability
 
 
-def kernel():
+def kernel(fishery=BISCAY, blocks=128):
     """The block kernel of `viability` against C, both reading the same ready-made draws."""
     if not shutil.which("gcc"):
         print("Kernel against C: skipped, because gcc is not installed.\n")
         return
-    size, pieces, blocks = block_size(BISCAY), 24, 128
-    shape = (2, pieces, blocks, 20, len(PACKED.price), size)
+    spec = jax.device_put(Specification.of(fishery, 20, None, 0.04))
+    packed = viability_numpy.pack(fishery)
+    size, pieces = spec.largest_block(jaxfish.Controls()), 24
+    shape = (2, pieces, blocks, 20, len(packed.price), size)
     normals = np.random.default_rng(0).standard_normal(shape, np.float32)
     on_device = [jax.device_put(jaxfish.Draws(*normals[:, piece])) for piece in range(pieces)]
     for_c = np.moveaxis(normals.reshape(*shape[:-1], -1, LANES), -2, 3).copy()
-    trial, c_kernel = jax.device_put(Specification.of(BISCAY, 20, None, 0.04)), _compile_c()
+    c_kernel = _compile_c(packed)
 
     @wide_jit
-    def piece(trial, draws):
-        plan = trial.plan(jaxfish.Controls())
-
-        def block(own):
-            outcomes = plan.outcomes(own, trial.discount)
-            return tally(trial, outcomes, jnp.ones(size, bool)), outcomes.npv
-
-        return jax.lax.map(block, draws)
+    def piece(spec, draws):
+        task = Judged.of(spec, jaxfish.Controls())
+        return jax.lax.map(lambda noise: tally(task, noise, jnp.ones(size, bool)), draws)
 
     def ours():
-        with in_parallel(lambda draws: jax.device_get(piece(trial, draws)), on_device) as results:
-            return np.sum([(counts.coviable.sum(), npv.sum()) for counts, npv in results], axis=0)
+        with in_parallel(lambda draws: jax.device_get(piece(spec, draws)), on_device) as results:
+            sums = [(counts.coviable.sum(), size * npv.mean.sum()) for counts, npv in results]
+        return np.sum(sums, axis=0)
 
     def c():
-        total = np.zeros(2 + len(PACKED.price) + len(PACKED.earnings))
-        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*for_c, *PACKED, total)]
+        total = np.zeros(2 + len(packed.price) + len(packed.earnings))
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*for_c, *packed, total)]
         c_kernel(ctypes.c_long(pieces * blocks * size // LANES), ctypes.c_long(20), *pointers)
         return total[:2]
 
@@ -111,6 +139,12 @@ def kernel():
     times = race({"jaxfish": ours, "C with OpenMP": c}, rounds=7)
     np.testing.assert_allclose(ours(), c(), rtol=1e-10)
     verdict("Time relative to C", times["jaxfish"] / times["C with OpenMP"], at_most=2)
+
+
+def celtic_kernel():
+    """The same on the Celtic-shaped fishery."""
+    print("Celtic-shaped, ", end="")
+    kernel(celtic_shaped(), blocks=32)
 
 
 def gradient():
@@ -185,6 +219,8 @@ def scaling():
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     describe_machine()
-    parts = {part.__name__: part for part in (sampling, kernel, gradient, memory, scaling)}
+    on_biscay = (sampling, kernel, gradient, memory, scaling)
+    on_celtic = (celtic_sampling, celtic_kernel, resampling)
+    parts = {part.__name__: part for part in (*on_biscay, *on_celtic)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,5 +1,6 @@
 """The differentiable entry points: full trajectories, their outcomes, and expected NPV."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -82,8 +83,8 @@ def mean_npv(projection: Projection, blocks: Blocks, discount: ArrayLike) -> Flo
 def _size(name: str, asked: int | None, drawn: int | None, default: int) -> int:
     if asked is not None and drawn not in (None, asked):
         raise InputError(f"The draws have {drawn} {name}, but {name}={asked}. Leave {name} out.")
-    if asked is not None and asked < 1:
-        raise InputError(f"{name} is {asked}. Give 1 or more.")
+    if asked is not None and not (isinstance(asked, numbers.Integral) and asked >= 1):
+        raise InputError(f"{name} is {asked}. Give 1 or more, as a whole number.")
     return drawn or asked or default
 
 
