@@ -109,7 +109,8 @@ class ReferencePoints(Result):
     @in_float64
     def _at(self, levels: np.ndarray) -> pd.DataFrame:
         """The equilibrium at each row of Fbars, blank where an input is missing."""
-        pattern, missing = self._pattern, self._missing
+        pattern = self._pattern
+        missing = self._missing
         scaled = levels - pattern.other_fbar
         at, unfished = to_host(_curves(pattern, np.nan_to_num(scaled)))
         spawning = np.where(missing["fspr"] == "", at.ssb_per_recruit, np.nan)
@@ -197,7 +198,8 @@ class ReferencePoints(Result):
         return usage.unused(fishery, read)
 
     def to_dict(self) -> dict[str, Any]:
-        fishery, stocks = self._pattern.fishery, {}
+        fishery = self._pattern.fishery
+        stocks = {}
         by_stock = dict(list(self._points_frame().groupby("stock")))
         for name, ages in zip(fishery.stocks.names, fbar_ages(fishery), strict=True):
             rows = {row.pop("point"): row for row in records(by_stock[name].drop(columns="stock"))}
@@ -291,7 +293,8 @@ def reference_points(
     check_argument("spr", spr, _RATIO)
     fishery = to_host(fishery)
     require_per_recruit(fishery)
-    controls, missing = checked(fishery, controls), _missing_inputs(fishery)
+    controls = checked(fishery, controls)
+    missing = _missing_inputs(fishery)
     scenario = fuel_scenario(fishery, fuel)
     pattern, points = to_host(_solve(fishery, controls, scenario, float(spr), bool(all_fleets)))
     lacking = np.array([missing[point] != "" for point in POINTS])

@@ -87,14 +87,14 @@ class Environment(eqx.Module):
                 "jax.vmap, put each in its place with eqx.tree_at(lambda e: e.fishery, ...)."
             )
         require_prices(first)
-        self.fishery, self.scenario = first, fuel_scenario(first, fuel)
+        self.fishery = first
+        self.scenario = fuel_scenario(first, fuel)
         self.errors = Errors(float(assessment_cv), float(implementation_cv), bool(lag))
-        self.risk_penalty, self.noisy = float(risk_penalty), any(amounts.values())
+        self.risk_penalty = float(risk_penalty)
+        self.noisy = any(amounts.values())
         freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}
-        self.actions, self.features = (
-            Actions.of(first, controls, **freedoms),
-            Features.of(first, years),
-        )
+        self.actions = Actions.of(first, controls, **freedoms)
+        self.features = Features.of(first, years)
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -111,7 +111,8 @@ class Environment(eqx.Module):
         return OperatingModel(self.fishery, self.errors, self.scenario)
 
     def _begin(self, situation: OperatingState, seed: Array) -> tuple[Episode, Array]:
-        index, year = jnp.zeros(1, jnp.uint32), situation.state.year
+        index = jnp.zeros(1, jnp.uint32)
+        year = situation.state.year
         draws = jax.tree.map(jnp.ravel, block_draws(self.fishery, seed, index, 1, self.noisy, year))
         episode = Episode(situation, seed, draws)
         return episode, self.features(self.observe(episode))
@@ -136,7 +137,8 @@ class Environment(eqx.Module):
                     f"An action has shape ({len(self.action_names)},), not {jnp.shape(action)}."
                 )
             action = self.actions.controls(jnp.clip((action + 1) / 2, 0, 1))
-        model, fishery = self._operating_model, self.fishery
+        model = self._operating_model
+        fishery = self.fishery
         situation, year = model.act(episode.situation, action, episode.draws, exact=not self.noisy)
         landed = model.today.landings(fishery.at_age("numbers_thousands"))
         market = model.recruitment_and_prices.market

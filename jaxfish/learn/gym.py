@@ -47,7 +47,8 @@ class _Copies:
     """Episodes that start together, and so end together."""
 
     def __init__(self, environment: PureEnvironment, count: int) -> None:
-        self.environment, self.count = jax.device_put(environment), count
+        self.environment = jax.device_put(environment)
+        self.count = count
         self.episodes: Any = None
         size = (environment.observation_size,)
         self.observations = gymnasium.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, size, np.float32)
@@ -72,7 +73,8 @@ class GymEnvironment(gymnasium.Env):
 
     def __init__(self, environment: PureEnvironment) -> None:
         self._copies = _Copies(environment, 1)
-        self.observation_space, self.action_space = self._copies.observations, self._copies.actions
+        self.observation_space = self._copies.observations
+        self.action_space = self._copies.actions
 
     def reset(
         self, *, seed: int | None = None, options: Any = None
@@ -90,7 +92,9 @@ class GymVectorEnvironment(gymnasium.vector.VectorEnv):
     """Many episodes in one compiled call. They start again on the step after they end."""
 
     def __init__(self, environment: PureEnvironment, copies: int) -> None:
-        self._copies, self.num_envs, self._over = _Copies(environment, copies), copies, False
+        self._copies = _Copies(environment, copies)
+        self.num_envs = copies
+        self._over = False
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.single_observation_space = self._copies.observations
         self.single_action_space = self._copies.actions

@@ -68,7 +68,8 @@ class Actions:
 
     def controls(self, share: Float[Array, " action"]) -> Controls:
         """The controls at this point between the bounds."""
-        low, high = jnp.array(self.low), jnp.array(self.high)
+        low = jnp.array(self.low)
+        high = jnp.array(self.high)
         base = [None if own is None else np.array(own, float) for own in self.base]
         index = [None if own is None else np.array(own) for own in self.index]
         return Controls(*place(base, index, low + (high - low) * share))
@@ -103,7 +104,8 @@ class Features:
         return len(self.ssb) + int(np.count_nonzero(self.numbers)) + 2
 
     def __call__(self, seen: Observation) -> Float[Array, " feature"]:
-        first, ssb = np.ravel(self.numbers), np.array(self.ssb)
+        first = np.ravel(self.numbers)
+        ssb = np.array(self.ssb)
         present = np.flatnonzero(first)
         ratios = [
             seen.ssb_t / np.where(ssb > 0, ssb, 1),

@@ -244,7 +244,9 @@ def train(
     aim = (confidence or 0) + math.sqrt(
         (confidence or 0) * (1 - (confidence or 0)) / check_trajectories
     )
-    scale, history, candidates = float(_landed_value(spec)), [], []
+    scale = float(_landed_value(spec))
+    history = []
+    candidates = []
     all_solved = True
     had_gradient = False
     checkpoints = set(np.linspace(0.55 * steps, steps, _CHECKPOINTS).round().clip(1))

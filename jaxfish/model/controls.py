@@ -59,7 +59,8 @@ class Controls(eqx.Module):
         """Refuse arrays that would otherwise broadcast over the wrong fleets."""
         sizes = {"stock": len(fishery.stocks.names), "managed": len(fishery.managed)}
         for name, axes in AXES.items():
-            values, shape = getattr(self, name), tuple(sizes[axis] for axis in axes)
+            values = getattr(self, name)
+            shape = tuple(sizes[axis] for axis in axes)
             if values is None:
                 continue
             found: tuple[int, ...] = getattr(values, "shape", ())

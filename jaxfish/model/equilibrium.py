@@ -28,6 +28,8 @@ def per_recruit(fishery: Fishery, fish: BaranovTerms) -> Float[Array, "stock age
     """Numbers at age for one recruit a year."""
     biology = fishery.biology
     total = fishery.at_age("natural_mortality") + fish.fishing_mortality
+    # A product with this triangle sums the mortality of all younger ages. The plus group then
+    # builds up until its yearly loss, 1 - exp(-Z), balances what enters it.
     younger = jnp.triu(jnp.ones((total.shape[1],) * 2, total.dtype), 1)
     leaving = jnp.where(
         biology.is_plus_group, jnp.maximum(total, _LEAST_MORTALITY) * fish.exposure, 1
@@ -135,7 +137,7 @@ class SteadyState(eqx.Module):
 def settle(
     fishery: Fishery, fish: BaranovTerms, scenario: Int[Array, ""] | int, recruitment: str
 ) -> SteadyState:
-    """`steady_state`, given the fate of a fish.
+    """`steady_state`, given Baranov's terms.
 
     `recruitment` is "constant", "rule", or "above_blim": the rule without the hockey stick's
     cliff, for searches that keep SSB above Blim by a constraint.

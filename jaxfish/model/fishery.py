@@ -145,9 +145,9 @@ class Fishery(eqx.Module):
             recruitment: From SSB in tonnes to mean recruits in thousands, both by stock.
             price: From landings in tonnes to the mean price per kg, both by stock.
         """
-        own = {"recruitment_curve": recruitment, "price_curve": price}
+        curves = {"recruitment_curve": recruitment, "price_curve": price}
         held: dict[str, Any] = {
-            name: PytreeCallable(curve) for name, curve in own.items() if curve is not None
+            name: PytreeCallable(curve) for name, curve in curves.items() if curve is not None
         }
         return dataclasses.replace(self, **held)
 
@@ -161,7 +161,7 @@ class Fishery(eqx.Module):
             return jnp.full(len(self.stocks.names), jnp.nan)
         axes = [self.table(f"{key}s").names for key in table.keys]
         index = [
-            [names.index(own) for own in table.key(key)]
+            [names.index(label) for label in table.key(key)]
             for key, names in zip(table.keys, axes, strict=True)
         ]
         return (

@@ -20,7 +20,7 @@ BELOW_BLIM = ("slope", "zero")
 
 
 def scaled(fishery: Fishery, caught: Capture, multiplier: Float[Array, " stock"]) -> BaranovTerms:
-    """The fate of a fish when every fleet's F on each stock is multiplied."""
+    """Baranov's terms when every fleet's F on each stock is multiplied."""
     pattern = dataclasses.replace(caught, rate=caught.rate * multiplier[:, None, None])
     return baranov(fishery, pattern, jnp.ones(caught.rate.shape[1]))
 
@@ -126,7 +126,8 @@ class HarvestRule(eqx.Module):
         level, ssb_t = advised_f(fishery, caught, numbers, target_f, self.btrigger_t, closed_below)
         advice = catch_at_f(fishery, caught, numbers, level)
 
-        last, change = seen.last_tac_t, filled(self.max_tac_change, 0.0)
+        last = seen.last_tac_t
+        change = filled(self.max_tac_change, 0.0)
         healthy = ssb_t >= jnp.maximum(self.btrigger_t, closed_below)
         steadied = jnp.clip(advice, last * (1 - change), last * (1 + change))
         advice = jnp.where(given(self.max_tac_change) & healthy & (last > 0), steadied, advice)

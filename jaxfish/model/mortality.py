@@ -51,7 +51,8 @@ class Capture(eqx.Module):
 
 def capture(fishery: Fishery, controls: Controls) -> Capture:
     """Apply the meshes and sorting curves of constant `controls` to today's fishing pattern."""
-    fishing, length = fishery.table("fishing_at_age"), fishery.length_at_age()
+    fishing = fishery.table("fishing_at_age")
+    length = fishery.length_at_age()
     gear = fleet_gear(fishery, controls)
     rate = jnp.where(fishery.biology.exists[:, None, :], fishing.fishing_mortality, 0.0)
     if controls.mesh_mm is not None:
@@ -63,7 +64,7 @@ def capture(fishery: Fishery, controls: Controls) -> Capture:
 
 
 class BaranovTerms(eqx.Module):
-    """The fate over one year of a fish alive at its start.
+    """The terms of Baranov's equation, for one fish alive at the start of a year.
 
     Baranov's catch is effort x rate x exposure, and is held as those factors: the rates do not
     depend on effort, so they are shared by trajectories and stay informative at zero effort.
@@ -109,7 +110,8 @@ class BaranovTerms(eqx.Module):
 def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> BaranovTerms:
     """Survival, spawning and Baranov catch when all fleets fish together at `effort`."""
     biology = fishery.biology
-    natural, weight = fishery.at_age("natural_mortality"), fishery.at_age("weight_kg")
+    natural = fishery.at_age("natural_mortality")
+    weight = fishery.at_age("weight_kg")
     fishing = einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
     # Flat, because under vmap a short axis of ages would leave the exponentials unvectorised.
     total = natural.ravel() + fishing.ravel()
@@ -134,13 +136,14 @@ def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -
 
 
 def baranov_under(fishery: Fishery, controls: Controls) -> BaranovTerms:
-    """The fate of one fish under constant controls."""
+    """Baranov's terms under constant controls."""
     return baranov(fishery, capture(fishery, controls), fleet_effort(fishery, controls))
 
 
 def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array, "stock ..."]:
     """The mean over each stock's Fbar ages: by default, all of them."""
-    stocks, biology = fishery.stocks, fishery.biology
+    stocks = fishery.stocks
+    biology = fishery.biology
     outside = (biology.age < stocks.fbar_min_age[:, None]) | (
         biology.age > stocks.fbar_max_age[:, None]
     )

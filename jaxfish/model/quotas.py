@@ -210,7 +210,7 @@ def fish_under(
     controls: Controls,
     start: Float[Array, " managed"] | None = None,
 ) -> tuple[BaranovTerms, QuotaUse]:
-    """The fate of a fish in a year with these quotas, whose constant `controls` are given."""
+    """Baranov's terms in a year with these quotas, whose constant `controls` are given."""
     shares = default_shares(fishery) if quotas.shares is None else quotas.shares
     usual = jnp.ones(len(fishery.managed))
     cap = DEFAULT_CAP * usual if controls.effort is None else filled(controls.effort, DEFAULT_CAP)

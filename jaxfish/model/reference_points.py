@@ -95,7 +95,7 @@ class Pattern(eqx.Module):
         return level / jnp.where(self.scaled_fbar > 0, self.scaled_fbar, 1.0)
 
     def fish(self, level: Float[Array, " stock"]) -> BaranovTerms:
-        """The fate of a fish at this level."""
+        """Baranov's terms at this level."""
         factor = jnp.where(self.scaled[None, :], self.multiplier(level)[:, None], 1.0)
         caught = dataclasses.replace(self.caught, rate=self.caught.rate * factor[..., None])
         return baranov(self.fishery, caught, self.effort)
@@ -143,7 +143,8 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     def criteria(level: Array) -> tuple[Array, Array]:
         """For each point: what falls through zero there, and for the peaks what is highest."""
         at, slope = with_slopes(level)
-        rise, landed = slope.landings_per_recruit, at.landings_per_recruit
+        rise = slope.landings_per_recruit
+        landed = at.landings_per_recruit
         falling = [
             rise,
             rise - 0.1 * initial.landings_per_recruit,
@@ -161,6 +162,7 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     falling, heights = jax.lax.stop_gradient(
         jax.lax.map(lambda level: criteria(level * ones), grid, batch_size=23)
     )
+    # Of the grid's cells in which a criterion falls through zero, take the highest.
     crosses = (falling[:-1] > 0) & (falling[1:] <= 0)
     cell = jnp.argmax(jnp.where(crosses, heights[:-1], -jnp.inf), axis=0)
     is_peak = jnp.array([point in ("fmax", "fmsy", "fmey") for point in POINTS])[:, None]
@@ -168,10 +170,11 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     stands_out = heights.max(axis=0) > heights[-1] + 1e-5 * jnp.abs(heights[-1])
     exists: Bool[Array, "point stock"] = crosses.any(axis=0) & (stands_out | ~is_peak)
 
-    def own_criterion(levels: Array) -> Array:
+    def matching_criterion(levels: Array) -> Array:
+        """Each point's criterion, at that point's level."""
         return einsum("pps->ps", jax.vmap(criteria)(levels)[0])
 
-    found = jnp.where(exists, bisect(own_criterion, grid[cell], grid[cell + 1]), jnp.inf)
+    found = jnp.where(exists, bisect(matching_criterion, grid[cell], grid[cell + 1]), jnp.inf)
 
     # A hockey stick's yield and profit can rise right up to the collapse at Blim. That edge is
     # no peak, and nobody should aim at it. Without Blim, recruitment does not answer to SSB at

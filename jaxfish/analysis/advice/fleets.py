@@ -105,7 +105,8 @@ def _shares(landings: np.ndarray) -> np.ndarray:
 
 
 def _from_ages(fishery: Fishery) -> FleetData:
-    fish, numbers = baranov_under(fishery, Controls()), fishery.at_age("numbers_thousands")
+    fish = baranov_under(fishery, Controls())
+    numbers = fishery.at_age("numbers_thousands")
     landings = np.asarray(fish.landings(numbers))
     price = np.nan_to_num(
         0.0 if fishery.stocks.price_per_kg is None else fishery.stocks.price_per_kg
@@ -134,8 +135,10 @@ def _refuse(rows: pd.DataFrame, table: str, column: str, keys: list[str], remedy
 
 
 def _from_metiers(fishery: Fishery) -> FleetData:
-    efforts, catches = _frame(fishery.table("metiers")), _frame(fishery.table("metier_catches"))
-    past_effort, past = efforts.dropna(subset="year"), catches.dropna(subset="year")
+    efforts = _frame(fishery.table("metiers"))
+    catches = _frame(fishery.table("metier_catches"))
+    past_effort = efforts.dropna(subset="year")
+    past = catches.dropna(subset="year")
     keys = [*_METIER, "stock", "year"]
     _refuse(
         past[past["landings_t"].isna()], "metier_catches", "landings_t", keys, "Write 0 for none."
@@ -251,7 +254,8 @@ def _rates(
 
     `today_by_others` is the Fbar of fleets without metier catches, which is not the metiers'.
     """
-    keys, columns = [*_METIER, "stock"], ["catchability", "landed_fraction"]
+    keys = [*_METIER, "stock"]
+    columns = ["catchability", "landed_fraction"]
     catch = past["landings_t"] + past["discards_t"]
     level = pd.Series(np.nan, past.index)
     if fishery.past_f is not None:

@@ -86,7 +86,8 @@ def year_of(fishery: Fishery, fish: BaranovTerms, numbers: Any) -> tuple[dict[st
         recruits = jnp.where(rules.follows("hockey_stick"), rules.mean, recruits)
     rates = YearRates(fishery, fish)
     after = rates.cells.unpack(grow_older(rates, rates.cells.pack(numbers), recruits))
-    landings, discards = fish.landings(numbers).sum(axis=1), fish.discards(numbers).sum(axis=1)
+    landings = fish.landings(numbers).sum(axis=1)
+    discards = fish.discards(numbers).sum(axis=1)
     known = jnp.where(jnp.isnan(fishery.at_age("maturity")).any(axis=1), jnp.nan, 1.0)
     figures = {"fbar": fbar(fishery, fish.fishing_mortality), "catch_t": landings + discards}
     figures |= {"landings_t": landings, "discards_t": discards, "ssb_t": known * ssb}
@@ -97,11 +98,9 @@ def year_of(fishery: Fishery, fish: BaranovTerms, numbers: Any) -> tuple[dict[st
 @jax.jit
 def year_at(fishery: Fishery, numbers: Any, level: Any, catch_t: Any) -> tuple[dict[str, Any], Any]:
     """`year_of` at Fbar `level`, or where `catch_t` is not NaN at the Fbar that catches it."""
-    caught, now, wanted = (
-        capture(fishery, Controls()),
-        current_f(fishery)[0],
-        jnp.nan_to_num(catch_t),
-    )
+    caught = capture(fishery, Controls())
+    now = current_f(fishery)[0]
+    wanted = jnp.nan_to_num(catch_t)
 
     def still_to_catch(own: Any) -> Any:
         return wanted - catch_at_f(fishery, caught, numbers, own)
@@ -138,7 +137,8 @@ class Forecast(Result):
     @in_float64
     def options(self, multipliers: Sequence[float] | None = None) -> pd.DataFrame:
         """The advice year at multiples of today's F, by default from 0 to 2."""
-        fishery, now = self._fishery, np.asarray(current_f(self._fishery)[0])
+        fishery = self._fishery
+        now = np.asarray(current_f(self._fishery)[0])
         frames = []
         for multiplier in np.linspace(0, 2, 21) if multipliers is None else multipliers:
             check_argument("A multiplier", multiplier, NON_NEGATIVE)

@@ -71,7 +71,8 @@ class Advice(Result):
         return self.outcome.converged
 
     def to_dict(self) -> dict[str, Any]:
-        frames, scenarios = self._frames, {}
+        frames = self._frames
+        scenarios = {}
         for name, own in frames["stocks"].groupby("scenario", sort=False):
             effort = frames["effort"][frames["effort"]["scenario"] == name]
             scenarios[name] = {
@@ -127,7 +128,8 @@ def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.nd
 def _share_tonnes(
     fishery: Fishery, numbers: Any, tac: Any, cap: Any, weights: Any, rule: str | None
 ) -> Any:
-    usual, caught = jnp.ones_like(cap), capture(fishery, Controls())
+    usual = jnp.ones_like(cap)
+    caught = capture(fishery, Controls())
     fish, use = meet_quotas(
         fishery, caught, numbers, tac, default_shares(fishery), cap, rule or weights, usual
     )
@@ -139,16 +141,16 @@ def _in_tonnes(
     fishery: Fishery, single: Forecast, data: FleetData, scenarios: list[str], cap: float
 ) -> tuple[dict[str, Any], np.ndarray, bool]:
     """Effort and stock figures by scenario, and the effort for each quota under "min"."""
-    advised, managed = single._years.query("year == 'advice'"), list(fishery.managed)
+    advised = single._years.query("year == 'advice'")
+    managed = list(fishery.managed)
     tac = advised["catch_t"].where(advised["target"] != "none").to_numpy()
-    quota, stocks = (
-        tac[:, None] * np.asarray(default_shares(fishery)),
-        np.array(fishery.stocks.names),
-    )
+    quota = tac[:, None] * np.asarray(default_shares(fishery))
+    stocks = np.array(fishery.stocks.names)
     solve = functools.partial(
         _share_tonnes, fishery, single._numbers, tac, np.full(len(managed), cap)
     )
-    results, solved = {}, True
+    results = {}
+    solved = True
     for scenario in dict.fromkeys(["min", *scenarios]):
         one_stock = (
             (stocks == scenario)[:, None] * np.ones_like(data.revenue) * (scenario not in _GENERAL)
@@ -157,7 +159,8 @@ def _in_tonnes(
         effort, figures, per_effort, done = to_host(
             solve(weights, scenario if scenario in ("min", "max") else None)
         )
-        results[scenario], solved = (effort, figures), solved and bool(done)
+        results[scenario] = (effort, figures)
+        solved = solved and bool(done)
         if scenario == "min":
             needed = quota / np.where(per_effort > 0, per_effort, np.nan)
     return {scenario: results[scenario] for scenario in scenarios}, needed, solved
@@ -171,7 +174,8 @@ def _in_f(
     target: np.ndarray,
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Effort and stock figures by scenario, and the effort for each share."""
-    needed, results = _effort_by_stock(data, target), {}
+    needed = _effort_by_stock(data, target)
+    results = {}
     for scenario in scenarios:
         effort = _fcube_effort(scenario, pd.DataFrame(needed, fishery.stocks.names), data)
         effort = np.where(fishery.fleets.managed, effort, data.last_effort)
@@ -214,7 +218,8 @@ def _scenarios(
 
 def _chokes(by_stock: pd.DataFrame, fishery: Fishery, data: FleetData, cap: float) -> pd.DataFrame:
     """For each managed fleet, the stocks whose shares run out first and last."""
-    rows, groups = [], dict(list(by_stock.groupby("fleet")))
+    rows = []
+    groups = dict(list(by_stock.groupby("fleet")))
     for position, fleet in zip(fishery.managed, fishery.managed_names, strict=True):
         row = {
             "fleet": fleet,
@@ -357,7 +362,8 @@ def advice(
         results, needed = _in_f(fishery, single, data, chosen, target)
         remarks += _remarks_on_fcube(fishery, data, target)
 
-    stocks, fleets = fishery.stocks.names, fishery.fleets.names
+    stocks = fishery.stocks.names
+    fleets = fishery.fleets.names
     by_scenario = pd.concat(
         pd.DataFrame({"scenario": name, "stock": stocks, **own[1]}) for name, own in results.items()
     )

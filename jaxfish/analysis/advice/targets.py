@@ -65,7 +65,8 @@ def one_of(
     given = np.where(named.any(axis=0) & ~named, np.nan, given)
     values = np.where(np.isfinite(given).any(axis=0), given, in_table)
     if (twice := np.isfinite(values).sum(axis=0) > 1).any():
-        stock, own = fishery.stocks.names[twice.argmax()], values[:, twice.argmax()]
+        stock = fishery.stocks.names[twice.argmax()]
+        own = values[:, twice.argmax()]
         both = " and ".join(np.array(columns)[np.isfinite(own)])
         raise InputError(f"{stock!r} has more than one target: {both}. Give one.")
     return list(values)
@@ -78,7 +79,8 @@ def _named(fishery: Fishery, name: str, choice: ByStock) -> np.ndarray:
 
 def require_target_f(fishery: Fishery, aims: Aims, name: str, choice: ByStock) -> None:
     """Refuse a term of the advice rule for stocks that have no target F for it to act on."""
-    ruled, named = np.isfinite(aims.f) | np.isfinite(aims.landings_f), _named(fishery, name, choice)
+    ruled = np.isfinite(aims.f) | np.isfinite(aims.landings_f)
+    named = _named(fishery, name, choice)
     if (named & ~ruled).any() or (choice is not None and not ruled.any()):
         whom = (
             f"{fishery.stocks.names[(named & ~ruled).argmax()]!r} has none"

@@ -76,7 +76,8 @@ def _mask(size: int, positions: list[int]) -> np.ndarray:
 def require(fishery: Fishery, name: str, remedy: str, where: Any = True) -> None:
     """Refuse a fishery whose column "table.column" is blank in any cell that `where` marks."""
     table_name, _, column = name.partition(".")
-    keys, values = fishery.table(table_name).keys, fishery.column(name)
+    keys = fishery.table(table_name).keys
+    values = fishery.column(name)
     values = np.full(len(fishery.stocks.names), np.nan) if values is None else np.asarray(values)
     blank = np.isnan(values) & where
     if "age" in keys:

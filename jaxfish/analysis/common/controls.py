@@ -127,7 +127,8 @@ def by_name(choice: Choice) -> list[tuple[Any, Any]]:
 
 def by_stock(fishery: Fishery, name: str, choice: Any, default: Any) -> np.ndarray:
     """`default` with the stocks that `choice` names set to a number, or to "bpa" or "blim"."""
-    values, stocks = np.array(default, float), fishery.stocks
+    values = np.array(default, float)
+    stocks = fishery.stocks
     for key, value in by_name(choice):
         at = slice(None) if key == EVERY else position(key, stocks.names, "stock")
         if isinstance(value, str) and value in ("bpa", "blim"):
@@ -178,7 +179,8 @@ def checked(fishery: Fishery, controls: Controls | None) -> Controls:
     for control in AXES:
         if (values := getattr(controls, control)) is None:
             continue
-        now, valid = today(fishery, control), NON_NEGATIVE if control == "effort" else POSITIVE
+        now = today(fishery, control)
+        valid = NON_NEGATIVE if control == "effort" else POSITIVE
         by_year = np.reshape(values, (len(values) if values.ndim > now.ndim else 1, *now.shape))
         wrong = ~(np.isfinite(by_year) & valid.holds(by_year)) & ~(
             np.isnan(by_year) & np.isnan(unchanged(fishery, control))
@@ -201,7 +203,8 @@ def controls_frame(fishery: Fishery, controls: Controls) -> pd.DataFrame:
     """One row for each control, fleet, stock (for sorting) and year (for a path)."""
     rows = []
     for control in AXES:
-        now, values = today(fishery, control), getattr(controls, control)
+        now = today(fishery, control)
+        values = getattr(controls, control)
         values = np.asarray(now if values is None else values)
         for *stock, fleet in np.argwhere(adjustable(fishery, control)):
             names = (

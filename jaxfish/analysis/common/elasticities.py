@@ -20,7 +20,8 @@ KEYS = ["input", "stock", "fleet", "detail"]
 def _labels(fishery: Fishery, table: Any, cell: Any) -> dict[str, Any]:
     """The stock and fleet of a cell, and in `detail` its age, year or other key."""
     at = dict(zip(table.keys, cell, strict=True))
-    stocks, detail = fishery.stocks.names, ""
+    stocks = fishery.stocks.names
+    detail = ""
     if "age" in at:
         detail = f"age {fishery.biology.ages[at['stock']].start + at['age']}"
     elif "scenario" in at:

@@ -155,10 +155,8 @@ def rule_space(
         )
     index = jax.tree.map(lambda leaf: np.full(np.shape(leaf), -1), feedback)
     rows: list[dict[str, Any]] = []
-    ruled, ranges = (
-        np.isfinite(rule.target_f) & np.isnan(rule.tac_t),
-        ("min_target_f", "max_target_f"),
-    )
+    ruled = np.isfinite(rule.target_f) & np.isnan(rule.tac_t)
+    ranges = ("min_target_f", "max_target_f")
     freedoms = {"target_f": target_f or (None if btrigger_t else Free()), "btrigger_t": btrigger_t}
     for name, free in freedoms.items():
         if free is None:
@@ -166,7 +164,8 @@ def rule_space(
         if free.tied or free.by_year or free.max_change is not None:
             raise InputError(f"{name} is one constant a stock. It cannot be tied or be a path.")
         now = np.asarray(getattr(rule, name))
-        low, high = 0.5 * now, 2 * now
+        low = 0.5 * now
+        high = 2 * now
         if name == "target_f":
             ends = (np.asarray(fishery.on_axes(f"targets.{side}")) for side in ranges)
             low, high = (
@@ -190,7 +189,8 @@ def rule_space(
                     f"{name} of {label!r} has its lower bound above its upper. Widen them."
                 )
             getattr(index.held.arrays, name)[stock] = len(rows)
-            unit, labels = now[stock] or high[stock], {"stock": label, "series": len(rows)}
+            unit = now[stock] or high[stock]
+            labels = {"stock": label, "series": len(rows)}
             rows.append(variable(name, unit, low[stock], high[stock], now[stock], **labels))
     if not rows:
         raise InputError("The rule has nothing to tune. Give some stock a target F, or a Btrigger.")

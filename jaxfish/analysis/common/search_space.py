@@ -130,7 +130,8 @@ def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Sp
         )
     wanted = np.zeros(len(variables))
     for control in AXES:
-        aim, index = getattr(target, control), getattr(space.index, control)
+        aim = getattr(target, control)
+        index = getattr(space.index, control)
         aim, fixed = (
             today(fishery, control) if own is None else own
             for own in (aim, getattr(space.base, control))
@@ -145,9 +146,11 @@ def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Sp
             raise InputError(
                 f"The target's {control} needs other fleets to be free, or to be untied."
             )
-    wanted, left = wanted / space["unit"], np.maximum(year - space["year"].astype(int), 0)
+    wanted = wanted / space["unit"]
+    left = np.maximum(year - space["year"].astype(int), 0)
     reach = np.multiply(space["max_change"], left, out=np.zeros(len(left)), where=left > 0)
-    low, high = np.maximum(space["low"], wanted - reach), np.minimum(space["high"], wanted + reach)
+    low = np.maximum(space["low"], wanted - reach)
+    high = np.minimum(space["high"], wanted + reach)
     if (stuck := low > high + 1e-9).any():
         row = variables[stuck].iloc[0]
         raise InputError(
@@ -234,7 +237,8 @@ def _free_one(
     rows: list[dict[str, Any]],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add one control's variables to `rows`, and return its fixed values and its index."""
-    now, given = today(fishery, control), getattr(base, control)
+    now = today(fishery, control)
+    given = getattr(base, control)
     values = np.array(unchanged(fishery, control) if given is None else given)
     by_year = free.by_year or free.max_change is not None
     if by_year and years is None:
@@ -254,14 +258,17 @@ def _free_one(
             "stock": fishery.stocks.names[stock[0][0]] if stock else None,
             "series": rows[-1]["series"] + 1 if rows else 0,
         }
-        own, floor, ceiling = now[members], low[members].max(), high[members].min()
+        own = now[members]
+        floor = low[members].max()
+        ceiling = high[members].min()
         if floor > ceiling:
             raise InputError(
                 f"{control} of {labels['fleet']!r} has a lower bound of {floor:g}, above its upper "
                 f"bound of {ceiling:g}. Widen them."
             )
         # The distance is the sum of squared relative changes, averaged over a path's years.
-        steps, unit = len(path) if by_year else 1, own.mean()
+        steps = len(path) if by_year else 1
+        unit = own.mean()
         centre = np.sum(1 / own) / np.sum(own**-2.0)
         labels |= {"today": centre / unit, "weight": np.sum((unit / own) ** 2) / steps}
         labels["spread"] = np.sum((centre / own - 1) ** 2) / steps

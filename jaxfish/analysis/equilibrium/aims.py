@@ -47,7 +47,8 @@ def under_policy(
         return freedoms if any(freedoms.values()) else {"effort": Free()}
     freedoms = dict(freedoms)
     for control, (free, common) in policy_terms(policy).items():
-        own, values = freedoms[control], getattr(controls, control)
+        own = freedoms[control]
+        values = getattr(controls, control)
         if own is not None and (not free or (own.tied and own.tied != common)):
             raise InputError(f"Policy {policy} does not let {control} move like that. Drop one.")
         if free:

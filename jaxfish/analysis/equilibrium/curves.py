@@ -52,7 +52,8 @@ def largest_landings(setting: Setting) -> np.ndarray:
 
     The grid has to end somewhere: the best mesh keeps growing with effort, with no asymptote.
     """
-    fishery, meshes = setting.fishery, None
+    fishery = setting.fishery
+    meshes = None
     if adjustable(fishery, "mesh_mm").any():
         meshes = _common_mesh(fishery, _usual_mesh(fishery) * np.geomspace(0.5, 6.25, 120))
     grid = np.asarray(setting.landings_grid(np.geomspace(0.02, 20, 31), meshes))
@@ -84,7 +85,8 @@ class Isopleths(Result):
         return pd.DataFrame({"landings_t": self.landings_t.ravel()}, index).reset_index()
 
     def _eumetric(self) -> pd.DataFrame:
-        surface, parts = self._surface().query("landings_t > 0"), []
+        surface = self._surface().query("landings_t > 0")
+        parts = []
         for given, best, grid in (
             ("effort", "mesh_mm", self.meshes_mm),
             ("mesh_mm", "effort", self.efforts),
@@ -109,7 +111,8 @@ class Isopleths(Result):
 
 def isopleths(setting: Setting, efforts: Values | None, meshes_mm: Values | None) -> Isopleths:
     """Evaluate the grid."""
-    fishery, usual = setting.fishery, _usual_mesh(setting.fishery)
+    fishery = setting.fishery
+    usual = _usual_mesh(setting.fishery)
     efforts = _grid("efforts", efforts, np.linspace(0, 5, 101), NON_NEGATIVE)
     sizes = _grid("meshes", meshes_mm, usual * np.linspace(0.75, 5, 171), POSITIVE)
     cells_at_once = len(efforts) * fishery.table("fishing_at_age").fishing_mortality.size
@@ -151,14 +154,17 @@ def sweep(
     goal: Goal, space: Space, meshes_mm: Values | None, best_mm: float, starts: int, seed: int
 ) -> Sweep:
     """Search `space`, which frees no mesh, once for each mesh: by default to past `best_mm`."""
-    setting, fishery = goal.setting, goal.setting.fishery
+    setting = goal.setting
+    fishery = goal.setting.fishery
     usual = _usual_mesh(fishery)
     around = np.linspace(min(usual, best_mm), max(1.875 * usual, 1.15 * best_mm), 15)
     sizes = _grid("meshes", meshes_mm, around, POSITIVE)
     before = np.asarray(setting.state(Controls()).year.landings_t).sum(axis=1)
     fixed = np.full(len(fishery.managed), -1)
     index = eqx.tree_at(lambda own: own.mesh_mm, space.index, fixed, is_leaf=lambda x: x is None)
-    totals, efforts, landings = [], [], []
+    totals = []
+    efforts = []
+    landings = []
     for size, mesh in zip(sizes, _common_mesh(fishery, sizes), strict=True):
         own = Space(dataclasses.replace(space.base, mesh_mm=mesh), index, space.variables)
         best = find_optima(goal, own, starts, seed)[0]

@@ -102,7 +102,8 @@ class Equilibrium(Result):
     def sensitivities(self) -> Sensitivities:
         """Elasticities of the best objective and of each free value to every input."""
         search = self._searched("Sensitivity")
-        best, free = search.optima[0], self.to_frame("search")
+        best = search.optima[0]
+        free = self.to_frame("search")
         owners = free[["stock", "fleet"]].fillna("").agg(" ".join, axis=1).str.strip()
         outputs = {search.goal.maximise: best.objective}
         outputs |= dict(zip(free["control"] + " of " + owners, free["value"], strict=True))
@@ -154,7 +155,8 @@ class Equilibrium(Result):
         }
 
     def _unused_inputs(self) -> tuple[str, ...]:
-        fishery, search = self.fishery, self._search
+        fishery = self.fishery
+        search = self._search
         for_yield = search is not None and search.goal.maximise == "yield"
         read = usage.catch(fishery, self.controls.mesh_mm is not None or for_yield)
         read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
@@ -181,7 +183,8 @@ class Equilibrium(Result):
 
     @in_float64
     def _stocks(self) -> pd.DataFrame:
-        fishery, year = self.fishery, self.state.year
+        fishery = self.fishery
+        year = self.state.year
         today = to_host(self._setting.state(Controls())).year
         frame = pd.DataFrame(
             {
@@ -202,15 +205,18 @@ class Equilibrium(Result):
         return frame
 
     def _fleets(self) -> pd.DataFrame:
-        managed, year = list(self.fishery.managed), self.state.year
+        managed = list(self.fishery.managed)
+        year = self.state.year
         frame = pd.DataFrame({"fleet": self.fishery.managed_names})
         frame["landings_t"] = year.landings_t.sum(axis=0)[managed]
         if self._setting.economic:
-            frame["revenue"], frame["profit"] = self.state.revenue.sum(axis=0)[managed], year.profit
+            frame["revenue"] = self.state.revenue.sum(axis=0)[managed]
+            frame["profit"] = year.profit
         return frame
 
     def _catches(self) -> pd.DataFrame:
-        year, names = self.state.year, [self.fishery.stocks.names, self.fishery.fleets.names]
+        year = self.state.year
+        names = [self.fishery.stocks.names, self.fishery.fleets.names]
         columns = {"landings_t": year.landings_t, "discards_t": year.discards_t}
         columns |= {"revenue": self.state.revenue} if self._setting.economic else {}
         index = pd.MultiIndex.from_product(names, names=["stock", "fleet"])
@@ -219,7 +225,8 @@ class Equilibrium(Result):
         ).reset_index()
 
     def _numbers(self) -> pd.DataFrame:
-        numbers, fishing = self.state.year.numbers_thousands, self.state.fishing_mortality
+        numbers = self.state.year.numbers_thousands
+        fishing = self.state.fishing_mortality
         rows = [
             (name, age, numbers[stock, at], fishing[stock, at])
             for stock, name in enumerate(self.fishery.stocks.names)
@@ -320,7 +327,8 @@ def equilibrium(
     55.8
     """
     setting = Setting.of(fishery, recruitment, fuel)
-    fishery, search = setting.fishery, None
+    fishery = setting.fishery
+    search = None
     given = checked(fishery, controls)
     controls = to_host(final(given)) if given.paths() else given
     freedoms = {"effort": effort, "mesh_mm": mesh_mm, "sorting_l50_mm": sorting_l50_mm}

@@ -89,7 +89,8 @@ class Setting(eqx.Module):
         if recruitment not in RECRUITMENT:
             raise InputError(f"recruitment is {recruitment!r}. {choices(recruitment, RECRUITMENT)}")
         fishery = to_host(fishery)
-        economic, fleets = require_equilibrium(fishery, recruitment), fishery.fleets
+        economic = require_equilibrium(fishery, recruitment)
+        fleets = fishery.fleets
         setting = cls(fishery, fuel_scenario(fishery, fuel), recruitment, economic)
         costs = fleets.fuel_l_per_day + fleets.variable_cost_per_day + fleets.fixed_cost_per_vessel
         costless = np.flatnonzero(costs[list(fishery.managed)] == 0)
@@ -135,7 +136,8 @@ class Goal(eqx.Module):
 
     def evaluate(self, controls: Controls) -> tuple[Float[Array, ""], Float[Array, " stock"]]:
         """The objective, and SSB / floor - 1 for each stock (1 where it has no floor)."""
-        where, state = jax.numpy.where, self.setting.state(controls, searching=True)
+        where = jax.numpy.where
+        state = self.setting.state(controls, searching=True)
         floored = self.floors_t > 0
         margins = where(floored, state.year.ssb_t / where(floored, self.floors_t, 1) - 1, 1.0)
         if self.maximise != "yield":

@@ -78,7 +78,9 @@ def compare(
     terms: dict[str, Any] = {"years": years, "trajectories": trajectories, "seed": seed}
     terms |= {"discount": discount, "stocks": stocks, "fleets": fleets, "safe_from": safe_from}
     terms["block_size"] = block_size
-    figures, controls, results = [], [], []
+    figures = []
+    controls = []
+    results = []
     for name, strategy in strategies.items():
         by_fuel: Any = (
             strategy if isinstance(strategy, Mapping) else dict.fromkeys(scenarios, strategy)

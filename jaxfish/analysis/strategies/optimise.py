@@ -165,7 +165,8 @@ def _limiting(result: Viability) -> list[dict[str, Any]]:
 
 def _keeping_fleets(search: Search) -> Search:
     """`search`, with the effort of every fleet that has to make a profit kept above zero."""
-    space, spec = search.space, search.spec
+    space = search.space
+    spec = search.spec
     index = getattr(space.index, "effort", None)
     if index is None or not spec.economic:
         return search
@@ -206,7 +207,8 @@ def _find(
             return safest, True
         good = max(safest.probability - tolerance, safest.probability / 2, confidence or 0)
         return dataclasses.replace(search.nearest(good), starts=safest.starts), True
-    aim, starts = search.aim(confidence or 0), list(search.starts[:-1])
+    aim = search.aim(confidence or 0)
+    starts = list(search.starts[:-1])
     if objective == "least-change":
         return search.nearest(aim, starts), True
     return search.constrained(_to_minimise(search, objective), aim, safest, starts), True
@@ -255,7 +257,8 @@ def solve(
     outcome, message = _verdict(found, reached, result, confidence, search.yearly)
     quotas = first_failure([result.outcome, search.quotas_outcome(found.solution.x)])
     if not quotas.converged:
-        outcome, message = quotas, quotas.message
+        outcome = quotas
+        message = quotas.message
     return Strategy(
         controls=result.controls,
         viability=result,

@@ -68,7 +68,8 @@ def sensitivities(
     check_argument("trajectories", trajectories, whole(1, 10_000_000))
     check_argument("seed", seed, SEED)
     check_argument("width", width, POSITIVE)
-    fishery, controls = spec.fishery, checked(spec.fishery, controls)
+    fishery = spec.fishery
+    controls = checked(spec.fishery, controls)
     if controls.effort is None:
         controls = dataclasses.replace(controls, effort=jnp.asarray(today(fishery, "effort")))
     spec.check_memory(controls, int(trajectories))

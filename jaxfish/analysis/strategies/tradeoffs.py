@@ -71,7 +71,8 @@ class Frontier(Result):
 def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
     """Walk from the safest strategy to the richest, each point starting from the last."""
     _require_viability(search)
-    objective, safest = search.scaled(search.npv, -1), search.safest
+    objective = search.scaled(search.npv, -1)
+    safest = search.safest
     costless = False
     if isinstance(confidences, int):
         check_argument("The number of confidences", confidences, whole(2, 100))
@@ -83,7 +84,10 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         ).tolist()
     for confidence in confidences:
         check_argument("confidence", confidence, FRACTION)
-    points, values, controls, last = [], [], [], safest
+    points = []
+    values = []
+    controls = []
+    last = safest
     for confidence in sorted(confidences, reverse=True):
         reachable = costless or confidence <= safest.probability
         if confidence == 0 or costless:
@@ -97,7 +101,8 @@ def frontier(search: Search, confidences: int | Sequence[float]) -> Frontier:
         points.append({"confidence": confidence, **result.figures(), **ending})
         values.append(search.space.describe(last.solution.x).assign(confidence=confidence))
         controls.append(result.controls)
-    table, currency = pd.DataFrame(points[::-1]), search.spec.fishery.about.currency
+    table = pd.DataFrame(points[::-1])
+    currency = search.spec.fishery.about.currency
     return Frontier(
         tuple(controls[::-1]), table, pd.concat(values[::-1], ignore_index=True), currency, costless
     )
@@ -141,7 +146,8 @@ def _along(direction: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
 def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
     """Minimise and maximise each free value in turn, subject to the confidence."""
     _require_viability(search)
-    space, here = search.space, Candidate(strategy, search.count(strategy.x))
+    space = search.space
+    here = Candidate(strategy, search.count(strategy.x))
     if space.variables["year"].notna().any():
         raise InputError("The room to negotiate is for constant controls. Search without a path.")
     if confidence is None:
@@ -151,7 +157,8 @@ def room(search: Search, strategy: Solution, confidence: float | None) -> Room:
             f"This strategy's probability is {here.probability:.3f}, so a confidence of "
             f"{confidence:g} leaves no room. Ask for a lower one."
         )
-    aim, rows = min(search.aim(confidence), here.probability), []
+    aim = min(search.aim(confidence), here.probability)
+    rows = []
     outcomes = []
     for position, direction in enumerate(np.eye(len(strategy.x))):
         held = {side: np.where(direction, space[side], strategy.x) for side in ("low", "high")}

@@ -122,7 +122,8 @@ class Viability(Result):
 
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
-        paths, fishery = self.paths(trajectories), self._spec.fishery
+        paths = self.paths(trajectories)
+        fishery = self._spec.fishery
         series: dict[str, Any] = {
             "ssb_t": paths.ssb_t,
             "landings_t": paths.landings_t.sum(axis=-1),
@@ -161,7 +162,9 @@ class Viability(Result):
         return self._spec.years * (fishery.biology.weight_kg.size + 6 * pairs)
 
     def to_dict(self) -> dict[str, Any]:
-        spec, fishery, intervals = self._spec, self._spec.fishery, self.intervals()
+        spec = self._spec
+        fishery = self._spec.fishery
+        intervals = self.intervals()
         risk = self._risk().set_index(["test", "name"])
 
         def entry(test: str, name: str) -> dict[str, Any]:
@@ -240,7 +243,8 @@ class Viability(Result):
         return often.query("frequency > 0").reset_index()
 
     def _yearly_risk(self) -> pd.DataFrame:
-        counts, years = self._tally.below_blim_by_year.T.ravel(), range(1, self._spec.years + 1)
+        counts = self._tally.below_blim_by_year.T.ravel()
+        years = range(1, self._spec.years + 1)
         index = pd.MultiIndex.from_product(
             [self._spec.fishery.stocks.names, years], names=["stock", "year"]
         )
@@ -282,8 +286,10 @@ class Viability(Result):
         return pd.DataFrame(rows, columns=["quantity", "value", "low", "high"])
 
     def _risk(self) -> pd.DataFrame:
-        spec, fishery = self._spec, self._spec.fishery
-        stocks, fleets = fishery.stocks, fishery.managed_names
+        spec = self._spec
+        fishery = self._spec.fishery
+        stocks = fishery.stocks
+        fleets = fishery.managed_names
 
         def rows(test: str, names: Sequence[str], threshold: Any, counted: Any) -> pd.DataFrame:
             failures = getattr(self._tally, test)

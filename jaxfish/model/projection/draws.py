@@ -28,7 +28,8 @@ def threefry(
 ) -> tuple[UInt32[Array, "..."], UInt32[Array, "..."]]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011): two random words for each counter."""
     schedule = (seed[0], seed[1], seed[0] ^ seed[1] ^ 0x1BD11BDA)
-    left, right = left + schedule[0], right + schedule[1]
+    left = left + schedule[0]
+    right = right + schedule[1]
     for injection in range(1, 6):
         for turn in (13, 15, 26, 6) if injection % 2 else (17, 29, 16, 24):
             left = left + right
