@@ -126,6 +126,7 @@ class HarvestRule(eqx.Module):
         level, ssb_t = advised_f(fishery, caught, numbers, target_f, self.btrigger_t, closed_below)
         advice = catch_at_f(fishery, caught, numbers, level)
 
+        # The limit on change holds for a healthy stock that had a TAC last year.
         last = seen.last_tac_t
         change = filled(self.max_tac_change, 0.0)
         healthy = ssb_t >= jnp.maximum(self.btrigger_t, closed_below)
