@@ -64,7 +64,7 @@ from .model.growth import age_at_length as age_at_length
 from .model.growth import length_at_age as length_at_age
 from .model.growth import weight_at_length as weight_at_length
 from .model.harvest_rules import HarvestRule as HarvestRule
-from .model.length.cohort import catch_at_length as catch_at_length
+from .model.length.catch_at_length import catch_at_length as catch_at_length
 from .model.noise import Draws as Draws
 from .model.projection.draws import draw as draw
 from .model.projection.outcomes import Outcomes as Outcomes

@@ -7,7 +7,8 @@ import pytest
 
 import jaxfish
 from jaxfish.model.length import quadrature
-from jaxfish.model.length.cohort import catch_between, cohort_of, stepwise
+from jaxfish.model.length.integral import catch_between, stepwise
+from jaxfish.model.length.rates import cohort_of
 from tests.cohorts import EDGES, ages_at, length_tables, solved
 
 CLASSES = {

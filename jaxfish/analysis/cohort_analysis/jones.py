@@ -18,7 +18,7 @@ from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, choices
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.length.cohort import stepwise
+from jaxfish.model.length.integral import stepwise
 from jaxfish.model.tables.columns import POSITIVE
 from jaxfish.model.tables.core import COHORT_METHODS
 from jaxfish.model.tables.lengths import LengthSamples

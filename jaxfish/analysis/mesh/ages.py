@@ -18,7 +18,8 @@ from jaxfish.errors import InputError, InputWarning
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age
-from jaxfish.model.length.cohort import Cohort, Passage, cohort_of, follow
+from jaxfish.model.length.integral import Passage, follow
+from jaxfish.model.length.rates import Cohort, cohort_of
 from jaxfish.model.selection import ogive
 from jaxfish.model.tables.core import FishingAtAge, StockAtAge
 

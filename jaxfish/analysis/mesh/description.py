@@ -10,7 +10,8 @@ from jaxfish.analysis.common.checks import require
 from jaxfish.analysis.common.left_out import left_out
 from jaxfish.analysis.common.precision import to_host
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.length.cohort import Cohort, node_count
+from jaxfish.model.length.integral import node_count
+from jaxfish.model.length.rates import Cohort
 from jaxfish.model.tables.mesh import MortalityAtLength
 
 # The columns by which recruitment depends on spawning biomass.

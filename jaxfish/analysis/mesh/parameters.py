@@ -11,7 +11,7 @@ from jaxfish.analysis.common.checks import position
 from jaxfish.analysis.mesh.samples import Sample, listed
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.length.cohort import CURVES
+from jaxfish.model.length.rates import CURVES
 
 _OF_STOCK = ("linf_mm", "k_per_year", "natural_mortality")
 _PARTNER = {a: b for *pair, _ in CURVES.values() for a, b in (pair, pair[::-1])}

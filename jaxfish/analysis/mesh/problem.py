@@ -19,7 +19,8 @@ from jaxfish.analysis.mesh.samples import Sample
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.length.cohort import Cohort, ages_of, catch_between, cohort_of
+from jaxfish.model.length.integral import catch_between
+from jaxfish.model.length.rates import Cohort, ages_of, cohort_of
 
 # A class in which the model expects nothing still has a logarithm.
 _LEAST = 1e-30

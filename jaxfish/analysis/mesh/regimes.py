@@ -14,7 +14,7 @@ from jaxfish.model.controls import Controls, fleet_effort, fleet_mesh
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import log_mesh_selection
 from jaxfish.model.growth import length_at_age
-from jaxfish.model.length.cohort import Cohort, cohort_of
+from jaxfish.model.length.rates import Cohort, cohort_of
 from jaxfish.model.mortality import baranov, capture
 
 QUANTITIES = ("landings_t", "discards_t", "landings_thousands", "discards_thousands")

@@ -16,7 +16,7 @@ from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.growth import length_at_age, mean_weight
 from jaxfish.model.length.calibration import GIVEN, Calibration, calibrate
-from jaxfish.model.length.cohort import CURVES, Cohort, ages_of
+from jaxfish.model.length.rates import CURVES, Cohort, ages_of
 from jaxfish.model.length.thompson_bell import (
     Harvest,
     harvest_of,

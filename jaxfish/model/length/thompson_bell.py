@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
 from jaxfish.model.arrays import Array, matmul
-from jaxfish.model.length.cohort import stepwise
+from jaxfish.model.length.integral import stepwise
 
 
 class Harvest(eqx.Module):

@@ -1,0 +1,68 @@
+"""The public `catch_at_length`, and its checks."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from jaxfish.errors import InputError, MissingInputError, choices
+from jaxfish.model.arrays import Array
+from jaxfish.model.controls import Controls
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.length.integral import CohortCatch, catch_between
+from jaxfish.model.length.rates import Cohort, ages_of, cohort_of, may_be_given
+
+
+def catch_at_length(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    stock: str | None = None,
+    edges_mm: Float[Array, " edge"] | None = None,
+) -> CohortCatch:
+    """Landings and discards by fleet and length class, for one fish alive at the first edge.
+
+    It is pure, so it works under `jit`, `grad` and `vmap`. The result has `landings` and
+    `discards` with the axes (fleet, class), and `survivors` at each edge. The class that holds
+    Linf is a plus group, and those above it are empty. A fleet with no sorting curve discards the
+    `discard_fraction` of each age, if the fishery has age tables.
+
+    Args:
+        fishery: With growth, natural mortality and the gear table's `max_fishing_mortality`.
+        controls: Constant controls; today's if left out.
+        stock: Its name, if the fishery has several.
+        edges_mm: Rising class boundaries, ending in infinity for a plus group. By default those
+            of the stock's `lengths`.
+
+    >>> import jaxfish
+    >>> catch = catch_at_length(jaxfish.read_fishery("mesh-trial"))
+    >>> [round(1000 * fleet, 2) for fleet in catch.landings.sum(axis=1).tolist()]
+    [244.62, 54.15, 54.56, 162.46]
+    """
+    names, controls = fishery.stocks.names, Controls() if controls is None else controls
+    stock = names[0] if stock is None and len(names) == 1 else stock
+    if stock is None or stock not in names:
+        raise InputError(f"stock is {stock!r}. {choices(str(stock), names)}")
+    controls.check_shapes(fishery)
+    if controls.paths():
+        raise InputError("A cohort's catch needs constant controls. Use controls.in_year(...).")
+    if edges_mm is None:
+        samples = [own for own in fishery.lengths or () if own.stock == stock]
+        if not samples:
+            raise InputError(f"{stock!r} has no rows in the lengths table. Give edges_mm.")
+        edges_mm = jnp.asarray(samples[0].edges_mm)
+        edges_mm = edges_mm.at[-1].set(jnp.inf) if samples[0].plus_group else edges_mm
+    cohort = cohort_of(fishery, controls, names.index(stock))
+    _refuse_blanks(cohort, stock)
+    return _catch_by_length(cohort, jnp.asarray(edges_mm, float))
+
+
+@jax.jit
+def _catch_by_length(cohort: Cohort, edges_mm: Float[Array, " edge"]) -> CohortCatch:
+    return catch_between(cohort, ages_of(cohort, edges_mm))
+
+
+def _refuse_blanks(cohort: Cohort, stock: str) -> None:
+    for name in ("linf_mm", "natural_mortality", "max_fishing_mortality"):
+        if not may_be_given(cohort.inputs[name].reshape(-1)):
+            table = "gear" if name == "max_fishing_mortality" else "stocks"
+            raise MissingInputError(table, name, {"stock": stock}, "A cohort's catch needs it.")
