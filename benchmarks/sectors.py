@@ -12,9 +12,9 @@ from sectors_numpy import NumpySectors
 from threadpoolctl import threadpool_limits
 
 import jaxfish
-from jaxfish.analysis.sectors.climb import best_effort, starting_points
+from jaxfish.analysis.sectors.calibrated_model import Recipe
 from jaxfish.analysis.sectors.economy import economy_of
-from jaxfish.analysis.sectors.ground import Recipe
+from jaxfish.analysis.sectors.optimiser import best_effort, starting_points
 
 
 def main():
@@ -28,11 +28,11 @@ def main():
     held = jax.device_put(gulf)
 
     def ours():
-        ground = recipe.ground(held)
-        economy = economy_of(held, ground, np.eye(2), np.full(2, np.nan), 0)
+        model = recipe.calibrate(held)
+        economy = economy_of(held, model, np.eye(2), np.full(2, np.nan), 0)
         scale = np.asarray(economy.cost).sum()
         best = [best_effort(economy, net, starts, low, high, scale).x for net in (False, True)]
-        return ground.calibration.f, best
+        return model.calibration.f, best
 
     # Bluefin's recruits are an estimate, which the baseline is given.
     recruits = np.nan_to_num(gulf.stocks.recruits_at_length_thousands, nan=34.299437)
@@ -49,7 +49,7 @@ def main():
 
     print("Calibration alone")
     calibrations = {
-        "jaxfish": lambda: recipe.ground(held).calibration,
+        "jaxfish": lambda: recipe.calibrate(held).calibration,
         "NumPy and SciPy": lambda: NumpySectors(gulf, recruits).calibrate(),
     }
     race(calibrations, rounds=15)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxfish
 from jaxfish import InputError
 from jaxfish.analysis.sectors import scale
-from jaxfish.analysis.sectors.ground import require_sectors
+from jaxfish.analysis.sectors.calibrated_model import require_sectors
 from jaxfish.model.growth import mean_weight
 from jaxfish.model.length.calibration import GIVEN, LIMIT, LOWER, PEAK, UPPER, calibrate
 from jaxfish.model.length.thompson_bell import harvest_of, yield_per_recruit

@@ -13,7 +13,7 @@ from jaxfish.analysis.equilibrium.setting import require_equilibrium, require_pe
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
-from jaxfish.analysis.sectors.ground import require_sectors
+from jaxfish.analysis.sectors.calibrated_model import require_sectors
 from jaxfish.analysis.selectivity import trials
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery

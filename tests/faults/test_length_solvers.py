@@ -10,8 +10,8 @@ import pytest
 import jaxfish
 from jaxfish import NumericalError, SolverOutcome
 from jaxfish.analysis.discards import coupling
-from jaxfish.analysis.sectors.climb import best_effort
 from jaxfish.analysis.sectors.economy import Economy, Sales
+from jaxfish.analysis.sectors.optimiser import best_effort
 from jaxfish.model.length.thompson_bell import Harvest
 from tests.discard_samples import L50, SLOPE, simulate
 from tests.fisheries import example_tables, write_tables

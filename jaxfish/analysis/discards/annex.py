@@ -9,7 +9,7 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.discards import estimate, peak
 from jaxfish.analysis.discards.coupling import couple
 from jaxfish.analysis.discards.estimate import Estimate
-from jaxfish.analysis.discards.groups import Curves, Groups
+from jaxfish.analysis.discards.groups import GroupCurves, Groups
 from jaxfish.analysis.discards.sorting import fit_curves
 
 _NO_PEAK = "back-calculated discards do not fall with length"
@@ -26,9 +26,11 @@ class Settings:
     link: float | None = None
 
 
-def _sorting(groups: Groups) -> tuple[Curves, np.ndarray, np.ndarray]:
+def _sorting(groups: Groups) -> tuple[GroupCurves, np.ndarray, np.ndarray]:
     """Each group's curve, the lengths at which it is read, and whether it is only a guess."""
-    fitted = fit_curves(groups).for_groups() if groups.sampled.any() else Curves.blank(len(groups))
+    fitted = (
+        fit_curves(groups).for_groups() if groups.sampled.any() else GroupCurves.blank(len(groups))
+    )
     # The annex reads given curves at the classes' lower edges. Ours are fitted at their middles.
     half = np.where(~groups.given.known & fitted.known, np.diff(groups.edges_mm)[0] / 2, 0.0)
     own = groups.given.otherwise(fitted)
@@ -59,13 +61,13 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
     """Back-calculate, filter, and fit the annex's curve by its logit line or by least squares."""
     curves, sorted_at, guessed = _sorting(groups)
     known = curves.known & (least_squares | ~guessed)
-    curves = curves.otherwise(Curves(np.ones((len(groups), 2)), 0 * curves.covariance))
+    curves = curves.otherwise(GroupCurves(np.ones((len(groups), 2)), 0 * curves.covariance))
     l50, slope = curves.value.T[:, :, None]
     reliable = _reliable(groups, np.exp(np.minimum(slope * (l50 - sorted_at), 200)), settings)
     enough = (reliable & (groups.landings > 0)).sum(
         axis=1
     ) >= estimate.FEWEST_CLASSES + settings.skewed
-    sample = peak.Sample(
+    sample = peak.GroupSample(
         groups.landings,
         np.broadcast_to(groups.edges_mm[:-1], reliable.shape),
         sorted_at,
@@ -74,7 +76,7 @@ def annex(groups: Groups, settings: Settings, least_squares: bool) -> Estimate:
         np.full(len(groups), 1.96 * settings.lm_cv),
     )
 
-    def fit_alone(sample: peak.Sample, curve: np.ndarray) -> dict[str, np.ndarray]:
+    def fit_alone(sample: peak.GroupSample, curve: np.ndarray) -> dict[str, np.ndarray]:
         if not least_squares:
             return to_host(peak.by_logit(sample, curve))
         found = to_host(peak.solve(sample, curve))
@@ -134,7 +136,7 @@ def _standard_error(variance: np.ndarray, value: np.ndarray) -> np.ndarray:
 
 
 def _details(
-    fit: dict[str, np.ndarray], curves: Curves, settings: Settings
+    fit: dict[str, np.ndarray], curves: GroupCurves, settings: Settings
 ) -> dict[str, np.ndarray]:
     found = {
         "sorting_l50_mm": curves.value[:, 0],

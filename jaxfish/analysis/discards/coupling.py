@@ -11,7 +11,7 @@ from jaxtyping import Array
 from jaxfish import limits
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.discards import peak
-from jaxfish.analysis.discards.groups import Curves, Groups, root
+from jaxfish.analysis.discards.groups import GroupCurves, Groups, root
 
 # Standard deviations of an unknown curve's log L50 and log slope about the nearest known one's.
 _CURVE_SD = np.array([0.10, 0.30])
@@ -25,7 +25,7 @@ _ROUNDS = 25
 _MOST_PROMISED = 0.05
 
 
-def _mean_sizes(sample: peak.Sample, curve: Array, mode_mm: Array, free: Array) -> Array:
+def _mean_sizes(sample: peak.GroupSample, curve: Array, mode_mm: Array, free: Array) -> Array:
     """Log mean lengths of the discards and of the catch."""
     discards = peak.peak(peak.constrained(free, sample, curve, mode_mm), sample.length_mm)
     numbers = jnp.stack([discards, discards + sample.landings])
@@ -97,13 +97,13 @@ def _off_line(fleet: np.ndarray, landed_size: np.ndarray) -> np.ndarray:
 
 def couple(
     groups: Groups,
-    sample: peak.Sample,
-    curves: Curves,
+    sample: peak.GroupSample,
+    curves: GroupCurves,
     separate: dict[str, np.ndarray],
     usable: np.ndarray,
     unknown: np.ndarray,
     link: float | None,
-) -> tuple[Curves, dict[str, np.ndarray], SolverOutcome]:
+) -> tuple[GroupCurves, dict[str, np.ndarray], SolverOutcome]:
     """Refit the `usable` groups together, from their `separate` fits.
 
     A sorting curve's L50 only scales a group's back-calculated discards, so landings cannot tell
@@ -112,7 +112,7 @@ def couple(
     """
     rows = np.flatnonzero(usable)
     sample, fleet = (
-        peak.Sample(*(np.asarray(own)[rows] for own in sample)),
+        peak.GroupSample(*(np.asarray(own)[rows] for own in sample)),
         groups.code("fleet")[rows],
     )
     free, mode_mm, curve = separate["free"][rows], separate["mode_mm"][rows], curves.value[rows]
@@ -162,4 +162,4 @@ def couple(
     together = {name: np.array(own) for name, own in separate.items()}
     together["free"][rows] = best[:first].reshape(-1, 3)
     together["stationary"][rows] = outcome.converged
-    return Curves(value, covariance), together, outcome
+    return GroupCurves(value, covariance), together, outcome

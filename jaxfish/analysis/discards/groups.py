@@ -23,14 +23,14 @@ Names = str | Iterable[str] | None
 
 
 @dataclasses.dataclass(frozen=True)
-class Curves:
+class GroupCurves:
     """A sorting curve for each group: (L50 in mm, slope per mm), or NaN, and its covariance."""
 
     value: np.ndarray
     covariance: np.ndarray
 
     @classmethod
-    def blank(cls, count: int) -> "Curves":
+    def blank(cls, count: int) -> "GroupCurves":
         """No curve for any of `count` groups."""
         return cls(np.full((count, 2), np.nan), np.zeros((count, 2, 2)))
 
@@ -39,9 +39,9 @@ class Curves:
         """Which groups have a curve."""
         return np.isfinite(self.value[:, 0])
 
-    def otherwise(self, other: "Curves") -> "Curves":
+    def otherwise(self, other: "GroupCurves") -> "GroupCurves":
         """These curves, and those of `other` where there is none."""
-        return Curves(
+        return GroupCurves(
             np.where(self.known[:, None], self.value, other.value),
             np.where(self.known[:, None, None], self.covariance, other.covariance),
         )
@@ -76,8 +76,8 @@ class Groups:
     landings: np.ndarray
     discards: np.ndarray
     period: np.ndarray
-    given: Curves
-    gear: Curves
+    given: GroupCurves
+    gear: GroupCurves
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -122,9 +122,13 @@ class Groups:
             chosen[wanting] = (other & (code[:, None] == code[None, :]))[wanting]
         return chosen
 
-    def from_other_periods(self, curves: Curves) -> Curves:
+    def from_other_periods(self, curves: GroupCurves) -> GroupCurves:
         """For each group, the known curve of its fleet nearest in time, preferring its quarter."""
-        found, fleet, quarter = Curves.blank(len(self)), self.code("fleet"), self.code("quarter")
+        found, fleet, quarter = (
+            GroupCurves.blank(len(self)),
+            self.code("fleet"),
+            self.code("quarter"),
+        )
         for index in range(len(self)):
             others = np.flatnonzero(curves.known & (fleet == fleet[index]))
             if len(others):
@@ -207,7 +211,7 @@ def _of_stock(
             np.pad(landings, ((0, 0), (more, 0))),
             np.pad(discards, ((0, 0), (more, 0)), "edge"),
         )
-    given, gear = Curves.blank(len(labels)), Curves.blank(len(labels))
+    given, gear = GroupCurves.blank(len(labels)), GroupCurves.blank(len(labels))
     period = np.full(len(labels), ALWAYS)
     for index, label in enumerate(labels.to_dict("records")):
         started = [year for year in breaks if year <= label["year"]]
@@ -216,7 +220,7 @@ def _of_stock(
     return Groups(labels, edges, landings, discards, period, given, gear)
 
 
-def _given_curve(fishery: Fishery, label: dict[str, Any], into: Curves, index: int) -> int:
+def _given_curve(fishery: Fishery, label: dict[str, Any], into: GroupCurves, index: int) -> int:
     """Copy the latest, then most specific, row of the sorting table; return its first year."""
     table = fishery.sorting
     if table is None:
@@ -262,10 +266,10 @@ def _pooled(groups: Groups, pool: list[str]) -> Groups:
         np.add.at(sums, code, values)
         return sums
 
-    def mean(curves: Curves) -> Curves:
+    def mean(curves: GroupCurves) -> GroupCurves:
         landed = groups.landings.sum(axis=1) + 1e-100
         share = landed / total(landed)[code]
-        return Curves(
+        return GroupCurves(
             total(share[:, None] * curves.value), total(share[:, None, None] * curves.covariance)
         )
 

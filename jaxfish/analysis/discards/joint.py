@@ -11,7 +11,7 @@ from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.discards import estimate
 from jaxfish.analysis.discards.catch_curve import SHAPE, SIZE, SORTING, CatchCurves
 from jaxfish.analysis.discards.estimate import Estimate
-from jaxfish.analysis.discards.groups import Curves, Groups, root
+from jaxfish.analysis.discards.groups import GroupCurves, Groups, root
 from jaxfish.analysis.discards.kriging import krige
 from jaxfish.analysis.discards.ratio import usual_ratio
 
@@ -106,22 +106,22 @@ def _discard_length(groups: Groups, curves: CatchCurves) -> np.ndarray:
     ]
 
 
-def _sorting_priors(groups: Groups, sampled: np.ndarray, reference: np.ndarray) -> Curves:
+def _sorting_priors(groups: Groups, sampled: np.ndarray, reference: np.ndarray) -> GroupCurves:
     """Each group's reference length and expected sorting parameters, with their covariance."""
     yearly, between = np.diag(_YEARLY_SD**2), np.diag(_PERIOD_SD**2)
 
-    def learnt(keys: tuple[str, ...], more: np.ndarray | float) -> Curves:
+    def learnt(keys: tuple[str, ...], more: np.ndarray | float) -> GroupCurves:
         found = krige(groups, groups.code(*keys), sampled, _YEARLY_SD**2)
         known_at = np.where(np.isfinite(found.mean[:, 0]), reference, np.nan)
-        return Curves(np.column_stack([known_at, found.mean]), found.covariance + more)
+        return GroupCurves(np.column_stack([known_at, found.mean]), found.covariance + more)
 
-    def stated(curves: Curves, more: np.ndarray) -> Curves:
+    def stated(curves: GroupCurves, more: np.ndarray) -> GroupCurves:
         l50, slope = curves.value.T
         value = np.column_stack([l50, 0 * l50, 0 * l50 + _UNSORTED, np.log(slope)])
         slopes = np.zeros((len(groups), 3, 2))
         slopes[:, 0, 0], slopes[:, 2, 1] = -slope, 1 / slope
         covariance = slopes @ curves.covariance @ slopes.transpose(0, 2, 1)
-        return Curves(value, covariance + more + np.diag([0, _UNSORTED_SD**2, 0]))
+        return GroupCurves(value, covariance + more + np.diag([0, _UNSORTED_SD**2, 0]))
 
     return (
         stated(groups.given, yearly)

@@ -15,7 +15,7 @@ _VAGUE = 1e6
 
 
 @dataclasses.dataclass(frozen=True)
-class Forecast:
+class KrigedFigures:
     """Expected figures by group, their covariance, and how many sampled years are behind them."""
 
     mean: np.ndarray
@@ -23,7 +23,7 @@ class Forecast:
     years: np.ndarray
 
 
-def krige(groups: Groups, pool: np.ndarray, values: np.ndarray, usual: np.ndarray) -> Forecast:
+def krige(groups: Groups, pool: np.ndarray, values: np.ndarray, usual: np.ndarray) -> KrigedFigures:
     """Ordinary kriging of `values` within each pool. A sampled year is forecast from the others.
 
     Args:
@@ -61,7 +61,7 @@ def krige(groups: Groups, pool: np.ndarray, values: np.ndarray, usual: np.ndarra
             expected[rows], spread[rows] = seen[own] - left_out @ scores[own], np.diag(left_out)
         mean[members], years[members] = expected, count
         covariance[members] = np.maximum(spread, 0)[:, None, None] * scatter
-    return Forecast(mean, covariance, years)
+    return KrigedFigures(mean, covariance, years)
 
 
 def _likenesses(groups: Groups, members: np.ndarray) -> list[np.ndarray]:

@@ -20,7 +20,7 @@ _LEAST_SLOPE = 1e-3
 _STARTS = (-1.2, -0.6, 0.05, 0.6, 1.2)
 
 
-class Sample(NamedTuple):
+class GroupSample(NamedTuple):
     """One group, as the annex's methods see it.
 
     Attributes:
@@ -46,18 +46,18 @@ def peak(parameters: ArrayLike, length_mm: ArrayLike, rounding: ArrayLike = 0.0)
     return alpha * ogive((distance + past + gamma * (distance - past)) / 2, 0.0, -beta)
 
 
-def back_calculated(sample: Sample, curve: Float[Array, " 2"]) -> Float[Array, " size"]:
+def back_calculated(sample: GroupSample, curve: Float[Array, " 2"]) -> Float[Array, " size"]:
     """Landings times the odds of being discarded."""
     return jnp.asarray(sample.landings) * jnp.exp(
         jnp.minimum(curve[1] * (curve[0] - sample.sorted_at_mm), 200)
     )
 
 
-def _trimmed(sample: Sample, curve: Array) -> Array:
+def _trimmed(sample: GroupSample, curve: Array) -> Array:
     return jnp.where(sample.reliable, back_calculated(sample, curve), 0.0)
 
 
-def _logit_line(sample: Sample, curve: Array) -> tuple[Array, dict[str, Array]]:
+def _logit_line(sample: GroupSample, curve: Array) -> tuple[Array, dict[str, Array]]:
     values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
     mode = jnp.argmax(values)
     alpha, filled = 2 * values[mode], values > 1e-100 * values[mode]
@@ -73,12 +73,14 @@ def _logit_line(sample: Sample, curve: Array) -> tuple[Array, dict[str, Array]]:
     return jnp.stack([alpha, beta, lm, gamma]), more
 
 
-def _fitted_classes(sample: Sample, mode_mm: Array) -> Array:
+def _fitted_classes(sample: GroupSample, mode_mm: Array) -> Array:
     """The reliable classes of the descending limb, and for a skewed curve those below it too."""
     return ((mode_mm <= sample.length_mm) | jnp.greater(sample.skewed, 0)) & sample.reliable
 
 
-def constrained(free: Float[Array, " 3"], sample: Sample, curve: Array, mode_mm: Array) -> Array:
+def constrained(
+    free: Float[Array, " 3"], sample: GroupSample, curve: Array, mode_mm: Array
+) -> Array:
     """(alpha, beta, Lm, gamma), with Lm in its bounds and the fitted classes' sum kept."""
     lm = mode_mm * (1 + sample.lm_range * jnp.sin(free[0]))
     shape = jnp.stack([1.0, jnp.exp(free[1]), lm, jnp.exp(free[2] * sample.skewed)])
@@ -87,7 +89,7 @@ def constrained(free: Float[Array, " 3"], sample: Sample, curve: Array, mode_mm:
     return shape.at[0].set(back_calculated(sample, curve).sum(where=fitted) / covered)
 
 
-def misfit(free: Array, given: tuple[Sample, Array, Array], steeper: ArrayLike = 0.0) -> Array:
+def misfit(free: Array, given: tuple[GroupSample, Array, Array], steeper: ArrayLike = 0.0) -> Array:
     """Residuals of the fitted classes, relative to the size of their data, and gamma's pull.
 
     A sorting slope that is `steeper` than the given one acts on the curve, not on the data, so
@@ -104,7 +106,7 @@ def misfit(free: Array, given: tuple[Sample, Array, Array], steeper: ArrayLike =
     return jnp.append(residuals, _GAMMA_PULL * free[2])
 
 
-def _solve(sample: Sample, curve: Array) -> dict[str, Array]:
+def _solve(sample: GroupSample, curve: Array) -> dict[str, Array]:
     values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
     mode_mm = length[jnp.argmax(values)]
     spread = values @ jnp.abs(length - mode_mm) / values.sum() + (length[1] - length[0]) / 2
@@ -159,7 +161,7 @@ def variances(
 
 
 def _described(
-    fit: Callable[[Array], Array], sample: Sample, curve: Array, counted: Array
+    fit: Callable[[Array], Array], sample: GroupSample, curve: Array, counted: Array
 ) -> dict[str, Array]:
     length, parameters = jnp.asarray(sample.length_mm), fit(curve)
     values = back_calculated(sample, curve)
@@ -174,14 +176,14 @@ def _described(
     }
 
 
-def _by_logit(sample: Sample, curve: Array) -> dict[str, Array]:
+def _by_logit(sample: GroupSample, curve: Array) -> dict[str, Array]:
     everything = jnp.ones(jnp.shape(sample.length_mm), bool)
     described = _described(lambda own: _logit_line(sample, own)[0], sample, curve, everything)
     return described | _logit_line(sample, curve)[1]
 
 
 def _by_least_squares(
-    sample: Sample, curve: Array, free: Array, mode_mm: Array
+    sample: GroupSample, curve: Array, free: Array, mode_mm: Array
 ) -> dict[str, Array]:
     def slope(free: Array, curve: Array) -> Array:
         return jax.grad(lambda x: jnp.sum(misfit(x, (sample, curve, mode_mm)) ** 2))(free)

@@ -20,7 +20,14 @@ from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.discards import estimate
-from jaxfish.analysis.discards.groups import ALWAYS, Curves, Groups, Names, read_groups, records
+from jaxfish.analysis.discards.groups import (
+    ALWAYS,
+    GroupCurves,
+    Groups,
+    Names,
+    read_groups,
+    records,
+)
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.selection import log_ogive, ogive
@@ -83,13 +90,13 @@ class FittedCurves:
     """
 
     table: pd.DataFrame
-    curves: Curves
+    curves: GroupCurves
     members: np.ndarray
     observed: np.ndarray
 
-    def for_groups(self) -> Curves:
+    def for_groups(self) -> GroupCurves:
         """Each group's most specific curve, with the covariance of predicting one more year's."""
-        found, years = Curves.blank(self.members.shape[1]), self.table["years"].to_numpy()
+        found, years = GroupCurves.blank(self.members.shape[1]), self.table["years"].to_numpy()
         for row in np.flatnonzero(self.curves.known)[::-1]:
             own = self.members[row]
             found.value[own] = self.curves.value[row]
@@ -139,7 +146,7 @@ def fit_curves(groups: Groups) -> FittedCurves:
         years=years,
         status=status,
     )
-    return FittedCurves(table, Curves(value, covariance), members, observed)
+    return FittedCurves(table, GroupCurves(value, covariance), members, observed)
 
 
 class SortingFit(Result):
@@ -155,7 +162,7 @@ class SortingFit(Result):
     covariance: np.ndarray
     _curves: pd.DataFrame
     _at_length: pd.DataFrame
-    _in_gear: Curves
+    _in_gear: GroupCurves
     _unused: list[str]
 
     @property
@@ -233,7 +240,7 @@ def fit_sorting(
     require_single(fishery)
     fishery = to_host(fishery)
     gear, names = fishery.gear, fishery.fleets.names
-    in_gear = Curves.blank(gear.sorting_l50_mm.size)
+    in_gear = GroupCurves.blank(gear.sorting_l50_mm.size)
     tables, covariances, at_length = [], [], []
     for groups in read_groups(fishery, None, periods, fleets):
         fit = fit_curves(groups)

@@ -25,7 +25,7 @@ _BATCH = 10
 _STEEPNESS = 3.0
 
 
-class Problem(eqx.Module):
+class ScaledGoal(eqx.Module):
     """A goal as a function of the free values x, scaled to be about 1."""
 
     goal: Goal
@@ -38,7 +38,7 @@ class Problem(eqx.Module):
     domed: bool = eqx.field(static=True)
 
     @classmethod
-    def of(cls, goal: Goal, space: Space) -> "Problem":
+    def of(cls, goal: Goal, space: Space) -> "ScaledGoal":
         """Scale money by today's revenue."""
         size = 1.0
         if goal.maximise != "yield":
@@ -60,7 +60,7 @@ class Problem(eqx.Module):
 
 
 @wide_jit
-def _descend(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
+def _descend(problem: ScaledGoal, starts: Array) -> tuple[Array, Array, Array]:
     """BFGS from a batch of starts at once, with the floors as a penalty."""
     span = problem.high - problem.low
 
@@ -88,12 +88,12 @@ def _descend(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
 
 
 @jax.jit
-def _loss_and_gradient(problem: Problem, x: Array) -> tuple[Array, Array]:
+def _loss_and_gradient(problem: ScaledGoal, x: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(lambda own: problem.values(own)[0])(x)
 
 
 @jax.jit
-def _margins_and_jacobian(problem: Problem, x: Array) -> tuple[Array, Array]:
+def _margins_and_jacobian(problem: ScaledGoal, x: Array) -> tuple[Array, Array]:
     return problem.values(x)[1], jax.jacfwd(lambda own: problem.values(own)[1])(x)
 
 
@@ -119,7 +119,7 @@ def _merged(ends: list[tuple[float, Any, int]]) -> list[tuple[float, Any, int]]:
 
 def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimum]:
     """The distinct optima, the best first. SciPy finishes the best, and any that need it."""
-    problem, points = Problem.of(goal, space), space.starts(starts, seed)
+    problem, points = ScaledGoal.of(goal, space), space.starts(starts, seed)
     batches = np.resize(points, (-(-starts // _BATCH), _BATCH, points.shape[1]))
     compiled = _descend.lower(problem, batches[0]).compile()
     with in_parallel(lambda batch: jax.device_get(compiled(problem, batch)), batches) as results:
@@ -155,7 +155,7 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
 
 
 @jax.jit
-def _optimality_slopes(problem: Problem, x: Array, multipliers: Array) -> Any:
+def _optimality_slopes(problem: ScaledGoal, x: Array, multipliers: Array) -> Any:
     """Derivatives of the Lagrangian, its gradient and the margins, by x and by the fishery."""
 
     def conditions(own: Array, fishery: Fishery) -> Array:
@@ -177,7 +177,7 @@ def optimum_slopes(goal: Goal, space: Space, x: np.ndarray) -> list[Fishery]:
     The optimality conditions hold before and after a small change, which fixes how the optimum
     moves. Values on a bound stay there, and floors that bind go on binding.
     """
-    problem, count = Problem.of(goal, space), len(x)
+    problem, count = ScaledGoal.of(goal, space), len(x)
     inside = (space.describe(x)["active"] == "").to_numpy()
     binding, multipliers = np.zeros(len(goal.floors_t), bool), np.zeros(len(goal.floors_t))
     if goal.floors_t.any():

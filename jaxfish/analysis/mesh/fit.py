@@ -22,11 +22,11 @@ from jaxfish.analysis.mesh.description import described, require_f
 from jaxfish.analysis.mesh.parameters import chosen, with_values
 from jaxfish.analysis.mesh.problem import batch_values
 from jaxfish.analysis.mesh.robustness import largest_meshes, sensitivities
-from jaxfish.analysis.mesh.samples import Sample, listed, pooled, sampled_stocks
+from jaxfish.analysis.mesh.samples import StockSample, listed, pooled, sampled_stocks
 from jaxfish.analysis.mesh.solve import (
     VERDICTS,
+    MeshSolution,
     Objective,
-    Solution,
     autocorrelation,
     misfit_remarks,
     solve,
@@ -66,7 +66,7 @@ class MeshFit(Result):
     outcome: SolverOutcome
     problems: tuple[str, ...]
     remarks: tuple[str, ...]
-    _solution: Solution
+    _solution: MeshSolution
     _settings: dict[str, Any]
     _refits: np.ndarray | None
     _extras: dict[str, pd.DataFrame]
@@ -285,7 +285,7 @@ def fit_mesh(
     )
 
 
-def _left_out(fishery: Fishery, samples: Sequence[Sample], data: str | None) -> list[str]:
+def _left_out(fishery: Fishery, samples: Sequence[StockSample], data: str | None) -> list[str]:
     """Remarks on other samples, and on discards by age where no sorting curve replaces them."""
     by_length = [sample.stock for sample in samples if not sample.by_age and data is None]
     reason = "Lengths come first, unless data is ages."
@@ -304,7 +304,7 @@ def _left_out(fishery: Fishery, samples: Sequence[Sample], data: str | None) -> 
     return remarks
 
 
-def _require_fishing(fishery: Fishery, samples: Sequence[Sample]) -> None:
+def _require_fishing(fishery: Fishery, samples: Sequence[StockSample]) -> None:
     most = np.asarray(fishery.gear.max_fishing_mortality)
     sampled = np.zeros(most.shape, bool)
     for sample in samples:
@@ -318,7 +318,10 @@ def _require_fishing(fishery: Fishery, samples: Sequence[Sample]) -> None:
 
 
 def _weights(
-    fishery: Fishery, samples: Sequence[Sample], weights: Mapping[str, float], remarks: list[str]
+    fishery: Fishery,
+    samples: Sequence[StockSample],
+    weights: Mapping[str, float],
+    remarks: list[str],
 ) -> np.ndarray:
     names = fishery.fleets.names
     sampled = sorted({names[fleet] for sample in samples for fleet in sample.fleets})
@@ -343,7 +346,7 @@ def _known_noise(cv: float | None, sample_size: float | None) -> uncertainty.Noi
 
 
 def _bootstrap(
-    own: Solution, count: int, seed: int, progress: Progress | None, remarks: list[str]
+    own: MeshSolution, count: int, seed: int, progress: Progress | None, remarks: list[str]
 ) -> np.ndarray:
     if np.isnan(own.noise.cv):
         raise InputError("Too few classes to measure the noise. Give cv or sample_size.")

@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxfish.analysis.common.checks import position
-from jaxfish.analysis.mesh.samples import Sample, listed
+from jaxfish.analysis.mesh.samples import StockSample, listed
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.length.rates import CURVES
@@ -71,7 +71,7 @@ def with_values(fishery: Fishery, parameters: Sequence[Parameter], values: np.nd
 
 
 def chosen(
-    fishery: Fishery, samples: Sequence[Sample], free: Iterable[str], remarks: list[str]
+    fishery: Fishery, samples: Sequence[StockSample], free: Iterable[str], remarks: list[str]
 ) -> tuple[Parameter, ...]:
     """The parameters that `free` names, each as WHAT or WHAT:FLEET."""
     found: list[Parameter] = []
@@ -101,7 +101,7 @@ def chosen(
 
 
 def _named(
-    fishery: Fishery, samples: Sequence[Sample], what: str, fleet: str, remarks: list[str]
+    fishery: Fishery, samples: Sequence[StockSample], what: str, fleet: str, remarks: list[str]
 ) -> list[Parameter]:
     columns, names = FREE[what], fishery.fleets.names
     if what in _OF_STOCK:
@@ -144,18 +144,18 @@ def _with_mesh(
     return kept
 
 
-def _own_sample(fishery: Fishery, samples: Sequence[Sample], one: Parameter) -> Sample:
+def _own_sample(fishery: Fishery, samples: Sequence[StockSample], one: Parameter) -> StockSample:
     if one.stock is not None:
         return next(sample for sample in samples if sample.stock == one.stock)
     return next(s for s in samples if one.fleet in s.fleets and _factor(fishery, s, one) > 0)
 
 
-def _factor(fishery: Fishery, sample: Sample, one: Parameter) -> float:
+def _factor(fishery: Fishery, sample: StockSample, one: Parameter) -> float:
     gear, cell = fishery.gear, (sample.stock, one.fleet)
     return float(np.fmin(gear.selection_factor[cell], gear.deselection_factor[cell]))
 
 
-def bounds(fishery: Fishery, samples: Sequence[Sample], one: Parameter) -> tuple[float, float]:
+def bounds(fishery: Fishery, samples: Sequence[StockSample], one: Parameter) -> tuple[float, float]:
     """Wide limits, past which a parameter has no meaning for the stock."""
     sample = _own_sample(fishery, samples, one)
     linf = float(fishery.stocks.linf_mm[sample.stock])
@@ -174,7 +174,9 @@ def bounds(fishery: Fishery, samples: Sequence[Sample], one: Parameter) -> tuple
     return by_ending.get(ending, (1e-4, 20.0))
 
 
-def from_data(fishery: Fishery, samples: Sequence[Sample], one: Parameter, height: float) -> float:
+def from_data(
+    fishery: Fishery, samples: Sequence[StockSample], one: Parameter, height: float
+) -> float:
     """A start: the length at which the catch first reaches `height` of its mode places a curve."""
     own = float(values_of(fishery, [one])[0])
     if one.fleet is None:

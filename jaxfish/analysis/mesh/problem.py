@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float
 
 from jaxfish.analysis.mesh.description import check_size
 from jaxfish.analysis.mesh.parameters import Parameter
-from jaxfish.analysis.mesh.samples import Sample
+from jaxfish.analysis.mesh.samples import StockSample
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     rows: tuple[int, ...]
 
 
-class Problem(eqx.Module):
+class MeshProblem(eqx.Module):
     """Samples as one vector of cells, each a proportion of the composition that it belongs to.
 
     The unknowns are logarithms of the parameters. Fleets that share an F have one unknown fewer:
@@ -64,12 +64,12 @@ class Problem(eqx.Module):
     def of(
         cls,
         fishery: Fishery,
-        samples: Sequence[Sample],
+        samples: Sequence[StockSample],
         parameters: tuple[Parameter, ...],
         multinomial: bool,
         by_fleet: bool,
         weights: np.ndarray,
-    ) -> "Problem":
+    ) -> "MeshProblem":
         """The problem for a fishery in which every parameter has a value."""
         # All fish of an age have one length, so discards by age would cut steps into the
         # expected lengths that no real sample has.
@@ -184,7 +184,7 @@ class Point(NamedTuple):
 
 
 @jax.jit
-def _linearise(problem: Problem, unknowns: Array) -> tuple[Array, ...]:
+def _linearise(problem: MeshProblem, unknowns: Array) -> tuple[Array, ...]:
     def outputs(unknowns: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         expected = problem.expected(unknowns)
         log_values = jnp.log(problem.values(unknowns))
@@ -195,12 +195,12 @@ def _linearise(problem: Problem, unknowns: Array) -> tuple[Array, ...]:
     return *found, *slopes
 
 
-def at_point(problem: Problem, unknowns: np.ndarray) -> Point:
+def at_point(problem: MeshProblem, unknowns: np.ndarray) -> Point:
     """Values and first derivatives."""
     return Point(*map(np.asarray, _linearise(problem, unknowns)))
 
 
-def descend(problem: Problem, start: np.ndarray, limits: np.ndarray) -> Any:
+def descend(problem: MeshProblem, start: np.ndarray, limits: np.ndarray) -> Any:
     """SciPy's result from one start, or `None` if the misfit or its slopes are not finite there.
 
     `limits` has a row of lower and a row of upper bounds.
@@ -230,7 +230,7 @@ def descend(problem: Problem, start: np.ndarray, limits: np.ndarray) -> Any:
 
 @jax.jit
 def refit(
-    problem: Problem,
+    problem: MeshProblem,
     observed: Float[Array, "batch cell"],
     starts: Float[Array, "batch unknown"],
     limits: Float[Array, "2 unknown"],
@@ -261,20 +261,20 @@ def refit(
 
 
 @jax.jit
-def batch_values(problem: Problem, unknowns: Float[Array, "batch unknown"]) -> Array:
-    """`Problem.values` for each row."""
+def batch_values(problem: MeshProblem, unknowns: Float[Array, "batch unknown"]) -> Array:
+    """`MeshProblem.values` for each row."""
     return jax.vmap(problem.values)(unknowns)
 
 
 @jax.jit
-def unsplit_error(problem: Problem, unknowns: Float[Array, " unknown"]) -> Float[Array, ""]:
+def unsplit_error(problem: MeshProblem, unknowns: Float[Array, " unknown"]) -> Float[Array, ""]:
     """The largest error in any proportion if each class is one panel."""
     quick = dataclasses.replace(problem, split=False)
     return jnp.abs(quick.expected(unknowns) - problem.expected(unknowns)).max()
 
 
 @jax.jit
-def input_slopes(problem: Problem, unknowns: Array) -> tuple[dict[str, Array], ...]:
+def input_slopes(problem: MeshProblem, unknowns: Array) -> tuple[dict[str, Array], ...]:
     """Derivatives of the log estimates, on a leading axis, with respect to each cohort's inputs.
 
     The objective's gradient stays zero as an input moves, which gives them without a refit.

@@ -9,15 +9,15 @@ import pandas as pd
 from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.mesh.parameters import FREE, chosen
 from jaxfish.analysis.mesh.problem import input_slopes
-from jaxfish.analysis.mesh.samples import Sample
-from jaxfish.analysis.mesh.solve import Objective, Solution, solve
+from jaxfish.analysis.mesh.samples import StockSample
+from jaxfish.analysis.mesh.solve import MeshSolution, Objective, solve
 from jaxfish.model.fishery import Fishery
 
 _NOT_LISTED = ("effort", "pattern", "weight_coefficient_kg", "weight_exponent")
 MEAN_MESH = "mean_mesh_mm"
 
 
-def sensitivities(fishery: Fishery, solution: Solution) -> pd.DataFrame:
+def sensitivities(fishery: Fishery, solution: MeshSolution) -> pd.DataFrame:
     """The percent by which each estimate moves when an input rises by 1%.
 
     A row with no `input_fleet` is for the input of every fleet, or at every length, together.
@@ -51,7 +51,7 @@ def sensitivities(fishery: Fishery, solution: Solution) -> pd.DataFrame:
 
 
 def largest_meshes(
-    fishery: Fishery, samples: Sequence[Sample], objective: Objective
+    fishery: Fishery, samples: Sequence[StockSample], objective: Objective
 ) -> pd.DataFrame:
     """Meshes fitted to the landings as if every fish were available and none discarded."""
     curves = (*FREE["availability"], *FREE["departure"], *FREE["sorting"])

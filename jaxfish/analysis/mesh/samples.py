@@ -18,7 +18,7 @@ SOURCES = {"lengths": "lengths", "ages": "catch_at_age"}
 
 
 @dataclasses.dataclass(frozen=True)
-class Sample:
+class StockSample:
     """One stock's observed numbers.
 
     Attributes:
@@ -91,7 +91,7 @@ def _owner(names: tuple[str, ...], name: object, key: str, table: str = "catch_a
 
 def pooled(
     fishery: Fishery, stock: int, by_age: bool, only: dict[str, list], remarks: list[str]
-) -> Sample:
+) -> StockSample:
     """A stock's samples, summed over the years, quarters and sexes that `only` allows."""
     name = fishery.stocks.names[stock]
     if by_age:
@@ -108,7 +108,7 @@ def pooled(
         raise InputError(f"The samples of {name!r} hold no fish. Add some, or remove its rows.")
     for fleet in np.flatnonzero(empty):
         remarks.append(f"{fishery.fleets.names[fleet]} has no {name} in its sample: not fitted.")
-    return Sample(stock, by_age, edges, numbers)
+    return StockSample(stock, by_age, edges, numbers)
 
 
 def _lengths(

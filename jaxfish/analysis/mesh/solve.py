@@ -12,8 +12,8 @@ from jaxfish.analysis.mesh import parameters as cells
 from jaxfish.analysis.mesh import uncertainty
 from jaxfish.analysis.mesh.description import require_meshes
 from jaxfish.analysis.mesh.parameters import Parameter
-from jaxfish.analysis.mesh.problem import Point, Problem, at_point, descend
-from jaxfish.analysis.mesh.samples import KINDS, Sample
+from jaxfish.analysis.mesh.problem import MeshProblem, Point, at_point, descend
+from jaxfish.analysis.mesh.samples import KINDS, StockSample
 from jaxfish.analysis.mesh.uncertainty import Noise
 from jaxfish.errors import NumericalError
 from jaxfish.model.fishery import Fishery
@@ -40,7 +40,7 @@ class Objective:
 
 
 @dataclasses.dataclass(frozen=True)
-class Solution:
+class MeshSolution:
     """The best end of all starts.
 
     Attributes:
@@ -52,7 +52,7 @@ class Solution:
         starts: Where each start began and ended.
     """
 
-    problem: Problem
+    problem: MeshProblem
     unknowns: np.ndarray
     limits: np.ndarray
     point: Point
@@ -83,10 +83,10 @@ class Solution:
 
 def solve(
     fishery: Fishery,
-    samples: Sequence[Sample],
+    samples: Sequence[StockSample],
     parameters: tuple[Parameter, ...],
     objective: Objective,
-) -> Solution:
+) -> MeshSolution:
     """Fit from the fishery's own values and from two readings of the samples."""
     starts = {
         name: np.array([cells.from_data(fishery, samples, one, height) for one in parameters])
@@ -97,7 +97,7 @@ def solve(
     fishery = cells.with_values(fishery, parameters, starts["fishery"])
     require_meshes(fishery, [sample.stock for sample in samples])
     how = objective.multinomial, objective.by_fleet, objective.weights
-    problem = to_host(Problem.of(fishery, samples, parameters, *how))
+    problem = to_host(MeshProblem.of(fishery, samples, parameters, *how))
     limits = np.log([cells.bounds(fishery, samples, one) for one in parameters])
     limits[[one.shares for one in parameters]] = -12, 12
     limits = limits[problem.moving].T
@@ -130,12 +130,12 @@ def solve(
     table.columns = ["start", "parameter", "stock", "fleet", "from", "to", "objective", "best"]
     status = _status(problem, point, best.x, limits, covariance)
     search = outcome_of(best.status > 0, SolverOutcome.STEP_LIMIT)
-    return Solution(
+    return MeshSolution(
         problem, best.x, limits, point, search, status, noise, covariance, labels, table
     )
 
 
-def _cells(fishery: Fishery, samples: Sequence[Sample]) -> pd.DataFrame:
+def _cells(fishery: Fishery, samples: Sequence[StockSample]) -> pd.DataFrame:
     frames = [
         pd.DataFrame(
             {
@@ -155,7 +155,11 @@ def _cells(fishery: Fishery, samples: Sequence[Sample]) -> pd.DataFrame:
 
 
 def _status(
-    problem: Problem, point: Point, unknowns: np.ndarray, limits: np.ndarray, covariance: np.ndarray
+    problem: MeshProblem,
+    point: Point,
+    unknowns: np.ndarray,
+    limits: np.ndarray,
+    covariance: np.ndarray,
 ) -> np.ndarray:
     root = np.sqrt(uncertainty.precision(problem, point))
     slopes = root[:, None] * point.d_expected / np.linalg.norm(root * point.expected)
@@ -168,7 +172,7 @@ def _status(
     return status
 
 
-def misfit_remarks(solution: Solution, by_fleet: bool) -> list[str]:
+def misfit_remarks(solution: MeshSolution, by_fleet: bool) -> list[str]:
     """What the residuals say against the model."""
     remarks, cells = [], solution.cells
     if np.isnan(solution.noise.cv):

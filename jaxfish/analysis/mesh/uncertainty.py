@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxfish.analysis.common.parallel import Progress, in_parallel
-from jaxfish.analysis.mesh.problem import Point, Problem, refit, unsplit_error
+from jaxfish.analysis.mesh.problem import MeshProblem, Point, refit, unsplit_error
 
 # Classes under this fraction of their fleet's mode say little about the noise, and one stray
 # fish in them would swamp the rest.
@@ -26,21 +26,21 @@ class Noise(NamedTuple):
     per_fish: float
     freedom: float
 
-    def variance(self, problem: Problem, expected: np.ndarray) -> np.ndarray:
+    def variance(self, problem: MeshProblem, expected: np.ndarray) -> np.ndarray:
         """Of each cell, before the compositions are scaled to sum to 1."""
         return (self.cv * expected) ** 2 + self.counted(problem) * expected
 
-    def counted(self, problem: Problem) -> np.ndarray:
+    def counted(self, problem: MeshProblem) -> np.ndarray:
         """The proportion that one fish makes in each cell."""
         return self.per_fish / np.asarray(problem.size @ problem.member)
 
 
-def precision(problem: Problem, point: Point) -> np.ndarray:
+def precision(problem: MeshProblem, point: Point) -> np.ndarray:
     """The weight that the fit gives to each cell's squared difference."""
     return np.asarray(problem.weight) / (point.expected if problem.multinomial else 1)
 
 
-def influence(problem: Problem, point: Point) -> np.ndarray:
+def influence(problem: MeshProblem, point: Point) -> np.ndarray:
     """How the unknowns answer a small change in each cell, as (unknown, cell)."""
     root, member = np.sqrt(precision(problem, point)), np.asarray(problem.member)
     direct = np.linalg.pinv(root[:, None] * point.d_expected, rcond=1e-9) * root
@@ -54,7 +54,7 @@ def core_cells(expected: np.ndarray, series: np.ndarray) -> np.ndarray:
     return expected >= _CORE * peak[series]
 
 
-def estimate_noise(problem: Problem, point: Point, core: np.ndarray) -> Noise:
+def estimate_noise(problem: MeshProblem, point: Point, core: np.ndarray) -> Noise:
     """The mix of proportional and counting error under which the residuals are likeliest."""
     expected, member = point.expected, np.asarray(problem.member)
     # Fitting and scaling absorb part of the noise: residuals are (I - left @ right) times it.
@@ -79,14 +79,14 @@ def estimate_noise(problem: Problem, point: Point, core: np.ndarray) -> Noise:
     return Noise(float(np.sqrt(scale[best] * mix[best])), float(per_fish), float(freedom))
 
 
-def covariance(problem: Problem, point: Point, noise: Noise) -> np.ndarray:
+def covariance(problem: MeshProblem, point: Point, noise: Noise) -> np.ndarray:
     """Of the unknowns. It is a sandwich, so it holds whatever weights the fit used."""
     moves = influence(problem, point)
     return (moves * noise.variance(problem, point.expected)) @ moves.T
 
 
 def resample(
-    problem: Problem, expected: np.ndarray, noise: Noise, count: int, seed: int
+    problem: MeshProblem, expected: np.ndarray, noise: Noise, count: int, seed: int
 ) -> np.ndarray:
     """Simulated proportions: gamma noise on each class, then Poisson counting."""
     gamma, poisson = np.random.default_rng(seed).spawn(2)
@@ -100,7 +100,11 @@ def resample(
 
 
 def warm_starts(
-    problem: Problem, unknowns: np.ndarray, point: Point, limits: np.ndarray, observed: np.ndarray
+    problem: MeshProblem,
+    unknowns: np.ndarray,
+    point: Point,
+    limits: np.ndarray,
+    observed: np.ndarray,
 ) -> np.ndarray:
     """For each row of `observed`, the first Gauss-Newton step away from the fit."""
     step = np.einsum("bc,uc->bu", observed - point.expected, influence(problem, point))
@@ -108,7 +112,7 @@ def warm_starts(
 
 
 def refit_all(
-    problem: Problem,
+    problem: MeshProblem,
     unknowns: np.ndarray,
     point: Point,
     limits: np.ndarray,

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxfish.analysis.sectors.ground import Ground
+from jaxfish.analysis.sectors.calibrated_model import CalibratedModel
 from jaxfish.model.arrays import Array, filled
 from jaxfish.model.economics import cost_per_vessel, other_income_per_vessel, owner_share
 from jaxfish.model.equilibrium import last_fuel_price
@@ -77,14 +77,14 @@ class Economy(eqx.Module):
 
 def economy_of(
     fishery: Fishery,
-    ground: Ground,
+    model: CalibratedModel,
     members: Float[Any, "sector fleet"],
     cost: Float[Any, " sector"],
     scenario: int,
 ) -> Economy:
     """A sector with no `cost` has its fleets'; a fleet with none, those that leave no rent."""
     # Compiled code would copy the stocks' large arrays to return them, so they stay outside.
-    stocks = ground.harvest, ground.rough, ground.calibration.f, members, ground.price_per_t
+    stocks = model.harvest, model.rough, model.calibration.f, members, model.price_per_t
     kept, *accounts = _accounts(fishery, stocks, cost, scenario)
     return Economy(Sales(*stocks, kept), *accounts)
 

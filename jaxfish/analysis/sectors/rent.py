@@ -21,9 +21,14 @@ from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcom
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.sectors import scale, tables
-from jaxfish.analysis.sectors.climb import best_effort, starting_points
+from jaxfish.analysis.sectors.calibrated_model import (
+    CalibratedModel,
+    Recipe,
+    calibrated,
+    require_sectors,
+)
 from jaxfish.analysis.sectors.economy import Economy, economy_of
-from jaxfish.analysis.sectors.ground import Ground, Recipe, calibrated, require_sectors
+from jaxfish.analysis.sectors.optimiser import best_effort, starting_points
 from jaxfish.errors import InputError, choices
 from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.fishery import Fishery
@@ -43,7 +48,7 @@ class _Study:
 
     fishery: Fishery
     recipe: Recipe
-    ground: Ground
+    model: CalibratedModel
     economy: Economy
     stated_cost: np.ndarray
     scenario: int
@@ -100,7 +105,7 @@ class Sectors(Result):
         economy = study.economy
         if fishery is not None:
             accounts = economy.sales.members, study.stated_cost, study.scenario
-            economy = economy_of(fishery, study.recipe.ground(fishery), *accounts)
+            economy = economy_of(fishery, study.recipe.calibrate(fishery), *accounts)
         gross, net = economy.values(effort)
         return gross, net
 
@@ -132,7 +137,7 @@ class Sectors(Result):
 
     def _tables(self) -> Tables:
         study = self._study
-        parts = study.fishery, study.ground
+        parts = study.fishery, study.model
         return {
             "values": study.values.copy,
             "bargain": lambda: self.bargain.to_frame().rename(columns={"party": "sector"}),
@@ -216,12 +221,12 @@ def sectors(
     remarks, scenario = require_sectors(fishery), fuel_scenario(fishery, fuel)
     named, upper = scale.named_sectors(fishery, groups), _upper(fishery, root)
     recipe = Recipe.of(fishery, upper, int(classes))
-    ground = to_host(recipe.ground(fishery))
-    remarks += tables.calibration_remarks(fishery, ground, upper)
+    model = to_host(recipe.calibrate(fishery))
+    remarks += tables.calibration_remarks(fishery, model, upper)
 
     observed = by_pair(fishery, "landings_t")
-    landed = np.where(np.isnan(observed), tables.predicted_t(ground), observed)
-    value = np.sum(landed * ground.price_per_t, axis=0)
+    landed = np.where(np.isnan(observed), tables.predicted_t(model), observed)
+    value = np.sum(landed * model.price_per_t, axis=0)
     fleets, more = scale.classify(fishery, landed.sum(axis=0), value, named)
     fleets["classified"] = named is None and len(fleets) > 1
     names = tuple(sorted(dict.fromkeys(named or fleets["sector"]), key=lambda n: n != "small"))
@@ -242,7 +247,7 @@ def sectors(
             f"min_effort of {names[index]!r} is {low[index]:g}, above its max_effort of "
             f"{high[index]:g}. Widen them."
         )
-    economy, ones = economy_of(fishery, ground, members, stated, scenario), np.ones(len(names))
+    economy, ones = economy_of(fishery, model, members, stated, scenario), np.ones(len(names))
     gross, net = _values(economy, ones)
     fallback = by_sector("The threat", threat, net, ANY)
     remarks += more + tables.cost_remarks(fishery, scenario, members[np.isnan(stated)].any(axis=0))
@@ -285,14 +290,14 @@ def sectors(
     )
     frames = _first("case", values), _first("variant", pd.concat(variants, ignore_index=True))
     study = _Study(
-        fishery, recipe, ground, to_host(economy), stated, scenario, low, high, fleets, *frames
+        fishery, recipe, model, to_host(economy), stated, scenario, low, high, fleets, *frames
     )
     searches = {f"the best efforts ({name})": found.outcome for name, found in best.items()}
     searches["the bargain without payments"] = bargaining
     for name, ended in searches.items():
         if not ended.converged:
             remarks.append(f"The search for {name} did not converge.")
-    calibration = outcome_of(ground.calibration.converged.all(), SolverOutcome.STEP_LIMIT)
+    calibration = outcome_of(model.calibration.converged.all(), SolverOutcome.STEP_LIMIT)
     outcome = first_failure([calibration, *searches.values()])
     forgone = float(at_best.sum() - net.sum())
     return Sectors(names, effort, at_best, forgone, deal, alone, outcome, tuple(remarks), study)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from jaxfish.analysis.cohort_analysis.samples import by_pair
 from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.sectors.calibrated_model import CalibratedModel
 from jaxfish.analysis.sectors.economy import Sales
-from jaxfish.analysis.sectors.ground import Ground
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.economics import cost_per_vessel
 from jaxfish.model.equilibrium import last_fuel_price
@@ -20,21 +20,21 @@ _landings = jax.jit(Sales.landings_t)
 _costs = jax.jit(lambda fishery, fuel: cost_per_vessel(fishery, last_fuel_price(fishery, fuel)))
 
 
-def predicted_t(ground: Ground) -> np.ndarray:
+def predicted_t(model: CalibratedModel) -> np.ndarray:
     """Today's landings by stock and fleet."""
-    f = np.asarray(ground.calibration.f)
-    return f * np.einsum("sfl,sl->sf", ground.harvest.landed_kg, _abundance(ground.harvest, f))
+    f = np.asarray(model.calibration.f)
+    return f * np.einsum("sfl,sl->sf", model.harvest.landed_kg, _abundance(model.harvest, f))
 
 
 def _listed(names: np.ndarray | list[str]) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
-def calibration_remarks(fishery: Fishery, ground: Ground, upper: np.ndarray) -> list[str]:
+def calibration_remarks(fishery: Fishery, model: CalibratedModel, upper: np.ndarray) -> list[str]:
     """What the user must know of the roots. A calibration that gave no numbers is refused."""
-    names, found = np.array(fishery.stocks.names), ground.calibration
-    reachable = np.einsum("sfl,sl->sf", ground.harvest.landed_kg, ground.harvest.unfished[:, :-1])
-    tiny = 1e-12 * ground.classes.recruits_thousands * ground.classes.weight_kg.max(axis=1)
+    names, found = np.array(fishery.stocks.names), model.calibration
+    reachable = np.einsum("sfl,sl->sf", model.harvest.landed_kg, model.harvest.unfished[:, :-1])
+    tiny = 1e-12 * model.classes.recruits_thousands * model.classes.weight_kg.max(axis=1)
     lost = (by_pair(fishery, "landings_t") > 0) & (reachable <= tiny[:, None])
     for stock, fleet in np.argwhere(lost):
         raise InputError(
@@ -72,10 +72,10 @@ def cost_remarks(fishery: Fishery, scenario: int, unstated: np.ndarray) -> list[
 
 
 @in_float64
-def stocks(fishery: Fishery, ground: Ground) -> pd.DataFrame:
+def stocks(fishery: Fishery, model: CalibratedModel) -> pd.DataFrame:
     """One row a stock: which root was taken, and how far the landings are met."""
-    found, classes = ground.calibration, ground.classes
-    observed, predicted = by_pair(fishery, "landings_t"), predicted_t(ground)
+    found, classes = model.calibration, model.classes
+    observed, predicted = by_pair(fishery, "landings_t"), predicted_t(model)
     reported = np.where(np.isfinite(observed).any(axis=1), np.nansum(observed, axis=1), np.nan)
     short, rebuilt = np.isin(found.root, (PEAK, LIMIT)), np.isfinite(fishery.stocks.terminal_f)
     fishing = np.einsum("sf,sfl->sl", found.f, classes.lethal)
@@ -95,12 +95,14 @@ def stocks(fishery: Fishery, ground: Ground) -> pd.DataFrame:
 
 
 @in_float64
-def catches(fishery: Fishery, ground: Ground, sales: Sales, effort: np.ndarray) -> pd.DataFrame:
+def catches(
+    fishery: Fishery, model: CalibratedModel, sales: Sales, effort: np.ndarray
+) -> pd.DataFrame:
     """One row for each stock and fleet: today, and at the highest net value."""
     columns = {
-        "max_fishing_mortality": ground.calibration.f,
+        "max_fishing_mortality": model.calibration.f,
         "observed_t": by_pair(fishery, "landings_t"),
-        "landings_t": predicted_t(ground),
+        "landings_t": predicted_t(model),
         "landings_at_optimum_t": _landings(sales, effort),
     }
     labels = [fishery.stocks.names, fishery.fleets.names]
@@ -109,15 +111,15 @@ def catches(fishery: Fishery, ground: Ground, sales: Sales, effort: np.ndarray) 
 
 
 @in_float64
-def lengths(fishery: Fishery, ground: Ground) -> pd.DataFrame:
+def lengths(fishery: Fishery, model: CalibratedModel) -> pd.DataFrame:
     """Today's steady state, by stock and length class."""
-    classes, f = ground.classes, ground.calibration.f
+    classes, f = model.classes, model.calibration.f
     columns = {
         "stock": np.repeat(fishery.stocks.names, classes.natural.shape[1]),
         "length_mm": classes.edges_mm[:, :-1],
         "weight_kg": classes.weight_kg,
         "fishing_mortality": np.einsum("sf,sfl->sl", f, classes.lethal),
-        "mean_numbers_thousands": _abundance(ground.harvest, f),
+        "mean_numbers_thousands": _abundance(model.harvest, f),
     }
     frame = pd.DataFrame({name: np.ravel(own) for name, own in columns.items()})
     return frame[np.isfinite(frame["length_mm"])].reset_index(drop=True)

@@ -25,7 +25,7 @@ CURVES = {
 _OF_STOCK = ("linf_mm", "k_per_year", "t0_years", "weight_coefficient_kg", "weight_exponent")
 
 
-class Rates(eqx.Module):
+class RatesAtLength(eqx.Module):
     """What happens to a fish of a given length, per year.
 
     Attributes:
@@ -102,7 +102,7 @@ class Cohort(eqx.Module):
 
     def rates(
         self, length_mm: Float[Array, "*size"], age: Float[Array, "*size"] | None = None
-    ) -> Rates:
+    ) -> RatesAtLength:
         """Mortality at any array of lengths. A curve left blank is 1, and a blank F is 0.
 
         Given the `age` at each length, a fleet with no sorting curve discards by age.
@@ -136,7 +136,7 @@ class Cohort(eqx.Module):
         natural = self.inputs["natural_mortality"]
         if self.mortality_lengths:
             natural = jnp.interp(length[0], jnp.array(self.mortality_lengths), natural)
-        return Rates(
+        return RatesAtLength(
             landed=caught * kept,
             discarded=caught * returned,
             fishing=caught * (1 - (1 - kept) * by_fleet(self.inputs["discard_survival"])),

@@ -62,7 +62,7 @@ def _loss(economy: Economy, net: int, scale: float) -> Callable:
 
 
 @jax.jit
-def _climb(
+def _best_of_starts(
     economy: Economy, net: int, starts: jax.Array, low: jax.Array, high: jax.Array, scale: float
 ) -> jax.Array:
     """The best efforts, then the loss there, then 1 if every search converged."""
@@ -105,7 +105,9 @@ def best_effort(
     scale: float,
 ) -> Solution:
     """The efforts with the highest total net or gross value, which is about `scale` in size."""
-    found = np.asarray(_climb(economy, int(net), np.array(starts), low, high, float(scale)))
+    found = np.asarray(
+        _best_of_starts(economy, int(net), np.array(starts), low, high, float(scale))
+    )
     if found[-1]:
         return Solution(found[:-2], float(found[-2]), 0.0, SolverOutcome.CONVERGED)
 

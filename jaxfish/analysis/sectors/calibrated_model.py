@@ -195,7 +195,7 @@ def rebuilt_classes(found: list[samples.Reconstruction], size: int) -> tuple[Cla
     return Classes(*parts), highest  # type: ignore[arg-type]
 
 
-class Ground(eqx.Module):
+class CalibratedModel(eqx.Module):
     """A calibrated fishery.
 
     Attributes:
@@ -214,7 +214,7 @@ class Ground(eqx.Module):
 
 
 class Recipe(eqx.Module):
-    """How to make a `Ground` of a fishery, or of one with the same labels and other numbers.
+    """How to calibrate a fishery, or one with the same labels and other numbers.
 
     Attributes:
         upper: The stocks that take the upper root.
@@ -245,7 +245,7 @@ class Recipe(eqx.Module):
         )
 
     @jax.jit
-    def ground(self, fishery: Fishery) -> Ground:
+    def calibrate(self, fishery: Fishery) -> CalibratedModel:
         """Lay out and calibrate the stocks. It is pure and differentiable."""
         blank = jnp.full(jnp.shape(fishery.gear.discard_survival), jnp.nan)
         observed, price, rows = blank, blank, samples.landings_rows(fishery)
@@ -272,7 +272,7 @@ class Recipe(eqx.Module):
             f, each = jnp.where(given(observed), 0.0, given_f), jnp.ones(len(given_f), int)
             calibration = Calibration(f, GIVEN * each, jnp.nan * each, each > 0)
         price = filled(price, fishery.column("stocks.price_per_kg")[:, None])
-        return Ground(classes, harvest, rough, calibration, 1000 * price)
+        return CalibratedModel(classes, harvest, rough, calibration, 1000 * price)
 
     def _classes(self, fishery: Fishery, landed_t: Float[Array, " stock"]) -> Classes:
         stocks, count = fishery.stocks, len(fishery.fleets.names)
