@@ -9,9 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.common.checks import check_argument, position, require_prices, whole
-from jaxfish.analysis.common.controls import EVERY, by_name, controls_dict, controls_frame
+from jaxfish.analysis.common.checks import check_argument, require_prices, whole
+from jaxfish.analysis.common.controls import controls_dict, controls_frame
+from jaxfish.analysis.common.multistart import from_each_start
 from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.parties import ByName, per_party
 from jaxfish.analysis.common.precision import in_float64
 from jaxfish.analysis.common.result import Plots, Result, Tables
 from jaxfish.analysis.common.search_space import Free, control_space, place
@@ -22,25 +24,13 @@ from jaxfish.errors import InputError
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import steady_state
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.tables.columns import ANY, POSITIVE, Range
+from jaxfish.model.tables.columns import ANY, POSITIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ByName = float | Mapping[str, float] | None
 # Gains below this fraction of the sums at stake are rounding, and no ground for an agreement.
 _NOTHING = 1e-7
-
-
-def per_party(
-    what: str, choice: ByName, parties: Sequence[str], default: Any, valid: Range, kind: str
-) -> np.ndarray:
-    """One number for each party, from one for all or a dictionary. Others keep `default`."""
-    values = np.array(np.broadcast_to(default, len(parties)), float)
-    for name, value in by_name(choice):
-        check_argument(what if name == EVERY else f"{what} of {name!r}", value, valid)
-        values[slice(None) if name == EVERY else position(name, parties, kind)] = value
-    return values
 
 
 class Bargain(Result):
@@ -148,7 +138,7 @@ def nash_point(
     """
     sizes = np.max([np.abs(net_values(x)[0] - threat) for x in starts], axis=0)
     scale = np.maximum(sizes, max(1e-3 * sizes.max(), 1e-9))
-    weights, count = weights / weights.sum(), len(threat)
+    weights = weights / weights.sum()
 
     def gains(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, slopes = net_values(x)
@@ -156,7 +146,7 @@ def nash_point(
 
     def above_least(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, slopes = gains(z[:-1])
-        return values - z[-1], np.column_stack([slopes, -np.ones(count)])
+        return values - z[-1], np.column_stack([slopes, -np.ones(len(threat))])
 
     def fairest(x: np.ndarray) -> tuple[np.ndarray, SolverOutcome]:
         found = minimise(
@@ -181,13 +171,11 @@ def nash_point(
         return minimise(product, x, low, high, [gains], 1e-12)
 
     fair = [fairest(x) for x in starts]
-    found = [highest(x) for x, _ in fair if gains(x)[0].min() > _NOTHING]
-    if not found:
+    all_gain = [x for x, _ in fair if gains(x)[0].min() > _NOTHING]
+    if not all_gain:
         return max(fair, key=lambda one: gains(one[0])[0].min())
-    best = min(found, key=lambda solution: solution.rank)
-    # Another start that converged to the same value vouches for the best one.
-    vouched = any(solution.converged and solution.value < best.value + 1e-6 for solution in found)
-    return best.x, SolverOutcome.CONVERGED if vouched else best.outcome
+    ends = from_each_start(highest, all_gain)
+    return ends.best.x, ends.outcome(tolerance=1e-6)
 
 
 @in_float64
@@ -356,8 +344,8 @@ def _profits(
 ) -> tuple[jax.Array, jax.Array]:
     def profit(x: jax.Array) -> tuple[jax.Array, jax.Array]:
         controls = place(base, index, x * unit)
-        own = steady_state(fishery, controls, constant_recruitment=constant, fuel=fuel).year.profit
-        return own, own
+        state = steady_state(fishery, controls, constant_recruitment=constant, fuel=fuel)
+        return state.year.profit, state.year.profit
 
     slopes, values = jax.jacfwd(profit, has_aux=True)(x)
     return values, slopes

@@ -9,11 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.bargaining import ByName, per_party
 from jaxfish.analysis.cohort_analysis.samples import Reconstruction, reconstruct
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.checks import chosen_stocks, position
 from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.parties import ByName, per_party
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, choices

@@ -1,6 +1,7 @@
 """Find the optima of an equilibrium from many starts, and how the best moves with the inputs."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import equinox as eqx
@@ -9,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 import optimistix as optx
 
-from jaxfish.analysis.common.outcome import SolverOutcome
-from jaxfish.analysis.common.parallel import in_parallel, wide_jit
+from jaxfish.analysis.common.multistart import Ends, from_batches_of_starts
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.parallel import wide_jit
 from jaxfish.analysis.common.search_space import Space, place
 from jaxfish.analysis.common.solver import SLACK, Solution, minimise, tidied
 from jaxfish.analysis.equilibrium.setting import Goal
@@ -54,7 +56,9 @@ class ScaledGoal(eqx.Module):
         if not self.domed:
             # As a constant, the blank descending limb is compiled away.
             blank = jnp.full_like(goal.setting.fishery.gear.deselection_factor, jnp.nan)
-            goal = eqx.tree_at(lambda own: own.setting.fishery.gear.deselection_factor, goal, blank)
+            goal = eqx.tree_at(
+                lambda tree: tree.setting.fishery.gear.deselection_factor, goal, blank
+            )
         objective, margins = goal.evaluate(place(self.base, self.index, x * self.unit))
         return -objective / self.size, margins
 
@@ -89,12 +93,12 @@ def _descend(problem: ScaledGoal, starts: Array) -> tuple[Array, Array, Array]:
 
 @jax.jit
 def _loss_and_gradient(problem: ScaledGoal, x: Array) -> tuple[Array, Array]:
-    return jax.value_and_grad(lambda own: problem.values(own)[0])(x)
+    return jax.value_and_grad(lambda point: problem.values(point)[0])(x)
 
 
 @jax.jit
 def _margins_and_jacobian(problem: ScaledGoal, x: Array) -> tuple[Array, Array]:
-    return problem.values(x)[1], jax.jacfwd(lambda own: problem.values(own)[1])(x)
+    return problem.values(x)[1], jax.jacfwd(lambda point: problem.values(point)[1])(x)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,42 +110,52 @@ class Optimum:
     starts: int
 
 
-def _merged(ends: list[tuple[float, Any, int]]) -> list[tuple[float, Any, int]]:
-    """Join neighbours in a ranked list of (value, item, count) whose values agree."""
-    kept: list[tuple[float, Any, int]] = []
-    for value, item, count in ends:
-        if kept and abs(value - kept[-1][0]) <= _SAME * max(abs(value), 0.1):
-            kept[-1] = (*kept[-1][:2], kept[-1][2] + count)
+def _merged(ranked: Iterable[tuple[Solution, int]]) -> list[tuple[Solution, int]]:
+    """Join neighbours whose values agree, among ranked ends with their counts of starts."""
+    kept: list[tuple[Solution, int]] = []
+    for end, count in ranked:
+        if kept and abs(end.value - kept[-1][0].value) <= _SAME * max(abs(end.value), 0.1):
+            better, earlier = kept.pop()
+            kept.append((better, earlier + count))
         else:
-            kept.append((value, item, count))
+            kept.append((end, count))
     return kept
+
+
+def _rough_ends(problem: ScaledGoal, starts: np.ndarray) -> Ends:
+    """Where the compiled descent leads from each start. Its values include the floors' penalty."""
+    compiled = _descend.lower(problem, np.zeros((_BATCH, starts.shape[1]))).compile()
+
+    def solve(batch: np.ndarray) -> list[Solution]:
+        return [
+            Solution(x, float(loss), 0.0, outcome_of(converged, SolverOutcome.STEP_LIMIT))
+            for x, loss, converged in zip(*jax.device_get(compiled(problem, batch)), strict=True)
+        ]
+
+    return from_batches_of_starts(solve, starts, _BATCH)
 
 
 def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimum]:
     """The distinct optima, the best first. SciPy finishes the best, and any that need it."""
-    problem, points = ScaledGoal.of(goal, space), space.starts(starts, seed)
-    batches = np.resize(points, (-(-starts // _BATCH), _BATCH, points.shape[1]))
-    compiled = _descend.lower(problem, batches[0]).compile()
-    with in_parallel(lambda batch: jax.device_get(compiled(problem, batch)), batches) as results:
-        ends, losses, done = (np.concatenate(part)[:starts] for part in zip(*results, strict=True))
+    problem = ScaledGoal.of(goal, space)
+    points = space.starts(starts, seed)
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = _loss_and_gradient(problem, x)
         return float(value), np.array(gradient)
 
-    floors = [lambda x: jax.device_get(_margins_and_jacobian(problem, x))] * bool(
-        goal.floors_t.any()
-    )
+    def margins(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return jax.device_get(_margins_and_jacobian(problem, x))
+
+    floors = [margins] if goal.floors_t.any() else []
     finished: list[tuple[Solution, int]] = []
-    for value, at, count in _merged([(losses[at], at, 1) for at in np.argsort(losses)]):
+    for end, count in _merged((end, 1) for end in _rough_ends(problem, points).ranked):
         # An end just short of a better one may be the same optimum, not quite reached.
-        apart = finished and value - finished[-1][0].value > _NEAR * max(abs(value), 0.1)
-        if apart and done[at] and not floors:
-            finished.append((Solution(ends[at], float(value), 0.0, SolverOutcome.CONVERGED), count))
-        else:
-            finished.append(
-                (minimise(loss, ends[at], space["low"], space["high"], floors, 1e-11), count)
-            )
+        near = _NEAR * max(abs(end.value), 0.1)
+        apart = finished and end.value - finished[-1][0].value > near
+        if floors or not (apart and end.converged):
+            end = minimise(loss, end.x, space["low"], space["high"], floors, 1e-11)
+        finished.append((end, count))
 
     def neat(solution: Solution) -> Solution:
         tidy = tidied(solution, loss, points[0])
@@ -149,8 +163,8 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
 
     finished.sort(key=lambda pair: pair[0].rank)
     return [
-        Optimum(neat(solution), -value * float(problem.size), count)
-        for value, solution, count in _merged([(one.value, one, count) for one, count in finished])
+        Optimum(neat(end), -end.value * float(problem.size), count)
+        for end, count in _merged(finished)
     ]
 
 

@@ -13,6 +13,8 @@ import optimistix as optx
 import scipy.optimize
 from jaxtyping import Bool, Float
 
+from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
+from jaxfish.analysis.common.solver import Solution
 from jaxfish.analysis.mesh.description import check_size
 from jaxfish.analysis.mesh.parameters import Parameter
 from jaxfish.analysis.mesh.samples import StockSample
@@ -200,10 +202,11 @@ def at_point(problem: MeshProblem, unknowns: np.ndarray) -> Point:
     return Point(*map(np.asarray, _linearise(problem, unknowns)))
 
 
-def descend(problem: MeshProblem, start: np.ndarray, limits: np.ndarray) -> Any:
-    """SciPy's result from one start, or `None` if the misfit or its slopes are not finite there.
+def descend(problem: MeshProblem, start: np.ndarray, limits: np.ndarray) -> Solution:
+    """The least squares from one start. `limits` has a row of lower and a row of upper bounds.
 
-    `limits` has a row of lower and a row of upper bounds.
+    It takes Gauss-Newton steps, which get the curvature from the residuals' Jacobian. A general
+    minimiser would have to learn it, and parameters that trade off make that slow.
     """
     problem = jax.device_put(problem)
 
@@ -213,10 +216,10 @@ def descend(problem: MeshProblem, start: np.ndarray, limits: np.ndarray) -> Any:
 
     start = np.clip(start, limits[0] + 1e-3, limits[1] - 1e-3)
     if not all(np.isfinite(numbers).all() for numbers in point(tuple(start))):
-        return None
+        return Solution(start, np.nan, 0.0, SolverOutcome.NOT_FINITE)
     # On a plateau the trust-region step divides by a zero gradient, and recovers.
     with np.errstate(all="ignore"):
-        return scipy.optimize.least_squares(
+        found = scipy.optimize.least_squares(
             lambda x: point(tuple(x)).residuals,
             start,
             lambda x: point(tuple(x)).d_residuals,
@@ -226,6 +229,8 @@ def descend(problem: MeshProblem, start: np.ndarray, limits: np.ndarray) -> Any:
             gtol=1e-15,
             max_nfev=500,
         )
+    outcome = outcome_of(found.status > 0, SolverOutcome.STEP_LIMIT)
+    return Solution(found.x, 2 * found.cost, 0.0, outcome)
 
 
 @jax.jit

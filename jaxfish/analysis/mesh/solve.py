@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.common.multistart import from_each_start
 from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.mesh import parameters as cells
@@ -92,8 +93,8 @@ def solve(
         name: np.array([cells.from_data(fishery, samples, one, height) for one in parameters])
         for name, height in (("mode", 1.0), ("half mode", 0.5))
     }
-    own = cells.values_of(fishery, parameters)
-    starts = {"fishery": np.where(own > 0, own, starts["half mode"])} | starts
+    stated = cells.values_of(fishery, parameters)
+    starts = {"fishery": np.where(stated > 0, stated, starts["half mode"])} | starts
     fishery = cells.with_values(fishery, parameters, starts["fishery"])
     require_meshes(fishery, [sample.stock for sample in samples])
     how = objective.multinomial, objective.by_fleet, objective.weights
@@ -102,15 +103,17 @@ def solve(
     limits[[one.shares for one in parameters]] = -12, 12
     limits = limits[problem.moving].T
 
-    tried = {name: descend(problem, problem.unknowns(at), limits) for name, at in starts.items()}
-    ends = {name: end for name, end in tried.items() if end is not None}
-    if not ends:
+    tried = from_each_start(
+        lambda values: descend(problem, problem.unknowns(values), limits), starts.values()
+    )
+    best = tried.best
+    if best.outcome is SolverOutcome.NOT_FINITE:
         raise NumericalError(
             "The expected catch is not a finite number at any start of the fit. Check that lengths "
             "are in mm, and that growth and mortality are yearly rates."
         )
-    best = min(ends.values(), key=lambda end: end.cost)
-    point, labels = at_point(problem, best.x), _cells(fishery, samples)
+    point = at_point(problem, best.x)
+    labels = _cells(fishery, samples)
     series = labels.groupby(["stock", "fleet"]).ngroup().to_numpy()
     core = uncertainty.core_cells(point.expected, series)
     noise = objective.noise or uncertainty.estimate_noise(problem, point, core)
@@ -121,17 +124,17 @@ def solve(
     labels["residual"] = (problem.observed - point.expected) / np.where(spread > 0, spread, np.nan)
     labels["core"] = core
     table = pd.DataFrame(
-        (name, one.column, *one.owners(fishery), first, last, 2 * end.cost, end is best)
-        for name, end in ends.items()
+        (name, one.column, *one.owners(fishery), first, last, end.value, end is best)
+        for name, end in zip(starts, tried.by_start, strict=True)
+        if end.outcome is not SolverOutcome.NOT_FINITE
         for one, first, last in zip(
             parameters, starts[name], np.exp(at_point(problem, end.x).log_values), strict=True
         )
     )
     table.columns = ["start", "parameter", "stock", "fleet", "from", "to", "objective", "best"]
     status = _status(problem, point, best.x, limits, covariance)
-    search = outcome_of(best.status > 0, SolverOutcome.STEP_LIMIT)
     return MeshSolution(
-        problem, best.x, limits, point, search, status, noise, covariance, labels, table
+        problem, best.x, limits, point, best.outcome, status, noise, covariance, labels, table
     )
 
 

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxfish.analysis.common.multistart import from_each_start
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.solver import Solution, minimise
 from jaxfish.analysis.sectors.economy import Economy
@@ -20,40 +22,52 @@ from jaxfish.analysis.sectors.economy import Economy
 _MOST_STEPS = 60
 
 
-class _Step(NamedTuple):
-    x: jax.Array
-    value: jax.Array
-    slope: jax.Array
-    curvature: jax.Array
-    trial: jax.Array
-    radius: jax.Array
-    converged: jax.Array
-    steps: jax.Array
+class _Quadratic(NamedTuple):
+    """A loss around some efforts, to second order."""
+
+    effort: Float[Array, " sector"]
+    value: Float[Array, ""]
+    slope: Float[Array, " sector"]
+    curvature: Float[Array, "sector sector"]
+
+
+class _Descent(NamedTuple):
+    """The best point so far, the efforts to try next, and how far a step may go."""
+
+    best: _Quadratic
+    trial: Float[Array, " sector"]
+    radius: Float[Array, ""]
+    converged: Bool[Array, ""]
+    steps: Int[Array, ""]
+
+
+def _newton_step(around: _Quadratic, low: Array, high: Array) -> Float[Array, " sector"]:
+    """Newton's step for the efforts that the slope does not press against a bound."""
+    effort, _, slope, curvature = around
+    free = ~((effort <= low) & (slope > 0) | (effort >= high) & (slope < 0))
+    bends, axes = jnp.linalg.eigh(jnp.where(jnp.outer(free, free), curvature, jnp.eye(len(free))))
+    # Taking each bend as positive makes the step lead downhill, also from a saddle.
+    return -axes @ ((free * slope) @ axes / jnp.maximum(jnp.abs(bends), 1e-8))
 
 
 def _descend(
-    evaluate: Callable, start: jax.Array, low: jax.Array, high: jax.Array, tolerance: float
-) -> _Step:
-    """Newton's method within bounds and a trust radius, on a loss with its two derivatives."""
+    expand: Callable[[Array], _Quadratic], start: Array, low: Array, high: Array, tolerance: float
+) -> _Descent:
+    """Newton's method within bounds and a trust radius."""
 
-    def step(last: _Step) -> _Step:
-        found = (last.trial, *evaluate(last.trial))
-        better, length = found[1] <= last.value + 1e-14, jnp.max(jnp.abs(last.trial - last.x))
-        x, value, slope, curvature = jax.tree.map(
-            lambda new, old: jnp.where(better, new, old), found, tuple(last[:4])
-        )
+    def step(last: _Descent) -> _Descent:
+        tried = expand(last.trial)
+        better = tried.value <= last.best.value + 1e-14
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, last.best)
+        length = jnp.max(jnp.abs(last.trial - last.best.effort))
         radius = jnp.where(better, jnp.maximum(last.radius, 2 * length), length / 4)
-        free = ~((x <= low) & (slope > 0) | (x >= high) & (slope < 0))
-        bends, axes = jnp.linalg.eigh(jnp.where(jnp.outer(free, free), curvature, jnp.eye(len(x))))
-        move = -axes @ ((free * slope) @ axes / jnp.maximum(jnp.abs(bends), 1e-8))
+        move = _newton_step(best, low, high)
         size = jnp.max(jnp.abs(move))
-        trial = jnp.clip(x + move * radius / jnp.maximum(size, radius), low, high)
-        return _Step(x, value, slope, curvature, trial, radius, size < tolerance, last.steps + 1)
+        trial = jnp.clip(best.effort + move * radius / jnp.maximum(size, radius), low, high)
+        return _Descent(best, trial, radius, size < tolerance, last.steps + 1)
 
-    flat, numbers = jnp.eye(len(start)), jnp.array([jnp.inf, 1.0])
-    first = _Step(
-        start, numbers[0], 0 * start, flat, start, numbers[1], jnp.array(False), jnp.array(0)
-    )
+    unknown = _Quadratic(start, jnp.array(jnp.inf, float), 0 * start, jnp.eye(len(start)))
+    first = _Descent(unknown, start, jnp.ones(()), jnp.array(False), jnp.array(0))
     return jax.lax.while_loop(lambda one: ~one.converged & (one.steps < _MOST_STEPS), step, first)
 
 
@@ -63,30 +77,35 @@ def _loss(economy: Economy, net: int, scale: float) -> Callable:
 
 @jax.jit
 def _best_of_starts(
-    economy: Economy, net: int, starts: jax.Array, low: jax.Array, high: jax.Array, scale: float
-) -> jax.Array:
+    economy: Economy, net: int, starts: Array, low: Array, high: Array, scale: float
+) -> Array:
     """The best efforts, then the loss there, then 1 if every search converged."""
-    sales = dataclasses.replace(economy.sales, harvest=economy.sales.rough)
-    rough, fine = (
-        _loss(e, net, scale) for e in (dataclasses.replace(economy, sales=sales), economy)
-    )
+    merged = dataclasses.replace(economy.sales, harvest=economy.sales.rough)
+    rough_loss = _loss(dataclasses.replace(economy, sales=merged), net, scale)
+    full_loss = _loss(economy, net, scale)
 
-    def roughly(effort: jax.Array) -> tuple:
-        (value, slope), linear = jax.linearize(rough, effort)
-        return value, slope, jax.vmap(linear)(jnp.eye(len(effort)))[1]
+    def roughly(effort: Array) -> _Quadratic:
+        (value, slope), linear = jax.linearize(rough_loss, effort)
+        return _Quadratic(effort, value, slope, jax.vmap(linear)(jnp.eye(len(effort)))[1])
 
     ends = jax.lax.map(lambda start: _descend(roughly, start, low, high, 1e-3), starts)
     # Of optima that tie, as when a sector lands nothing, the one from the first start is kept.
-    best = jnp.argmax(ends.value <= jnp.nanmin(ends.value) + 1e-6)
-    end = _descend(lambda x: (*fine(x), ends.curvature[best]), ends.trial[best], low, high, 1e-6)
+    winner = jnp.argmax(ends.best.value <= jnp.nanmin(ends.best.value) + 1e-6)
+
+    def fully(effort: Array) -> _Quadratic:
+        # The curvature on merged classes is near enough, and costs nothing more.
+        value, slope = full_loss(effort)
+        return _Quadratic(effort, value, slope, ends.best.curvature[winner])
+
+    end = _descend(fully, ends.trial[winner], low, high, 1e-6)
     # A search that never saw a finite loss keeps its first, zero slope, and so takes no step.
-    finite = jnp.isfinite(end.value) & jnp.isfinite(ends.value).all()
+    finite = jnp.isfinite(end.best.value) & jnp.isfinite(ends.best.value).all()
     converged = finite & end.converged & ends.converged.all()
-    return jnp.append(end.trial, jnp.array([end.value, converged]))
+    return jnp.append(end.trial, jnp.array([end.best.value, converged]))
 
 
 @jax.jit
-def _loss_at(economy: Economy, net: int, scale: float, effort: jax.Array) -> tuple:
+def _loss_at(economy: Economy, net: int, scale: float, effort: Array) -> tuple:
     return _loss(economy, net, scale)(effort)
 
 
@@ -115,6 +134,6 @@ def best_effort(
         return jax.device_get(_loss_at(economy, int(net), float(scale), effort))
 
     last = np.where(np.isfinite(found[:-2]), found[:-2], starts[0])
-    ends = [minimise(loss, x, low, high, tolerance=1e-10) for x in (last, *starts)]
-    best = min(one.rank for one in ends)[1]
-    return max((one for one in ends if one.rank[1] <= best + 1e-9), key=lambda one: one.converged)
+    ends = from_each_start(lambda x: minimise(loss, x, low, high, tolerance=1e-10), [last, *starts])
+    # Again the first of those that tie is kept, unless only a later one converged.
+    return max(ends.tied(1e-9), key=lambda end: end.converged)

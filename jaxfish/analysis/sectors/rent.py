@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.analysis.bargaining import Bargain, ByName, nash_point, on_host, per_party, share
+from jaxfish.analysis.bargaining import Bargain, nash_point, on_host, share
 from jaxfish.analysis.cohort_analysis.samples import by_pair
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.checks import check_argument, position, whole
 from jaxfish.analysis.common.controls import EVERY, by_name
 from jaxfish.analysis.common.left_out import unused
 from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
+from jaxfish.analysis.common.parties import ByName, per_party
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.sectors import scale, tables

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import logit
 
 from jaxfish.analysis.common import scores
+from jaxfish.analysis.common.multistart import Ends, from_each_start
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
-from jaxfish.analysis.common.parallel import in_parallel
 from jaxfish.analysis.common.sampling import Piece, sample, worst_year
 from jaxfish.analysis.common.search_space import Space
 from jaxfish.analysis.common.solver import SLACK, Smooth, Solution, minimise, tidied
@@ -127,9 +127,9 @@ class Search:
     @functools.cached_property
     def _standing(self) -> list[Smooth]:
         """The constraints that hold in every minimisation."""
-        own = [self.scaled(functools.partial(self.measure, one)) for one in self.constraints]
+        measures = [self.scaled(functools.partial(self.measure, one)) for one in self.constraints]
         matrix, allowed = self.space.steps()
-        return own + [lambda x: (matrix @ x + allowed, matrix)] * bool(len(allowed))
+        return measures + [lambda x: (matrix @ x + allowed, matrix)] * bool(len(allowed))
 
     def _solve(
         self, objective: Smooth, start: np.ndarray, *more: Smooth, tolerance: float
@@ -139,20 +139,22 @@ class Search:
 
     def _from_each(
         self, objective: Smooth, starts: Sequence[np.ndarray], *more: Smooth, tolerance: float
-    ) -> list[Solution]:
-        """A solution from each start, the best first."""
+    ) -> Ends:
+        """A solution from each start."""
         # Compiles everything here, so that the threads do not each do it.
         for function in (objective, *self._standing, *more):
             function(starts[0])
-        solve = functools.partial(self._solve, objective, tolerance=tolerance)
-        with in_parallel(lambda start: solve(start, *more), starts) as solutions:
-            return sorted(solutions, key=lambda solution: solution.rank)
+
+        def solve(start: np.ndarray) -> Solution:
+            return self._solve(objective, start, *more, tolerance=tolerance)
+
+        return from_each_start(solve, starts, parallel=True)
 
     def unconstrained(self, objective: Smooth) -> Candidate:
         """The lowest `objective`, whatever the risk."""
         ends = self._from_each(objective, list(self.starts), tolerance=1e-9)
-        best = ends[0] if self._standing else tidied(ends[0], objective, self.starts[0])
-        return Candidate(best, math.nan, tuple(ends))
+        best = ends.best if self._standing else tidied(ends.best, objective, self.starts[0])
+        return Candidate(best, math.nan, ends.ranked)
 
     @functools.cached_property
     def safest(self) -> Candidate:
@@ -166,12 +168,12 @@ class Search:
         ends = self._from_each(
             functools.partial(risk, width=WIDE), list(self.starts), tolerance=1e-4
         )
-        best = self._solve(functools.partial(risk, width=NARROW), ends[0].x, tolerance=1e-5)
+        best = self._solve(functools.partial(risk, width=NARROW), ends.best.x, tolerance=1e-5)
         probability = self.count(best.x)
         if probability == 1 and best.outcome is SolverOutcome.NO_GRADIENT:
             # The slope has vanished because nothing is left to gain.
             best = dataclasses.replace(best, outcome=SolverOutcome.CONVERGED)
-        return Candidate(best, probability, tuple(ends))
+        return Candidate(best, probability, ends.ranked)
 
     def aim(self, confidence: float) -> float:
         """The count to reach: one standard error more, so that fresh draws tend to agree."""
@@ -201,17 +203,21 @@ class Search:
 
         # Beyond the fallback's own smoothed odds there may be no solution at all.
         most = self.log_odds(fallback.solution.x, NARROW)[0]
-        goal, too_low, enough = odds(aim + band / 2), -math.inf, math.inf
+        goal = odds(aim + band / 2)
+        # The highest target that has proved too low, and the lowest that was more than enough.
+        too_low = -math.inf
+        enough = math.inf
         bias = most - odds(fallback.probability) if fallback.probability < 0.99 else 0.0
         target = min(goal + bias, most)
         ends = self._from_each(
             objective, [fallback.solution.x, *starts], reaching(target), tolerance=1e-6
         )
-        solution, reached = ends[0], []
+        solution = ends.best
+        reached = []
         for _ in range(_CALIBRATIONS):
             chance = self.count(solution.x)
             if chance >= aim and solution.violation <= SLACK:
-                reached.append(Candidate(solution, chance, tuple(ends)))
+                reached.append(Candidate(solution, chance, ends.ranked))
                 if chance <= aim + band or reaching(target)(solution.x)[0] > 0.02:
                     break
                 enough = target
@@ -229,7 +235,7 @@ class Search:
             kept = dataclasses.replace(kept, outcome=solution.outcome)
         elif not reached and target < most:
             kept = dataclasses.replace(kept, outcome=SolverOutcome.STEP_LIMIT)
-        last_resort = Candidate(kept, fallback.probability, tuple(ends))
+        last_resort = Candidate(kept, fallback.probability, ends.ranked)
         return min([*reached, last_resort], key=lambda found: found.solution.value)
 
     def nearest(self, aim: float, starts: Sequence[np.ndarray] = ()) -> Candidate:
