@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import optimistix
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxfish.analysis.common.implicit import slopes_of_optimum
 from jaxfish.model.selection import ogive
 
 # The least squares have a kink wherever Lm crosses a class. They are rounded over this much of
@@ -63,7 +64,7 @@ def _logit_line(sample: GroupSample, curve: Array) -> tuple[Array, dict[str, Arr
     alpha, filled = 2 * values[mode], values > 1e-100 * values[mode]
     logit = jnp.log(alpha / jnp.where(filled, values, alpha / 2) - 1)
     used = filled & (length >= length[mode])
-    x, z = (jnp.where(used, own - own.mean(where=used), 0.0) for own in (length, logit))
+    x, z = (jnp.where(used, axis - axis.mean(where=used), 0.0) for axis in (length, logit))
     beta = x @ z / (x @ x)
     lm = length.mean(where=used) - logit.mean(where=used) / beta
     below = jnp.where(filled & (length < length[mode]), jnp.maximum(lm - length, 0), 0.0)
@@ -172,28 +173,31 @@ def _described(
         "discards": peak(parameters, length),
         "class_variance": class_variance,
         "variance": variance,
-        "by_curve": jax.jacfwd(lambda own: peak(fit(own), length))(curve),
+        "by_curve": jax.jacfwd(lambda nearby: peak(fit(nearby), length))(curve),
     }
 
 
 def _by_logit(sample: GroupSample, curve: Array) -> dict[str, Array]:
     everything = jnp.ones(jnp.shape(sample.length_mm), bool)
-    described = _described(lambda own: _logit_line(sample, own)[0], sample, curve, everything)
+    described = _described(lambda nearby: _logit_line(sample, nearby)[0], sample, curve, everything)
     return described | _logit_line(sample, curve)[1]
 
 
 def _by_least_squares(
     sample: GroupSample, curve: Array, free: Array, mode_mm: Array
 ) -> dict[str, Array]:
-    def slope(free: Array, curve: Array) -> Array:
-        return jax.grad(lambda x: jnp.sum(misfit(x, (sample, curve, mode_mm)) ** 2))(free)
+    def squares(free: Array, curve: Array) -> Array:
+        return jnp.sum(misfit(free, (sample, curve, mode_mm)) ** 2)
 
-    # The implicit function theorem gives the optimum's derivative by the sorting curve.
-    curvature, cross = jax.jacfwd(slope, argnums=(0, 1))(free, curve)
-    follows = -jnp.linalg.solve(curvature + 1e-9 * jnp.eye(3), cross)
+    def invert(curvature: Array) -> Array:
+        # The ridge leaves a parameter without effect at rest, such as an Lm that may not move.
+        return jnp.linalg.inv(curvature + 1e-9 * jnp.eye(3))
 
-    def fit(own: Array) -> Array:
-        return constrained(free + follows @ (own - curve), sample, own, mode_mm)
+    _, follows = slopes_of_optimum(squares, free, curve, invert)
+
+    def fit(nearby: Array) -> Array:
+        """The best parameters for a sorting curve near the given one."""
+        return constrained(free + follows @ (nearby - curve), sample, nearby, mode_mm)
 
     counted = _fitted_classes(sample, mode_mm) & (jnp.asarray(sample.landings) > 0)
     return _described(fit, sample, curve, counted) | {"spare": counted.sum() - 3}

@@ -9,7 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optimistix as optx
+from jaxtyping import Bool, Float
 
+from jaxfish.analysis.common.implicit import slopes_of_optimum
 from jaxfish.analysis.common.multistart import Ends, from_batches_of_starts
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.parallel import wide_jit
@@ -169,44 +171,48 @@ def find_optima(goal: Goal, space: Space, starts: int, seed: int) -> list[Optimu
 
 
 @jax.jit
-def _optimality_slopes(problem: ScaledGoal, x: Array, multipliers: Array) -> Any:
-    """Derivatives of the Lagrangian, its gradient and the margins, by x and by the fishery."""
+def _lagrangian_slopes(
+    problem: ScaledGoal, unknowns: Float[Array, " unknown"], moving: Bool[Array, " unknown"]
+) -> tuple[Fishery, Fishery]:
+    """`slopes_of_optimum` by the fishery. The unknowns are x, then each floor's multiplier."""
 
-    def conditions(own: Array, fishery: Fishery) -> Array:
-        varied = eqx.tree_at(lambda p: p.goal.setting.fishery, problem, fishery)
+    def lagrangian(unknowns: Array, fishery: Fishery) -> Array:
+        x, multipliers = jnp.split(unknowns, [len(problem.unit)])
+        varied = eqx.tree_at(lambda tree: tree.goal.setting.fishery, problem, fishery)
+        value, margins = varied.values(x)
+        return value - jnp.sum(multipliers * margins)
 
-        def lagrangian(point: Array) -> tuple[Array, Array]:
-            value, margins = varied.values(point)
-            return value - multipliers @ margins, margins
+    def invert(curvature: Array) -> Array:
+        # A pseudo-inverse leaves a control without effect, such as an idle fleet's mesh, at rest.
+        both = jnp.outer(moving, moving)
+        return jnp.where(both, jnp.linalg.pinv(jnp.where(both, curvature, 0.0), rtol=1e-10), 0.0)
 
-        (value, margins), gradient = jax.value_and_grad(lagrangian, has_aux=True)(own)
-        return jnp.concatenate([value[None], gradient, margins])
-
-    return jax.jacrev(conditions, (0, 1))(x, problem.goal.setting.fishery)
+    return slopes_of_optimum(lagrangian, unknowns, problem.goal.setting.fishery, invert)
 
 
 def optimum_slopes(goal: Goal, space: Space, x: np.ndarray) -> list[Fishery]:
     """Derivatives by every input of the best objective, then of each free value.
 
-    The optimality conditions hold before and after a small change, which fixes how the optimum
-    moves. Values on a bound stay there, and floors that bind go on binding.
+    Values on a bound stay there, and floors that bind go on binding.
     """
-    problem, count = ScaledGoal.of(goal, space), len(x)
+    problem = ScaledGoal.of(goal, space)
     inside = (space.describe(x)["active"] == "").to_numpy()
-    binding, multipliers = np.zeros(len(goal.floors_t), bool), np.zeros(len(goal.floors_t))
+    binding = np.zeros(len(goal.floors_t), bool)
+    multipliers = np.zeros(len(goal.floors_t))
     if goal.floors_t.any():
         margins, jacobian = jax.device_get(_margins_and_jacobian(problem, x))
-        binding, gradient = margins < SLACK, np.asarray(_loss_and_gradient(problem, x)[1])
+        gradient = np.asarray(_loss_and_gradient(problem, x)[1])
+        binding = margins < SLACK
+        # At the optimum, the gradient is a sum of the normals of the floors that bind.
         normals = jacobian[binding][:, inside]
         multipliers[binding] = np.linalg.lstsq(normals.T, gradient[inside])[0]
-    by_x, by_input = jax.device_get(_optimality_slopes(problem, x, multipliers))
+    of_loss, of_unknowns = jax.device_get(
+        _lagrangian_slopes(problem, np.append(x, multipliers), np.append(inside, binding))
+    )
 
-    equations = np.concatenate([[False], inside, binding])
-    system = by_x[equations][:, inside]
-    normals = system[inside.sum() :]
-    system = np.hstack([system, np.vstack([-normals.T, np.zeros((len(normals),) * 2)])])
-    weights = np.zeros((1 + count, len(equations)))
-    weights[0, 0] = -float(problem.size)
-    response = -np.linalg.pinv(system, rcond=1e-10)[: inside.sum()] * space["unit"][inside, None]
-    weights[np.ix_(1 + np.flatnonzero(inside), equations)] = response
-    return [jax.tree.map(lambda leaf, w=row: np.tensordot(w, leaf, 1), by_input) for row in weights]
+    def of_free_value(index: int) -> Fishery:
+        unit = space["unit"][index]
+        return jax.tree.map(lambda leaf: unit * leaf[index], of_unknowns)
+
+    size = float(problem.size)
+    return [jax.tree.map(lambda leaf: -size * leaf, of_loss), *map(of_free_value, range(len(x)))]

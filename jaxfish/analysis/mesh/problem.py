@@ -13,6 +13,7 @@ import optimistix as optx
 import scipy.optimize
 from jaxtyping import Bool, Float
 
+from jaxfish.analysis.common.implicit import slopes_of_optimum
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.solver import Solution
 from jaxfish.analysis.mesh.description import check_size
@@ -292,8 +293,10 @@ def input_slopes(problem: MeshProblem, unknowns: Array) -> tuple[dict[str, Array
     def log_values(unknowns: Array, cohorts: tuple[Cohort, ...]) -> Array:
         return jnp.log(dataclasses.replace(problem, cohorts=cohorts).values(unknowns))
 
-    hessian, mixed = jax.jacfwd(jax.grad(objective, (0, 1)))(unknowns, problem.cohorts)
-    through, direct = jax.jacrev(log_values, (0, 1))(unknowns, problem.cohorts)
-    pull = -jnp.linalg.solve(hessian, through.T).T
-    slopes = jax.tree.map(lambda m, d: d + jnp.einsum("pu,...u->p...", pull, m), mixed, direct)
+    _, of_unknowns = slopes_of_optimum(objective, unknowns, problem.cohorts)
+    # Fleets that share an F take its total from the inputs, so an estimate also moves directly.
+    by_unknowns, direct = jax.jacrev(log_values, (0, 1))(unknowns, problem.cohorts)
+    slopes = jax.tree.map(
+        lambda moved, held: held + jnp.tensordot(by_unknowns, moved, 1), of_unknowns, direct
+    )
     return tuple(cohort.inputs for cohort in slopes)
