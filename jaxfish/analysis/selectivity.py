@@ -1,4 +1,4 @@
-"""A logistic selection curve from covered-codend counts."""
+"""A codend's selectivity: a logistic curve fitted to covered-codend counts."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import scipy.optimize
-from scipy.special import expit, log_expit, xlogy
+from scipy.special import expit, xlogy
 
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.logistic import Binomial, LengthScale
 from jaxfish.analysis.common.outcome import SolverOutcome, first_failure, outcome_of
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
@@ -94,19 +95,21 @@ def fit_selection(fishery: Fishery, *, method: str = "likelihood") -> SelectionF
     require_single(fishery)
     if method not in METHODS:
         raise InputError(f"method is {method!r}. {choices(method, METHODS)}")
-    fishery, curves, lengths = to_host(fishery), [], []
+    fishery = to_host(fishery)
+    curves = []
+    lengths = []
     unread = unused(fishery, "selection")
     remarks: list[str] = []
-    for (stock, fleet), own in trials(fishery).groupby(["stock", "fleet"]):
+    for (stock, fleet), rows in trials(fishery).groupby(["stock", "fleet"]):
         where = f"Table codend, stock {stock!r}, fleet {fleet!r}"
-        curve, fitted = _fit(own, method, where)
+        curve, fitted = _fit(rows, method, where)
         if left := curve.pop("left_out"):
             remarks.append(f"The regression for {stock}, {fleet} leaves out {left} outer classes.")
         if not curve["converged"]:
             remarks.append(
                 f"The fit for {stock}, {fleet} has not converged. Add hauls, or try another method."
             )
-        meshes = own["mesh_mm"].dropna().unique()
+        meshes = rows["mesh_mm"].dropna().unique()
         if len(meshes) > 1:
             raise InputError(f"{where}: mesh_mm has several values. Give each mesh its own fleet.")
         cell = fishery.stocks.names.index(stock), fishery.fleets.names.index(fleet)
@@ -131,12 +134,15 @@ def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], p
     """One curve with its standard errors, and its classes with the fitted fraction."""
     width = rows["length_mm"].diff().min()
     rows = rows[rows["codend"] + rows["cover"] > 0]
-    length, kept = (rows["length_mm"] + width / 2).to_numpy(), rows["codend"].to_numpy()
-    count = kept + rows["cover"].to_numpy()
+    length = (rows["length_mm"] + width / 2).to_numpy()
+    kept = rows["codend"].to_numpy()
+    lost = rows["cover"].to_numpy()
+    count = kept + lost
     # Measuring unequal fractions of codend and cover shifts the logit of the counts by this much.
     offset = np.log(rows["codend_fraction"] / rows["cover_fraction"]).to_numpy()
-    mixed, falling = (kept > 0) & (kept < count), f"{where}: retention does not rise with length."
+    falling = f"{where}: retention does not rise with length."
     # The regression takes the longest run of classes that are neither wholly retained nor lost.
+    mixed = (kept > 0) & (kept < count)
     run = np.cumsum(~mixed)
     mixed &= run == np.bincount(run, mixed, 1).argmax()
     overlap = length[kept > 0].min(initial=np.inf) < length[kept < count].max(initial=-np.inf)
@@ -147,60 +153,50 @@ def _fit(rows: pd.DataFrame, method: str, where: str) -> tuple[dict[str, Any], p
         )
     if length[kept < count].min() >= length[kept > 0].max():
         raise InputError(f"{falling} Check that the columns codend and cover are not swapped.")
-    centre, spread = length.mean(), length.std()
-    design = np.column_stack([np.ones(len(length)), (length - centre) / spread])
-    raised = kept / (kept + (count - kept) * np.exp(offset))
+    scale = LengthScale(np.asarray(length.mean()), np.asarray(length.std()))
+    design = scale.design(length)
+    counts = Binomial(design, kept, lost, offset)
+    raised = kept / (kept + lost * np.exp(offset))
 
     if method == "likelihood":
-        line, covariance, outcome = _likelihood(design, offset, kept, count)
+        line, covariance, outcome = _likelihood(counts)
     elif method == "regression":
         logits = np.log(raised[mixed] / (1 - raised[mixed]))
         line, covariance, outcome = _squares(lambda b: design[mixed] @ b - logits)
     else:
         line, covariance, outcome = _squares(lambda b: expit(design @ b) - raised)
-    if line[1] <= 0 or (l50 := centre - spread * line[0] / line[1]) <= 0:
+    if line[1] <= 0 or scale.curve(line)[0] <= 0:
         raise InputError(f"{falling} Check that the columns codend and cover are not swapped.")
-    span, logit = math.log(9) * spread / line[1], design @ line + offset
-    slopes = np.array([[-spread, centre - l50], [0, -span]]) / line[1]
-    errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
-    saturated = xlogy(kept, kept / count) + xlogy(count - kept, 1 - kept / count)
-    fitted = kept * log_expit(logit) + (count - kept) * log_expit(-logit)
-    curve = {"l50_mm": l50, "l50_se_mm": errors[0], "range_mm": span, "range_se_mm": errors[1]}
-    curve |= {"l25_mm": l50 - span / 2, "l75_mm": l50 + span / 2, "slope_per_mm": line[1] / spread}
-    curve |= {"deviance": 2 * np.sum(saturated - fitted), "degrees_of_freedom": len(length) - 2}
+    l50, slope = scale.curve(line)
+    jacobian = scale.jacobian(line)
+    l50_se, slope_se = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
+    # The selection range, L75 - L25, has the same relative error as the slope.
+    span = math.log(9) / slope
+    span_se = span * slope_se / slope
+    saturated = np.sum(xlogy(kept, kept / count) + xlogy(lost, lost / count))
+    deviance = 2 * (saturated - counts.log_likelihood(line))
+    curve = {"l50_mm": l50, "l50_se_mm": l50_se, "range_mm": span, "range_se_mm": span_se}
+    curve |= {"l25_mm": l50 - span / 2, "l75_mm": l50 + span / 2, "slope_per_mm": slope}
+    curve |= {"deviance": deviance, "degrees_of_freedom": len(length) - 2}
     curve |= {"converged": outcome.converged, "outcome": outcome.value}
     curve["left_out"] = int((~mixed).sum()) * (method == "regression")
     columns = {"middle_mm": length, "retained": raised, "fitted": expit(design @ line)}
     return curve, rows[["stock", "fleet", "length_mm", "codend", "cover"]].assign(**columns)
 
 
-def _likelihood(
-    design: np.ndarray, offset: np.ndarray, kept: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:
+def _likelihood(counts: Binomial) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:
     """Logistic regression. Errors widen if the counts scatter more than a binomial's would."""
-    total = count.sum()
-
-    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
-        logit = design @ line + offset
-        value = kept @ log_expit(logit) + (count - kept) @ log_expit(-logit)
-        return -value / total, design.T @ (count * expit(logit) - kept) / total
-
-    def variance(line: np.ndarray) -> np.ndarray:
-        return count * expit(design @ line + offset) * expit(-design @ line - offset)
-
-    def information(line: np.ndarray) -> np.ndarray:
-        return design.T * variance(line) @ design / total
-
-    line = scipy.optimize.minimize(
-        loss, [0, 1], jac=True, hess=information, method="trust-exact", options={"gtol": 1e-10}
-    ).x
+    line = counts.fit()
+    variance = counts.variance(line)
+    information = counts.information(line)
     # Pearson's statistic is erratic in classes where under one fish is expected on a side.
-    counted = variance(line) >= 1
-    misses = (kept - count * expit(design @ line + offset))[counted]
-    dispersion = np.sum(misses**2 / variance(line)[counted]) / max(counted.sum() - 2, 1)
-    covariance = max(dispersion, 1) * np.linalg.pinv(total * information(line))
-    stationary = np.abs(loss(line)[1]).max() < 1e-7
-    return line, covariance, _outcome(stationary, information(line))
+    counted = variance >= 1
+    pearson = np.sum(counts.residuals(line)[counted] ** 2 / variance[counted])
+    dispersion = pearson / max(counted.sum() - 2, 1)
+    covariance = max(dispersion, 1) * np.linalg.pinv(information)
+    fish = np.sum(counts.kept + counts.lost)
+    stationary = np.abs(counts.score(line)).max() < 1e-7 * fish
+    return line, covariance, _outcome(stationary, information / fish)
 
 
 def _squares(residuals: Any) -> tuple[np.ndarray, np.ndarray, SolverOutcome]:

@@ -2,20 +2,19 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optimistix
 import pandas as pd
-from jaxtyping import Array, Float
+from jaxtyping import Bool, Float
 
 from jaxfish import limits
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.checks import check_argument, whole
 from jaxfish.analysis.common.left_out import unused
+from jaxfish.analysis.common.logistic import Binomial, LengthScale, inverse
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables
@@ -30,7 +29,7 @@ from jaxfish.analysis.discards.groups import (
 )
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.selection import log_ogive, ogive
+from jaxfish.model.selection import ogive
 from jaxfish.model.tables.columns import COUNT
 
 if TYPE_CHECKING:
@@ -40,43 +39,48 @@ _NO_OVERLAP = "too few classes are both landed and discarded"
 _NOT_RISING = "the fraction kept does not rise through a half"
 
 
-def _fit_curve(
-    kept: Float[Array, "year size"], discarded: Float[Array, "year size"], length_mm: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The binomial fit, two sandwich covariances (by class and by year), and its convergence."""
-    caught = kept + discarded
-    overlap = jnp.minimum(kept.sum(axis=0), discarded.sum(axis=0))
-    centre = overlap @ length_mm / overlap.sum()
-    width = jnp.sqrt(overlap @ (length_mm - centre) ** 2 / overlap.sum())
-    design = jnp.stack([jnp.ones_like(length_mm), (length_mm - centre) / width], axis=1)
+class _Estimates(NamedTuple):
+    """L50 and slope, with their sandwich covariances from the scatter of classes and of years."""
 
-    def misfit(line: Array, _: None) -> Array:
-        logit = design @ line
-        likelihood = kept @ log_ogive(logit, 0.0, 1.0) + discarded @ log_ogive(logit, 0.0, -1.0)
-        return -likelihood.sum() / overlap.sum()
+    value: Float[np.ndarray, "curve 2"]
+    by_class: Float[np.ndarray, "curve 2 2"]
+    by_year: Float[np.ndarray, "curve 2 2"]
+    converged: Bool[np.ndarray, " curve"]
 
-    def curve(line: Array) -> Array:
-        return jnp.stack([centre - width * line[0] / line[1], line[1] / width])
 
-    start = jnp.array([jnp.log(kept.sum() / discarded.sum()), 1.0])
-    solver: Any = optimistix.BFGS(rtol=1e-7, atol=1e-7)
-    line = optimistix.minimise(misfit, solver, start, max_steps=500, throw=False).value
-    fraction = ogive(design @ line, 0.0, 1.0)[None, :]
-    weight, residual = caught * fraction * (1 - fraction), kept - caught * fraction
-    inverse = jnp.linalg.inv(jnp.einsum("ys,si,sj->ij", weight, design, design))
-    leverage = weight * jnp.einsum("si,ij,sj->s", design, inverse, design)[None, :]
-    influence = design @ inverse @ jax.jacfwd(curve)(line).T
-    by_class = residual**2 / jnp.maximum(1 - leverage, 1e-3)
-    by_year = residual @ influence
-    return (
-        curve(line),
-        jnp.einsum("ys,si,sj->ij", by_class, influence, influence),
-        by_year.T @ by_year,
-        jnp.abs(inverse @ design.T @ residual.sum(axis=0)).max() < 1e-3,
+# A level line has no L50. `fit_curves` gives such a curve a status in place of numbers.
+@np.errstate(all="ignore")
+def _estimate(
+    kept: Float[np.ndarray, "curve year size"],
+    discarded: Float[np.ndarray, "curve year size"],
+    length_mm: Float[np.ndarray, " size"],
+) -> _Estimates:
+    """The binomial fit of each curve to the numbers of all its years."""
+    # Lengths are standardised over the classes that are both kept and discarded.
+    overlap = np.minimum(kept.sum(axis=1), discarded.sum(axis=1))
+    overlap /= overlap.sum(axis=1, keepdims=True)
+    centre = overlap @ length_mm
+    width = np.sqrt(np.sum(overlap * (length_mm - centre[:, None]) ** 2, axis=1))
+    scale = LengthScale(centre, width)
+    design = scale.design(length_mm)
+    pooled = Binomial(design, kept.sum(axis=1), discarded.sum(axis=1))
+    line = pooled.fit()
+
+    yearly = Binomial(design[:, None], kept, discarded)
+    residuals = yearly.residuals(line[:, None])
+    # How far one more fish kept in a class would move the line, and so L50 and the slope.
+    moves_line = design @ inverse(pooled.information(line))
+    influence = np.einsum("csi,cji->csj", moves_line, scale.jacobian(line))
+    # A fit is drawn towards each class by its leverage, which shrinks that class's residual.
+    leverage = yearly.variance(line[:, None]) * np.sum(moves_line * design, axis=2)[:, None]
+    scatter = np.sum(residuals**2 / np.maximum(1 - leverage, 1e-3), axis=1)
+    of_year = residuals @ influence
+    return _Estimates(
+        value=scale.curve(line),
+        by_class=np.einsum("cs,csi,csj->cij", scatter, influence, influence),
+        by_year=np.einsum("cyi,cyj->cij", of_year, of_year),
+        converged=np.abs(pooled.newton_step(line)).max(axis=1) < 1e-3,
     )
-
-
-_fit_curves = jax.jit(jax.vmap(_fit_curve, in_axes=(0, 0, None)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,9 +102,9 @@ class FittedCurves:
         """Each group's most specific curve, with the covariance of predicting one more year's."""
         found, years = GroupCurves.blank(self.members.shape[1]), self.table["years"].to_numpy()
         for row in np.flatnonzero(self.curves.known)[::-1]:
-            own = self.members[row]
-            found.value[own] = self.curves.value[row]
-            found.covariance[own] = self.curves.covariance[row] * (years[row] + (years[row] > 1))
+            groups = self.members[row]
+            found.value[groups] = self.curves.value[row]
+            found.covariance[groups] = self.curves.covariance[row] * (years[row] + (years[row] > 1))
         return found
 
 
@@ -112,15 +116,18 @@ def fit_curves(groups: Groups) -> FittedCurves:
     year = np.unique(groups.year, return_inverse=True)[1]
     shape = (len(members), year.max() + 1, 2, groups.landings.shape[1])
     limits.check_memory(8 * np.prod(shape, dtype=float), "The sorting curves", "Pool some groups.")
-    numbers, (curve, group) = np.zeros(shape), np.nonzero(members & groups.sampled)
+    numbers = np.zeros(shape)
+    curve, group = np.nonzero(members & groups.sampled)
     both = np.stack([groups.landings, groups.discards], axis=1)
     np.add.at(numbers, (curve, year[group]), both[group])
-    observed, years = numbers.sum(axis=1), numbers.any(axis=(2, 3)).sum(axis=1)
+    observed = numbers.sum(axis=1)
+    years = numbers.any(axis=(2, 3)).sum(axis=1)
 
     usable = ((observed > 0).all(axis=1).sum(axis=1) >= 2) & (observed.any(axis=1).sum(axis=1) > 2)
+    # A curve that cannot be fitted borrows harmless numbers, to keep the batch whole.
     numbers[~usable] = 1.0
-    value, by_class, by_year, converged = to_host(
-        _fit_curves(numbers[:, :, 0], numbers[:, :, 1], groups.middles_mm)
+    value, by_class, by_year, converged = _estimate(
+        numbers[:, :, 0], numbers[:, :, 1], groups.middles_mm
     )
     by_year = by_year * (years / np.maximum(years - 1, 1))[:, None, None]
     covariance = np.where((by_year[:, :1, :1] > by_class[:, :1, :1]), by_year, by_class)
@@ -128,7 +135,8 @@ def fit_curves(groups: Groups) -> FittedCurves:
     words = [estimate.NO_SAMPLE, _NO_OVERLAP, _NOT_RISING, estimate.NOT_CONVERGED]
     status = np.select(faults, words, estimate.OK)
     good = status == estimate.OK
-    value, covariance = np.where(good[:, None], value, np.nan), np.nan_to_num(covariance)
+    value = np.where(good[:, None], value, np.nan)
+    covariance = np.where(good[:, None, None], covariance, 0.0)
     error = np.sqrt(np.where(good[:, None], np.diagonal(covariance, axis1=1, axis2=2), np.nan))
 
     first = members.argmax(axis=1)
@@ -196,7 +204,7 @@ class SortingFit(Result):
             lambda leaf: np.broadcast_to(leaf, (count, *np.shape(leaf))), self.fishery
         )
         return eqx.tree_at(
-            lambda own: (own.gear.sorting_l50_mm, own.gear.sorting_slope_per_mm),
+            lambda tree: (tree.gear.sorting_l50_mm, tree.gear.sorting_slope_per_mm),
             batch,
             (
                 np.where(fitted, drawn[..., 0], batch.gear.sorting_l50_mm),
