@@ -1,4 +1,4 @@
-"""Logistic ogives on length: gear selection and sorting on deck. Arguments broadcast."""
+"""Logistic ogives on length: gear selectivity and sorting on deck. Arguments broadcast."""
 
 import math
 

@@ -242,26 +242,36 @@ def _plus_group(
     return int(at[0])
 
 
+def _excess_catch(fished: float, deaths: float, taken: float) -> float:
+    """Baranov's catch for each survivor, less that `taken`. F and M are over a class's duration.
+
+    That catch is F `mean_survival(-Z)`. It is in NumPy because the root finder calls it with one
+    number at a time, and because `reconstruct` relies on an overflow being raised.
+    """
+    total = fished + deaths
+    return fished / total * np.expm1(total) - taken
+
+
 def _backwards(
     removed: np.ndarray, natural: np.ndarray, duration: np.ndarray, terminal: float, method: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers attaining each class and F within it, from the plus group down."""
-    reaching, fishing = np.empty(len(removed)), np.full(len(removed), terminal)
+    reaching = np.empty(len(removed))
+    fishing = np.full(len(removed), terminal)
     reaching[-1] = removed[-1] * (terminal + natural[-1]) / terminal
     for i in reversed(range(len(removed) - 1)):
-        later, deaths = reaching[i + 1], natural[i] * duration[i]
-        taken = removed[i] / later
+        survivors = reaching[i + 1]
+        deaths = natural[i] * duration[i]
+        taken = removed[i] / survivors
+        # F over the class's duration. Pope takes the whole catch halfway through it.
         fished = np.log1p(taken * np.exp(-deaths / 2))
         if method == "exact" and taken > 0:
             # Baranov's catch is at least (e^(F dt) - 1) survivors, which bounds the root.
             fished = scipy.optimize.brentq(
-                lambda f, m, c: f / (f + m) * np.expm1(f + m) - c,
-                0,
-                2 * np.log1p(taken),
-                args=(deaths, taken),
-                xtol=1e-14 * fished,
+                _excess_catch, 0, 2 * np.log1p(taken), args=(deaths, taken), xtol=1e-14 * fished
             )
-        reaching[i], fishing[i] = later * np.exp(fished + deaths), fished / duration[i]
+        reaching[i] = survivors * np.exp(fished + deaths)
+        fishing[i] = fished / duration[i]
         if method == "jones":
-            fishing[i] = natural[i] * removed[i] / (reaching[i] - later - removed[i])
+            fishing[i] = natural[i] * removed[i] / (reaching[i] - survivors - removed[i])
     return reaching, fishing

@@ -11,16 +11,18 @@ from jaxfish.analysis.common.checks import position
 from jaxfish.analysis.mesh.samples import StockSample, listed
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.length.rates import CURVES
+from jaxfish.model.gear import CURVES
 
 _OF_STOCK = ("linf_mm", "k_per_year", "natural_mortality")
-_PARTNER = {a: b for *pair, _ in CURVES.values() for a, b in (pair, pair[::-1])}
+_PARTNER = {a: b for curve in CURVES.values() for a, b in (curve.names, curve.names[::-1])}
 _F = "max_fishing_mortality"
 # What `free` may name, and the columns that each name stands for.
 FREE = {
     "mesh": ("mesh_mm",),
     "f-split": (_F,),
-    **{name: CURVES[name][:2] for name in ("sorting", "availability", "departure", "deselection")},
+    **{
+        name: CURVES[name].names for name in ("sorting", "availability", "departure", "deselection")
+    },
     **{name: (name,) for name in ("mesh_mm", *_PARTNER, _F, "discard_survival", *_OF_STOCK)},
 }
 

@@ -118,7 +118,7 @@ class MeshProblem(eqx.Module):
     @property
     def moving(self) -> np.ndarray:
         """Positions of the parameters that have an unknown."""
-        return np.delete(np.arange(len(self.parameters)), [own[0] for own in self._sharing()])
+        return np.delete(np.arange(len(self.parameters)), [group[0] for group in self._sharing()])
 
     def unknowns(self, values: np.ndarray) -> np.ndarray:
         """The unknowns that give `values`, up to the total of a shared F."""
@@ -132,19 +132,25 @@ class MeshProblem(eqx.Module):
         values = jnp.ones(len(self.parameters)).at[self.moving].set(jnp.exp(unknowns))
         stocks = [layout.stock for layout in self.layouts]
         for group in self._sharing():
-            own, at = [self.parameters[index] for index in group], np.array(group)
-            most = self.cohorts[stocks.index(own[0].stock)].inputs[own[0].column]  # type: ignore[arg-type]
-            total = most[np.array([one.fleet for one in own])].sum()
+            sharing = [self.parameters[index] for index in group]
+            at = np.array(group)
+            most = self.cohorts[stocks.index(sharing[0].stock)].inputs[sharing[0].column]  # type: ignore[arg-type]
+            total = most[np.array([one.fleet for one in sharing])].sum()
             values = values.at[at].set(total * values[at] / values[at].sum())
         return values
 
     def expected(self, unknowns: Float[Array, " unknown"]) -> Float[Array, " cell"]:
         """The model's proportions."""
-        values, parts = self.values(unknowns), []
+        values = self.values(unknowns)
+        parts = []
         for cohort, edges, layout in zip(self.cohorts, self.edges, self.layouts, strict=True):
-            own = [(i, p) for i, p in enumerate(self.parameters) if p.stock in (None, layout.stock)]
-            for column in dict.fromkeys(one.column for _, one in own):
-                at, fleets = zip(*[(i, p.fleet) for i, p in own if p.column == column], strict=True)
+            free = [
+                (i, p) for i, p in enumerate(self.parameters) if p.stock in (None, layout.stock)
+            ]
+            for column in dict.fromkeys(one.column for _, one in free):
+                at, fleets = zip(
+                    *[(i, p.fleet) for i, p in free if p.column == column], strict=True
+                )
                 cells = values[at[0]]
                 if fleets[0] is not None:
                     cells = jnp.asarray(cohort.inputs[column])
@@ -167,10 +173,10 @@ class MeshProblem(eqx.Module):
             return jnp.sqrt(self.weight) * (observed - expected)
         # A deviance residual is Pearson's times a factor, which has a series where they agree.
         ratio = observed / expected
-        x, near = ratio - 1, jnp.abs(ratio - 1) < 1e-3
+        near = jnp.abs(ratio - 1) < 1e-3
         far = jnp.where(near, 2.0, ratio)
         factor = 2 * (far * jnp.log(jnp.where(far > 0, far, 1.0)) - (far - 1)) / (far - 1) ** 2
-        x = jnp.where(near, x, 0.0)
+        x = jnp.where(near, ratio - 1, 0.0)
         factor = jnp.where(near, 1 - x / 3 + x**2 / 6 - x**3 / 10, factor)
         return jnp.sqrt(self.weight * factor / expected) * (observed - expected)
 

@@ -14,9 +14,10 @@ from jaxfish.analysis.common.precision import in_float64
 from jaxfish.errors import InputError, MissingInputError
 from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.gear import CURVES
 from jaxfish.model.growth import length_at_age, mean_weight
 from jaxfish.model.length.calibration import GIVEN, Calibration, calibrate
-from jaxfish.model.length.rates import CURVES, Cohort, ages_of
+from jaxfish.model.length.rates import STOCK_COLUMNS, Cohort, ages_of
 from jaxfish.model.length.thompson_bell import (
     Harvest,
     harvest_of,
@@ -24,7 +25,6 @@ from jaxfish.model.length.thompson_bell import (
     yield_per_recruit,
 )
 
-_OF_STOCK = ("linf_mm", "k_per_year", "t0_years", "weight_coefficient_kg", "weight_exponent")
 _ROUGH_CLASSES = 25
 _NO_LANDINGS = (
     "sectors needs landings_t by stock and fleet, or else max_fishing_mortality in gear, or "
@@ -80,7 +80,7 @@ def _left_out(fishery: Fishery) -> list[str]:
     at_age = np.isfinite(stocks.recruits_thousands) & ~at_length & ~rebuilt
     estimate = ["stocks.first_capture_mm", "stocks.assumed_f"]
     recruits = ["stocks.recruits_thousands", "stocks.recruitment_length_mm", *estimate]
-    curves = [f"gear.{first}" for first, *_ in CURVES.values()]
+    curves = [f"gear.{curve.position}" for curve in CURVES.values()]
     cases = [
         (
             every,
@@ -178,7 +178,7 @@ def rebuilt_classes(found: list[samples.Reconstruction], size: int) -> tuple[Cla
     """Cohort analyses padded to `size` classes, and each fleet's highest F, the unit of its own."""
 
     def padded(values: list[np.ndarray], more: int = 0) -> np.ndarray:
-        return np.stack([np.take(own, np.arange(size + more), -1, mode="clip") for own in values])
+        return np.stack([np.take(row, np.arange(size + more), -1, mode="clip") for row in values])
 
     lethal = padded([one.rate(one.removals) for one in found])
     landed, highest = padded([one.rate(one.landings) for one in found]), lethal.max(axis=2)
@@ -196,7 +196,7 @@ def rebuilt_classes(found: list[samples.Reconstruction], size: int) -> tuple[Cla
 
 
 class CalibratedModel(eqx.Module):
-    """A calibrated fishery.
+    """A length model of every stock, calibrated to the landings.
 
     Attributes:
         classes: Its stocks by length.
@@ -238,7 +238,11 @@ class Recipe(eqx.Module):
         fleets = len(fishery.fleets.names)
         numbers = len(upper) * fleets * (30 * size + 10 * fleets)
         limits.check_memory(numbers, "The length model", "Use fewer classes, or merge fleets.")
-        curves = (n for n, (c, *_) in CURVES.items() if np.isfinite(getattr(fishery.gear, c)).any())
+        curves = (
+            name
+            for name, columns in CURVES.items()
+            if np.isfinite(getattr(fishery.gear, columns.position)).any()
+        )
         rebuilt = rebuilt_classes(found, size) if found else None
         return cls(
             upper, rebuilt, tuple(positions), tuple(curves), size, calibrated(fishery).any().item()
@@ -248,17 +252,17 @@ class Recipe(eqx.Module):
     def calibrate(self, fishery: Fishery) -> CalibratedModel:
         """Lay out and calibrate the stocks. It is pure and differentiable."""
         blank = jnp.full(jnp.shape(fishery.gear.discard_survival), jnp.nan)
-        observed, price, rows = blank, blank, samples.landings_rows(fishery)
+        observed = price = blank
         if (table := fishery.landings) is not None:
-            observed, price = (
-                blank.at[rows].set(c) for c in (table.landings_t, table.price_per_kg)
-            )
+            rows = samples.landings_rows(fishery)
+            observed = blank.at[rows].set(table.landings_t)
+            price = blank.at[rows].set(table.price_per_kg)
         classes = self._classes(fishery, filled(observed, 0.0).sum(axis=1))
         given_f = filled(fishery.gear.max_fishing_mortality, 0.0)
         if self.rebuilt is not None:
             at = jnp.array(self.positions)
             classes, given_f = jax.tree.map(
-                lambda whole, own: whole.at[at].set(own), (classes, given_f), self.rebuilt
+                lambda whole, part: whole.at[at].set(part), (classes, given_f), self.rebuilt
             )
             observed = observed.at[at].set(jnp.nan)
         harvest = classes.harvest()
@@ -266,16 +270,19 @@ class Recipe(eqx.Module):
         count = 1 if self.positions else self.size // _ROUGH_CLASSES
         rough = harvest.merged(count) if count > 2 else harvest
         if self.calibrates:
-            upper, guide = jnp.asarray(self.upper), None if rough is harvest else rough
+            upper = jnp.asarray(self.upper)
+            guide = None if rough is harvest else rough
             calibration = jax.vmap(calibrate)(harvest, observed, given_f, upper, guide)
         else:
-            f, each = jnp.where(given(observed), 0.0, given_f), jnp.ones(len(given_f), int)
+            f = jnp.where(given(observed), 0.0, given_f)
+            each = jnp.ones(len(given_f), int)
             calibration = Calibration(f, GIVEN * each, jnp.nan * each, each > 0)
         price = filled(price, fishery.column("stocks.price_per_kg")[:, None])
         return CalibratedModel(classes, harvest, rough, calibration, 1000 * price)
 
     def _classes(self, fishery: Fishery, landed_t: Float[Array, " stock"]) -> Classes:
-        stocks, count = fishery.stocks, len(fishery.fleets.names)
+        stocks = fishery.stocks
+        count = len(fishery.fleets.names)
         entry, recruits, natural = _entry(fishery, landed_t)
         edges = jnp.linspace(entry, stocks.linf_mm, self.size + 1, axis=1)
         middles = (edges[:, 1:] + edges[:, :-1]) / 2
@@ -283,9 +290,9 @@ class Recipe(eqx.Module):
         weight = mean_weight(edges[:, :-1], edges[:, 1:], *relation)
         edges = edges.at[:, -1].set(jnp.inf)
 
-        columns = ["discard_survival", *(name for c in self.curves for name in CURVES[c][:2])]
+        columns = ["discard_survival", *(name for c in self.curves for name in CURVES[c].names)]
         inputs = {name: getattr(fishery.gear, name) for name in columns}
-        inputs |= {name: getattr(stocks, name) for name in _OF_STOCK}
+        inputs |= {name: getattr(stocks, name) for name in STOCK_COLUMNS}
         shared = {"effort": jnp.ones(count), "max_fishing_mortality": jnp.ones(count)}
         shared["mesh_mm"] = fishery.fleets.mesh_mm
 

@@ -38,7 +38,8 @@ def catch_at_length(
     >>> [round(1000 * fleet, 2) for fleet in catch.landings.sum(axis=1).tolist()]
     [244.62, 54.15, 54.56, 162.46]
     """
-    names, controls = fishery.stocks.names, Controls() if controls is None else controls
+    names = fishery.stocks.names
+    controls = Controls() if controls is None else controls
     stock = names[0] if stock is None and len(names) == 1 else stock
     if stock is None or stock not in names:
         raise InputError(f"stock is {stock!r}. {choices(str(stock), names)}")
@@ -46,7 +47,7 @@ def catch_at_length(
     if controls.paths():
         raise InputError("A cohort's catch needs constant controls. Use controls.in_year(...).")
     if edges_mm is None:
-        samples = [own for own in fishery.lengths or () if own.stock == stock]
+        samples = [sample for sample in fishery.lengths or () if sample.stock == stock]
         if not samples:
             raise InputError(f"{stock!r} has no rows in the lengths table. Give edges_mm.")
         edges_mm = jnp.asarray(samples[0].edges_mm)

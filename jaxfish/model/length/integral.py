@@ -4,12 +4,15 @@
 holds the rates constant within each class.
 """
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, matmul
+from jaxfish.model.gear import gear_curve
 from jaxfish.model.growth import age_at_length, length_at_age
 from jaxfish.model.length.quadrature import POINTS, RUNNING, WEIGHTS
 from jaxfish.model.length.rates import Cohort
@@ -53,16 +56,37 @@ def _cuts(cohort: Cohort, edges: Float[Array, " edge"]) -> Float[Array, " cut"]:
     _, k, t0 = cohort.growth
     lengths = [jnp.array(cohort.mortality_lengths, float)]
     for name, fleets in cohort.curves:
-        l50, slope, _ = (part[jnp.array(fleets), None] for part in cohort.curve(name))
-        lengths.append((l50 + jnp.array([_LOGITS]) / slope).ravel())
-    ages = [age_at_length(jnp.concatenate(lengths), *cohort.growth), t0 + jnp.array(_GROWTH) / k]
-    cuts = jnp.concatenate([*ages, jnp.array(cohort.pattern_ages + cohort.birthdays, float)])
-    cuts = jnp.clip(cuts, edges[0], edges[-1])
+        curve = gear_curve(name, cohort.inputs)
+        rows = jnp.array(fleets)
+        from_l50 = jnp.array([_LOGITS]) / curve.slope_per_mm[rows, None]
+        lengths.append((curve.l50_mm[rows, None] + from_l50).ravel())
+    by_length = age_at_length(jnp.concatenate(lengths), *cohort.growth)
+    by_growth = t0 + jnp.array(_GROWTH) / k
+    by_table = jnp.array(cohort.pattern_ages + cohort.birthdays, float)
+    cuts = jnp.clip(jnp.concatenate([by_length, by_growth, by_table]), edges[0], edges[-1])
+
+    # The midpoint rule on those panels tells roughly at which ages the cohort has died away.
     ends = jnp.sort(jnp.concatenate([edges, cuts]))
     middles = (ends[1:] + ends[:-1]) / 2
     rough = cohort.rates(length_at_age(middles, *cohort.growth), middles).total
     deaths = jnp.cumulative_sum(rough * jnp.diff(ends), include_initial=True)
     return jnp.concatenate([cuts, jnp.interp(jnp.array(_DEATHS), deaths, ends)])
+
+
+class _Panels(NamedTuple):
+    """Spans of age that each get one Gauss-Legendre rule, and the class that each lies in."""
+
+    ends: Float[Array, " end"]
+    in_class: Int[Array, " panel"]
+
+
+def _split(cohort: Cohort, edges: Float[Array, " edge"]) -> _Panels:
+    # An integral does not depend on where it is cut, so the cuts need no derivative.
+    cuts = _cuts(*jax.lax.stop_gradient((cohort, edges)))
+    ends = jnp.concatenate([edges, cuts])
+    order = jnp.argsort(ends, stable=True)
+    edges_passed = jnp.cumsum(order < len(edges))
+    return _Panels(ends[order], edges_passed[:-1] - 1)
 
 
 def node_count(cohort: Cohort, classes: int) -> int:
@@ -80,38 +104,41 @@ def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -
     panel, which is faster and only right where the curves are gentle within every class.
     """
     _, k, t0 = cohort.growth
-    ages, count = jnp.asarray(ages), len(ages) - 1
+    ages = jnp.asarray(ages)
+    count = len(ages) - 1
     finite = jnp.isfinite(ages)
+    # A plus group is integrated up to the age at which growth has ended.
     grown = jnp.maximum(t0 + _GROWN / k, jnp.max(jnp.where(finite, ages, t0)))
-    ends = edges = jnp.where(finite, ages, grown)
-    owner = first = jnp.arange(count)
-    if split:
-        # An integral does not depend on where it is cut, so the cuts need no derivative.
-        ends = jnp.concatenate([edges, _cuts(*jax.lax.stop_gradient((cohort, edges)))])
-        order = jnp.argsort(ends, stable=True)
-        ends, owner = ends[order], jnp.cumsum(order <= count)[:-1] - 1
-        first = jnp.searchsorted(owner, owner, method="compare_all")
+    edges = jnp.where(finite, ages, grown)
+    ends, in_class = _split(cohort, edges) if split else _Panels(edges, jnp.arange(count))
 
     def by_class(panels: Array) -> Array:
         if not split:
             return panels
-        return jnp.zeros((*panels.shape[:-1], count)).at[..., owner].add(panels, mode="drop")
+        return jnp.zeros((*panels.shape[:-1], count)).at[..., in_class].add(panels, mode="drop")
 
+    # These have the axes (node, panel). `years` is the time that each node stands for.
     width = jnp.diff(ends)[None, :]
     age = ends[None, :-1] + jnp.array(POINTS)[:, None] * width
+    years = jnp.array(WEIGHTS)[:, None] * width
     length = length_at_age(age, *cohort.growth)
     rates = cohort.rates(length, age)
-    years = jnp.array(WEIGHTS)[:, None] * width
+
+    # Survival to a node is exp(-integral of Z), from the start of its class: the part within its
+    # panel, and then the whole of the class's earlier panels.
     deaths = jnp.sum(rates.total * years, axis=0)
-    so_far = jnp.matmul(jnp.array(RUNNING), rates.total * width, precision="highest")
+    so_far = matmul(jnp.array(RUNNING), rates.total * width)
     if split:
         before = jnp.cumsum(deaths) - deaths
-        so_far += (before - before[first])[None, :]
+        first_of_class = jnp.searchsorted(in_class, in_class, method="compare_all")
+        so_far += (before - before[first_of_class])[None, :]
     # In a panel far past the last survivor the polynomial may dip below zero.
     lived = years * jnp.exp(-jnp.where(so_far < -1, -1.0, so_far))
     total = by_class(deaths)
 
-    endless, full_length = finite[:-1] & ~finite[1:], length_at_age(grown, *cohort.growth)[None]
+    # A full-grown fish has constant rates, so it lives for another 1 / Z years.
+    endless = finite[:-1] & ~finite[1:]
+    full_length = length_at_age(grown, *cohort.growth)[None]
     last = cohort.rates(full_length, grown[None])
     after = jnp.where(endless, jnp.exp(-total) / jnp.maximum(last.total, _LEAST_MORTALITY), 0.0)
 
@@ -133,11 +160,10 @@ def follow(cohort: Cohort, ages: Float[Array, " edge"], *, split: bool = True) -
 
 
 def _survivors(total: Float[Array, "*batch size"]) -> Float[Array, "*batch edge"]:
+    """The fraction that reaches each edge. None passes a class whose mortality is infinite."""
     endless = jnp.isinf(total)
-    deaths, closed = (
-        jnp.cumulative_sum(part, axis=-1, include_initial=True)
-        for part in (jnp.where(endless, 0.0, total), endless.astype(int))
-    )
+    deaths = jnp.cumulative_sum(jnp.where(endless, 0.0, total), axis=-1, include_initial=True)
+    closed = jnp.cumulative_sum(endless.astype(int), axis=-1, include_initial=True)
     return jnp.where(closed > 0, 0.0, jnp.exp(-deaths))
 
 

@@ -14,6 +14,7 @@ def _legendre(x: float) -> list[float]:
 
 
 def _root(index: int) -> tuple[float, float]:
+    """A node between -1 and 1, by Newton's method on the last polynomial, and its weight."""
     x = -math.cos(math.pi * (index + 0.75) / (NODES + 0.5))
     for _ in range(8):
         *_, below, value = _legendre(x)
@@ -24,7 +25,8 @@ def _root(index: int) -> tuple[float, float]:
 
 def _share(node: float, upto: float) -> float:
     """How much of a node's weight lies below `upto`, by its Lagrange polynomial's expansion."""
-    at, end = _legendre(node), _legendre(upto)
+    at = _legendre(node)
+    end = _legendre(upto)
     return (upto + 1 + sum(at[n] * (end[n + 1] - end[n - 1]) for n in range(1, NODES))) / 2
 
 

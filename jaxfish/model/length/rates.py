@@ -8,21 +8,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxfish.model.arrays import Array, filled, given
+from jaxfish.model.arrays import Array, filled, given, spread
 from jaxfish.model.controls import Controls, fleet_effort, fleet_gear, fleet_mesh
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.gear import CURVES, gear_curve
 from jaxfish.model.growth import age_at_length, length_at_age, weight_at_length
-from jaxfish.model.selection import mesh_ogive, ogive
 
-# Each curve's two columns in the gear table, and whether it rises or falls with length.
-CURVES = {
-    "selection": ("selection_factor", "selection_range_ratio", 1),
-    "deselection": ("deselection_factor", "deselection_range_ratio", -1),
-    "availability": ("availability_l50_mm", "availability_slope_per_mm", 1),
-    "departure": ("departure_l50_mm", "departure_slope_per_mm", -1),
-    "sorting": ("sorting_l50_mm", "sorting_slope_per_mm", 1),
-}
-_OF_STOCK = ("linf_mm", "k_per_year", "t0_years", "weight_coefficient_kg", "weight_exponent")
+# The columns of the stocks table that a cohort reads.
+STOCK_COLUMNS = ("linf_mm", "k_per_year", "t0_years", "weight_coefficient_kg", "weight_exponent")
 
 
 class RatesAtLength(eqx.Module):
@@ -78,16 +71,6 @@ class Cohort(eqx.Module):
         coefficient = filled(self.inputs["weight_coefficient_kg"], 0.0)
         return weight_at_length(length_mm, coefficient, self.inputs["weight_exponent"])
 
-    def curve(self, name: str) -> tuple[Array, Array, Array]:
-        """Each fleet's L50 and signed slope for one of `CURVES`, and whether it has the curve."""
-        first, second, direction = CURVES[name]
-        exists = given(self.inputs[first])
-        l50, slope = filled(self.inputs[first], 1.0), filled(self.inputs[second], 1.0)
-        if first.endswith("factor"):
-            exists &= given(self.inputs["mesh_mm"])
-            l50, slope = mesh_ogive(filled(self.inputs["mesh_mm"], 1.0), l50, slope)
-        return l50, direction * slope, exists
-
     def without_discards_by_age(self) -> "Cohort":
         """A copy in which only sorting curves discard fish."""
         inputs = {name: cells for name, cells in self.inputs.items() if name != "discard_fraction"}
@@ -108,40 +91,40 @@ class Cohort(eqx.Module):
         Given the `age` at each length, a fleet with no sorting curve discards by age.
         """
         length = jnp.asarray(length_mm)[None]
-
-        def by_fleet(values: Array) -> Array:
-            return jnp.expand_dims(values, tuple(range(1, length.ndim)))
-
-        most = self.inputs["effort"] * filled(self.inputs["max_fishing_mortality"], 0.0)
-        caught = by_fleet(most) * jnp.ones_like(length)
-        if self.pattern_ages:
-            known = length_at_age(jnp.array(self.pattern_ages), *self.growth)
-            caught *= jax.vmap(jnp.interp, (None, None, 0))(
-                length[0], known, self.inputs["pattern"]
-            )
+        caught = self._capture(length)
         returned = jnp.zeros_like(caught)
         if age is not None and "discard_fraction" in self.inputs:
             birthdays = jnp.array([*self.birthdays, jnp.inf])
             year = jnp.searchsorted(birthdays, age, side="right", method="compare_all")
             returned = jnp.take(self.inputs["discard_fraction"], year, axis=1, mode="clip")
         kept = 1 - returned
-        for name, _ in self.curves:
-            l50, slope, exists = map(by_fleet, self.curve(name))
-            if name == "sorting":
-                kept = jnp.where(exists, ogive(length, l50, slope), kept)
-                # 1 - kept would lose the few discards among long fish to rounding.
-                returned = jnp.where(exists, ogive(length, l50, -slope), returned)
-            else:
-                caught *= jnp.where(exists, ogive(length, l50, slope), 1.0)
+        if "sorting" in dict(self.curves):
+            sorting = gear_curve("sorting", self.inputs)
+            kept = sorting.retained(length, otherwise=kept)
+            returned = sorting.released(length, otherwise=returned)
+        surviving = (1 - kept) * spread(self.inputs["discard_survival"], length)
         natural = self.inputs["natural_mortality"]
         if self.mortality_lengths:
             natural = jnp.interp(length[0], jnp.array(self.mortality_lengths), natural)
         return RatesAtLength(
             landed=caught * kept,
             discarded=caught * returned,
-            fishing=caught * (1 - (1 - kept) * by_fleet(self.inputs["discard_survival"])),
+            fishing=caught * (1 - surviving),
             natural=jnp.broadcast_to(natural, length.shape[1:]),
         )
+
+    def _capture(self, length_mm: Float[Array, "1 *size"]) -> Float[Array, "fleet *size"]:
+        """The rate at which fish come on deck: each fleet's full F times its selectivity."""
+        full_f = self.inputs["effort"] * filled(self.inputs["max_fishing_mortality"], 0.0)
+        caught = spread(full_f, length_mm) * jnp.ones_like(length_mm)
+        if self.pattern_ages:
+            known = length_at_age(jnp.array(self.pattern_ages), *self.growth)
+            interpolate = jax.vmap(jnp.interp, (None, None, 0))
+            caught *= interpolate(length_mm[0], known, self.inputs["pattern"])
+        for name, _ in self.curves:
+            if name != "sorting":
+                caught *= gear_curve(name, self.inputs).retained(length_mm)
+        return caught
 
 
 def may_be_given(cells: Array) -> tuple[int, ...]:
@@ -154,41 +137,43 @@ def may_be_given(cells: Array) -> tuple[int, ...]:
 def cohort_of(fishery: Fishery, controls: Controls, stock: int) -> Cohort:
     """The stock at position `stock` under constant controls."""
     gear = fleet_gear(fishery, controls)
-    inputs = {name: getattr(fishery.stocks, name)[stock] for name in _OF_STOCK}
+    inputs = {name: getattr(fishery.stocks, name)[stock] for name in STOCK_COLUMNS}
     for name in ("max_fishing_mortality", "discard_survival"):
         inputs[name] = getattr(gear, name)[stock]
     curves = []
-    for curve, (first, second, _) in CURVES.items():
-        if fleets := may_be_given(getattr(gear, first)[stock]):
+    for curve, columns in CURVES.items():
+        if fleets := may_be_given(getattr(gear, columns.position)[stock]):
             curves.append((curve, fleets))
-            inputs |= {name: getattr(gear, name)[stock] for name in (first, second)}
+            inputs |= {name: getattr(gear, name)[stock] for name in columns.names}
     inputs["mesh_mm"] = fleet_mesh(fishery, controls)
     inputs["effort"] = fleet_effort(fishery, controls)
     inputs["natural_mortality"] = fishery.stocks.natural_mortality[stock]
     rows = []
     if (table := fishery.mortality_at_length) is not None:
-        own = fishery.stocks.names[stock]
-        rows = sorted((mm, row) for row, (name, mm) in enumerate(table.labels) if name == own)
+        wanted = fishery.stocks.names[stock]
+        rows = sorted((mm, row) for row, (name, mm) in enumerate(table.labels) if name == wanted)
         if rows:
             order = jnp.array([row for _, row in rows])
             inputs["natural_mortality"] = jnp.asarray(table.natural_mortality)[order]
     ages = () if fishery.fishing_at_age is None else fishery.biology.ages[stock]
     if ages:
-        inputs["pattern"] = _pattern(fishery, stock)
+        inputs["pattern"] = _selectivity_at_age(fishery, stock)
         discarded = fishery.table("fishing_at_age").discard_fraction
         inputs["discard_fraction"] = discarded[stock, :, : len(ages)]
-    return Cohort(inputs, tuple(curves), tuple(mm for mm, _ in rows), tuple(a + 0.5 for a in ages))
+    mortality_lengths = tuple(mm for mm, _ in rows)
+    mid_year_ages = tuple(age + 0.5 for age in ages)
+    return Cohort(inputs, tuple(curves), mortality_lengths, mid_year_ages)
 
 
-def _pattern(fishery: Fishery, stock: int) -> Float[Array, "fleet own_age"]:
+def _selectivity_at_age(fishery: Fishery, stock: int) -> Float[Array, "fleet stock_age"]:
     """F at age over its peak, for fleets that have no curve to give F a shape; otherwise 1."""
     count = len(fishery.biology.ages[stock])
     at_age = fishery.table("fishing_at_age").fishing_mortality[stock, :, :count]
     peak = jnp.max(at_age, axis=1, keepdims=True)
     gear = fishery.gear
     shaped = gear.selects | given(gear.availability_l50_mm) | given(gear.departure_l50_mm)
-    own = ~shaped[stock, :, None] & (peak > 0)
-    return jnp.where(own, at_age / jnp.where(own, peak, 1.0), 1.0)
+    by_age = ~shaped[stock, :, None] & (peak > 0)
+    return jnp.where(by_age, at_age / jnp.where(by_age, peak, 1.0), 1.0)
 
 
 def ages_of(cohort: Cohort, edges_mm: Float[Array, " edge"]) -> Float[Array, " edge"]:

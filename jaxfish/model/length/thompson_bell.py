@@ -31,6 +31,7 @@ class Harvest(eqx.Module):
     def abundance(self, f: Float[Array, " fleet"]) -> Float[Array, " size"]:
         """Mean thousands of fish in the sea, by class."""
         reaching = self.unfished * jnp.exp(-matmul(f, self.exposure))
+        # Those that do not leave a class die in it, and deaths are Z times the mean number.
         return (reaching[:-1] - reaching[1:]) / (self.natural + matmul(f, self.lethal))
 
     def exploitable_t(self, f: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
@@ -48,9 +49,12 @@ class Harvest(eqx.Module):
                 jnp.pad(values, ends, "edge").reshape(*values.shape[:-1], -1, count).mean(axis=-1)
             )
 
-        unfished, exposure = self.unfished[..., edges], self.exposure[..., edges]
         return Harvest(
-            unfished, mean(self.natural), mean(self.lethal), exposure, mean(self.landed_kg)
+            unfished=self.unfished[..., edges],
+            natural=mean(self.natural),
+            lethal=mean(self.lethal),
+            exposure=self.exposure[..., edges],
+            landed_kg=mean(self.landed_kg),
         )
 
 
@@ -79,9 +83,12 @@ def yield_per_recruit(
     >>> round(float(yield_per_recruit(2.0, 0.18, 0.121, 36600.0, 0.7, 0.05)), 2)
     2219.54
     """
-    left, total = jnp.subtract(1, capture), jnp.add(f, m)
+    left = jnp.subtract(1, capture)
+    total = jnp.add(f, m)
+    # Weight is Winf (1 - left exp(-K t))³, and each term of that cube integrates on its own.
     series = sum(c * left**n / (total + n * k) for n, c in enumerate((1, -3, 3, -1)))
-    return (left / (1 - entry)) ** (m / k) * f * winf * series
+    reaching_capture = (left / (1 - entry)) ** (m / k)
+    return reaching_capture * f * winf * series
 
 
 def pauly_mortality(
