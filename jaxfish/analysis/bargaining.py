@@ -90,7 +90,8 @@ class Bargain(Result):
         return pd.DataFrame(columns)
 
     def _tables(self) -> Tables:
-        fishery, controls = self._fishery, self.controls
+        fishery = self._fishery
+        controls = self.controls
         if fishery is None or controls is None:
             return {"shares": self._shares}
         return {"shares": self._shares, "controls": lambda: controls_frame(fishery, controls)}
@@ -113,7 +114,8 @@ def share(
     **more: Any,
 ) -> Bargain:
     """The bargain over a plan. Payments give each party its weight's share of the joint gain."""
-    weights, gains = weights / weights.sum(), net_value - threat
+    weights = weights / weights.sum()
+    gains = net_value - threat
     rounding = _NOTHING * (np.abs(net_value).sum() + np.abs(threat).sum())
     agreed = bool((gains.sum() if payments else gains.min()) >= -rounding)
     payment = weights * gains.sum() - gains if payments and agreed else np.zeros_like(gains)
@@ -254,7 +256,8 @@ def require_bargain(fishery: Fishery) -> None:
 
 def _positions(today: Equilibrium, threat: ByName, weights: ByName) -> tuple[Any, Any]:
     """Each managed fleet's threat, by default its profit today, and its weight."""
-    fleets, kind = today.fishery.managed_names, "managed fleet"
+    fleets = today.fishery.managed_names
+    kind = "managed fleet"
     # Costs that follow from zero profit leave a rounding error in place of that zero.
     profit = np.round(today.to_frame("fleets")["profit"].to_numpy(), 4) + 0.0
     fallback = per_party("The threat", threat, fleets, profit, ANY, kind)
@@ -262,7 +265,8 @@ def _positions(today: Equilibrium, threat: ByName, weights: ByName) -> tuple[Any
 
 
 def _at_target(target: Equilibrium, threat: ByName, weights: ByName) -> Bargain:
-    fishery, setting = target.fishery, target._setting
+    fishery = target.fishery
+    setting = target._setting
     require_bargain(fishery)
     fuel = fishery.fuel.scenarios[setting.scenario] if fishery.fuel else None
     today = equilibrium(fishery, recruitment=setting.recruitment, fuel=fuel)
@@ -295,7 +299,8 @@ def _among_fleets(
     if all(one is None for one in free.values()):
         free = {"effort": Free()}
     best = equilibrium(fishery, maximise="net", starts=starts, **free, **setting)
-    space, fishery = control_space(fishery, None, free, BOUNDS), best.fishery
+    space = control_space(fishery, None, free, BOUNDS)
+    fishery = best.fishery
     x = best.to_frame("search")["value"].to_numpy() / space["unit"]
     outcome = best.outcome
     profit = best.to_frame("fleets")["profit"].to_numpy()

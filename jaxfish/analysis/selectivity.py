@@ -218,7 +218,8 @@ def _with_curve(
     fishery: Fishery, cell: tuple[int, int], curve: dict[str, Any], mesh: float, remarks: list[str]
 ) -> Fishery:
     """The fishery with a curve that follows the mesh, or else one that is fixed in length."""
-    pair, gear = f"{curve['stock']}, {curve['fleet']}", fishery.gear
+    pair = f"{curve['stock']}, {curve['fleet']}"
+    gear = fishery.gear
     if np.isfinite(mesh):
         cells = {name: curve[name] for name in ("selection_factor", "selection_range_ratio")}
         if np.isnan(meshes := np.array(fishery.fleets.mesh_mm))[cell[1]]:

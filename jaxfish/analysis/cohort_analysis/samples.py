@@ -14,7 +14,8 @@ from jaxfish.model.growth import age_at_length, mean_weight
 from jaxfish.model.length.thompson_bell import pauly_mortality
 
 # One compilation for each, in place of one for each of their operations.
-_ages, _weights = jax.jit(age_at_length), jax.jit(mean_weight)
+_ages = jax.jit(age_at_length)
+_weights = jax.jit(mean_weight)
 
 
 def only(fishery: Fishery, stock: int) -> np.ndarray:
@@ -24,7 +25,8 @@ def only(fishery: Fishery, stock: int) -> np.ndarray:
 
 def landings_rows(fishery: Fishery) -> tuple[np.ndarray, np.ndarray]:
     """The stock and fleet of each row of the landings table, by position."""
-    stocks, fleets = fishery.stocks.names, fishery.fleets.names
+    stocks = fishery.stocks.names
+    fleets = fishery.fleets.names
     labels = () if fishery.landings is None else fishery.landings.labels
     cells = np.array([(stocks.index(s), fleets.index(f)) for s, f in labels], int).reshape(-1, 2)
     return cells[:, 0], cells[:, 1]
@@ -48,8 +50,10 @@ def mortality_rows(fishery: Fishery, stock: int) -> tuple[np.ndarray, np.ndarray
 
 def require_biology(fishery: Fishery, stock: int) -> list[str]:
     """Refuse a stock without growth or natural mortality. Returns remarks on what is estimated."""
-    stocks, own = fishery.stocks, only(fishery, stock)
-    name, (_, rows) = stocks.names[stock], mortality_rows(fishery, stock)
+    stocks = fishery.stocks
+    own = only(fishery, stock)
+    name = stocks.names[stock]
+    (_, rows) = mortality_rows(fishery, stock)
     require(fishery, "stocks.linf_mm", "Length methods need von Bertalanffy growth.", own)
     natural = stocks.natural_mortality[stock]
     if len(rows):
@@ -102,7 +106,8 @@ class Reconstruction:
 
 def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
     """Cohort analysis of a stock's `lengths`, with the settings in the stocks table."""
-    stocks, name = fishery.stocks, fishery.stocks.names[stock]
+    stocks = fishery.stocks
+    name = fishery.stocks.names[stock]
     remarks = require_biology(fishery, stock)
     edges, weight, landings, discards = _catch(fishery, stock, remarks)
     remedy = "Give the F of the longest fish, here or as --terminal-f. Try a value near M."
@@ -125,7 +130,8 @@ def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
         given = stocks.natural_mortality[stock]
         natural = np.full(last + 1, _pauly(fishery, stock) if np.isnan(given) else given)
     edges, ages = (np.append(own[: last + 1], np.inf) for own in (edges, ages))
-    terminal, method = float(stocks.terminal_f[stock]), stocks.cohort_method[stock]
+    terminal = float(stocks.terminal_f[stock])
+    method = stocks.cohort_method[stock]
     with np.errstate(over="raise"):
         try:
             found = _backwards(removals.sum(axis=0), natural, np.diff(ages), terminal, method)
@@ -141,12 +147,14 @@ def reconstruct(fishery: Fishery, stock: int) -> Reconstruction:
 
 def _catch(fishery: Fishery, stock: int, remarks: list[str]) -> tuple[np.ndarray, ...]:
     """Class edges, mean weights, and the mean year's landings and discards by fleet."""
-    name, fleets = fishery.stocks.names[stock], fishery.fleets.names
+    name = fishery.stocks.names[stock]
+    fleets = fishery.fleets.names
     samples = next((own for own in fishery.table("lengths") if own.stock == name), None)
     if samples is None:
         remedy = "Cohort analysis needs its catch at length. Add it, or blank its terminal_f."
         raise MissingInputError("lengths", "landings", {"stock": name}, remedy)
-    edges, groups = np.asarray(samples.edges_mm), samples.groups
+    edges = np.asarray(samples.edges_mm)
+    groups = samples.groups
     relation = fishery.stocks.weight_coefficient_kg[stock], fishery.stocks.weight_exponent[stock]
     weight = np.asarray(_weights(edges[:-1], edges[1:], *relation))
     observed = by_pair(fishery, "landings_t")[stock]
@@ -173,14 +181,16 @@ def _catch(fishery: Fishery, stock: int, remarks: list[str]) -> tuple[np.ndarray
             f"Discards of {name} are taken as 0 where they were not sampled "
             f"({unsampled.sum()} of {len(groups)} samples)."
         )
-    landings, discards = shares @ samples.landings, shares @ np.nan_to_num(samples.discards)
+    landings = shares @ samples.landings
+    discards = shares @ np.nan_to_num(samples.discards)
     if not reported:
         remarks.append(f"With no row in landings, the lengths of {name} are taken as thousands.")
         return edges, weight, landings, discards
 
     remedy = "Raising samples to the landings needs it."
     require(fishery, "stocks.weight_coefficient_kg", remedy, only(fishery, stock))
-    tonnes, caught = landings @ weight, (landings + discards).any(axis=1)
+    tonnes = landings @ weight
+    caught = (landings + discards).any(axis=1)
     for fleet in np.flatnonzero((caught & np.isnan(observed)) | ((observed > 0) & (tonnes == 0))):
         lacks = ("landings", "landings_t") if np.isnan(observed[fleet]) else ("lengths", "landings")
         remedy = "Each fleet's samples are raised to its landings, so give both or neither."
@@ -191,7 +201,9 @@ def _catch(fishery: Fishery, stock: int, remarks: list[str]) -> tuple[np.ndarray
 
 def _ages_at(fishery: Fishery, stock: int, edges: np.ndarray, remarks: list[str]) -> np.ndarray:
     """Relative ages, by the growth table if it has a curve for the samples' sex or for any."""
-    stocks, table, name = fishery.stocks, fishery.growth, fishery.stocks.names[stock]
+    stocks = fishery.stocks
+    table = fishery.growth
+    name = fishery.stocks.names[stock]
     own = next(own for own in fishery.table("lengths") if own.stock == name)
     sexes = {group[own.keys.index("sex")] if "sex" in own.keys else None for group in own.groups}
     labels = () if table is None else table.labels
@@ -206,7 +218,8 @@ def _ages_at(fishery: Fishery, stock: int, edges: np.ndarray, remarks: list[str]
             )
         return np.asarray(_ages(edges, stocks.linf_mm[stock], stocks.k_per_year[stock]))
     remarks.append(f"Growth of {name} is from the growth table.")
-    young, mature = (table.linf_mm[row], table.k_per_year[row]), table.maturity_length_mm[row]
+    young = (table.linf_mm[row], table.k_per_year[row])
+    mature = table.maturity_length_mm[row]
     if np.isnan(mature):
         return np.asarray(_ages(edges, *young))
     adult = _ages(

@@ -15,7 +15,8 @@ from jaxfish.model.selection import ogive
 # a class for the solver alone.
 _ROUNDING = 0.01
 # Where no class lies below Lm the data say nothing of gamma, so its log is drawn gently to 0.
-_GAMMA_PULL, _GAMMA_SD = 0.02, 0.5
+_GAMMA_PULL = 0.02
+_GAMMA_SD = 0.5
 # Residuals are relative to their data, and their slope by log beta is usually about 0.5.
 _LEAST_SLOPE = 1e-3
 _STARTS = (-1.2, -0.6, 0.05, 0.6, 1.2)
@@ -59,9 +60,11 @@ def _trimmed(sample: GroupSample, curve: Array) -> Array:
 
 
 def _logit_line(sample: GroupSample, curve: Array) -> tuple[Array, dict[str, Array]]:
-    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+    values = _trimmed(sample, curve)
+    length = jnp.asarray(sample.length_mm)
     mode = jnp.argmax(values)
-    alpha, filled = 2 * values[mode], values > 1e-100 * values[mode]
+    alpha = 2 * values[mode]
+    filled = values > 1e-100 * values[mode]
     logit = jnp.log(alpha / jnp.where(filled, values, alpha / 2) - 1)
     used = filled & (length >= length[mode])
     x, z = (jnp.where(used, axis - axis.mean(where=used), 0.0) for axis in (length, logit))
@@ -97,7 +100,8 @@ def misfit(free: Array, given: tuple[GroupSample, Array, Array], steeper: ArrayL
     that it cannot improve the fit by shrinking their noise.
     """
     sample, curve, mode_mm = given
-    fitted, length = _fitted_classes(sample, mode_mm), jnp.asarray(sample.length_mm)
+    fitted = _fitted_classes(sample, mode_mm)
+    length = jnp.asarray(sample.length_mm)
     values = jnp.where(fitted, back_calculated(sample, curve), 0.0)
     rounding = _ROUNDING * (length[1] - length[0])
     shape = peak(constrained(free, *given).at[0].set(1.0), length, rounding) * fitted
@@ -108,7 +112,8 @@ def misfit(free: Array, given: tuple[GroupSample, Array, Array], steeper: ArrayL
 
 
 def _solve(sample: GroupSample, curve: Array) -> dict[str, Array]:
-    values, length = _trimmed(sample, curve), jnp.asarray(sample.length_mm)
+    values = _trimmed(sample, curve)
+    length = jnp.asarray(sample.length_mm)
     mode_mm = length[jnp.argmax(values)]
     spread = values @ jnp.abs(length - mode_mm) / values.sum() + (length[1] - length[0]) / 2
     given = (sample, curve, mode_mm)
@@ -164,7 +169,8 @@ def variances(
 def _described(
     fit: Callable[[Array], Array], sample: GroupSample, curve: Array, counted: Array
 ) -> dict[str, Array]:
-    length, parameters = jnp.asarray(sample.length_mm), fit(curve)
+    length = jnp.asarray(sample.length_mm)
+    parameters = fit(curve)
     values = back_calculated(sample, curve)
     cv, class_variance, variance = variances(parameters, values, counted, length, sample.skewed)
     return {

@@ -100,7 +100,8 @@ class FittedCurves:
 
     def for_groups(self) -> GroupCurves:
         """Each group's most specific curve, with the covariance of predicting one more year's."""
-        found, years = GroupCurves.blank(self.members.shape[1]), self.table["years"].to_numpy()
+        found = GroupCurves.blank(self.members.shape[1])
+        years = self.table["years"].to_numpy()
         for row in np.flatnonzero(self.curves.known)[::-1]:
             groups = self.members[row]
             found.value[groups] = self.curves.value[row]
@@ -194,7 +195,9 @@ class SortingFit(Result):
         """
         check_argument("count", count, whole(1, 1_000_000))
         check_argument("seed", seed, COUNT)
-        count, random, gear = int(count), np.random.default_rng(int(seed)), self.fishery.gear
+        count = int(count)
+        random = np.random.default_rng(int(seed))
+        gear = self.fishery.gear
         size = sum(np.size(leaf) for leaf in jax.tree.leaves(self.fishery))
         limits.check_memory(count * size, f"{count:,} fisheries", "Ask for fewer.")
         shape = gear.sorting_l50_mm.shape
@@ -247,9 +250,12 @@ def fit_sorting(
     """
     require_single(fishery)
     fishery = to_host(fishery)
-    gear, names = fishery.gear, fishery.fleets.names
+    gear = fishery.gear
+    names = fishery.fleets.names
     in_gear = GroupCurves.blank(gear.sorting_l50_mm.size)
-    tables, covariances, at_length = [], [], []
+    tables = []
+    covariances = []
+    at_length = []
     for groups in read_groups(fishery, None, periods, fleets):
         fit = fit_curves(groups)
         whole_year = fit.table.get("quarter", pd.Series(pd.NA, fit.table.index)).isna()
@@ -276,7 +282,8 @@ def fit_sorting(
             f"No sorting curve can be fitted: {'; '.join(table['status'].unique())}. In the "
             "lengths table, give discards beside the landings for at least one group."
         )
-    fitted, value = in_gear.known.reshape(-1, len(names)), in_gear.value.reshape(-1, len(names), 2)
+    fitted = in_gear.known.reshape(-1, len(names))
+    value = in_gear.value.reshape(-1, len(names), 2)
     columns = {
         "gear.sorting_l50_mm": np.where(fitted, value[..., 0], gear.sorting_l50_mm),
         "gear.sorting_slope_per_mm": np.where(fitted, value[..., 1], gear.sorting_slope_per_mm),

@@ -80,7 +80,10 @@ class MeshProblem(eqx.Module):
             cohort_of(fishery, Controls(), sample.stock).without_discards_by_age()
             for sample in samples
         )
-        layouts, numbers, fleets, owners = [], [], [], []
+        layouts = []
+        numbers = []
+        fleets = []
+        owners = []
         for sample, cohort in zip(samples, cohorts, strict=True):
             check_size(cohort, len(sample.edges), 1 + len(parameters))
             rows = np.flatnonzero(sample.sampled)
@@ -88,7 +91,8 @@ class MeshProblem(eqx.Module):
             numbers.append(sample.numbers[sample.sampled].ravel())
             fleets.append(np.repeat(rows % len(weights), len(sample.edges) - 1))
             owners.append(sample.stock * len(weights) + by_fleet * fleets[-1])
-        owner, counts = np.concatenate(owners), np.concatenate(numbers)
+        owner = np.concatenate(owners)
+        counts = np.concatenate(numbers)
         member = (np.unique(owner)[:, None] == owner).astype(float)
         totals = member @ counts
         size = totals / totals.sum()

@@ -72,7 +72,8 @@ class MeshSolution:
     @property
     def log_covariance(self) -> np.ndarray:
         """Of the estimates' logarithms; NaN for those that are not "ok"."""
-        chain, sound = self.point.d_log_values, np.where(self.status == "ok", 1.0, np.nan)
+        chain = self.point.d_log_values
+        sound = np.where(self.status == "ok", 1.0, np.nan)
         return chain @ self.covariance @ chain.T * np.outer(sound, sound)
 
     @property
@@ -177,7 +178,8 @@ def _status(
 
 def misfit_remarks(solution: MeshSolution, by_fleet: bool) -> list[str]:
     """What the residuals say against the model."""
-    remarks, cells = [], solution.cells
+    remarks = []
+    cells = solution.cells
     if np.isnan(solution.noise.cv):
         remarks.append("Too few classes to measure the noise. Give cv or sample_size for errors.")
     if (cells["observed"] - cells["expected"]).abs().sum() < 1e-6 * cells["observed"].sum():
@@ -199,9 +201,7 @@ def misfit_remarks(solution: MeshSolution, by_fleet: bool) -> list[str]:
 def autocorrelation(cells: pd.DataFrame) -> float:
     """Of the standardised residuals of neighbouring classes, over the core of each sample."""
     core = cells[cells["core"]]
-    residual, before = (
-        core["residual"],
-        core.groupby(["stock", "fleet", "kind"])["residual"].shift(),
-    )
+    residual = core["residual"]
+    before = core.groupby(["stock", "fleet", "kind"])["residual"].shift()
     squares = (residual**2).sum()
     return float((residual * before).sum() / squares) if squares > 0 else np.nan

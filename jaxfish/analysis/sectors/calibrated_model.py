@@ -35,8 +35,10 @@ _NO_LANDINGS = (
 @in_float64
 def require_sectors(fishery: Fishery) -> list[str]:
     """Refuse a fishery that lacks what `sectors` needs. Returns remarks on what is estimated."""
-    stocks, gear = fishery.stocks, fishery.gear
-    observed, rebuilt = samples.by_pair(fishery, "landings_t"), np.isfinite(stocks.terminal_f)
+    stocks = fishery.stocks
+    gear = fishery.gear
+    observed = samples.by_pair(fishery, "landings_t")
+    rebuilt = np.isfinite(stocks.terminal_f)
     known = np.isfinite(observed) | np.isfinite(gear.max_fishing_mortality) | rebuilt[:, None]
     if not known.any():
         raise MissingInputError("landings", None, {}, _NO_LANDINGS)
@@ -56,7 +58,8 @@ def require_sectors(fishery: Fishery) -> list[str]:
     require_prices(fishery)
 
     fished = np.where(np.isnan(observed), gear.max_fishing_mortality, observed) > 0
-    fished, selects = fished & ~rebuilt[:, None], np.asarray(gear.selects)
+    fished = fished & ~rebuilt[:, None]
+    selects = np.asarray(gear.selects)
     remedy = "The fleet's selection_factor needs it."
     require(fishery, "fleets.mesh_mm", remedy, (fished & selects).any(axis=0))
     remedy = (
@@ -122,8 +125,10 @@ def _left_out(fishery: Fishery) -> list[str]:
 
 
 def _require_recruits(fishery: Fishery, stock: int, landed: float) -> list[str]:
-    stocks, name = fishery.stocks, fishery.stocks.names[stock]
-    entry, capture = stocks.recruitment_length_mm[stock], stocks.first_capture_mm[stock]
+    stocks = fishery.stocks
+    name = fishery.stocks.names[stock]
+    entry = stocks.recruitment_length_mm[stock]
+    capture = stocks.first_capture_mm[stock]
     for column, length in (("recruitment_length_mm", entry), ("first_capture_mm", capture)):
         if length >= stocks.linf_mm[stock]:
             raise InputError(
@@ -181,7 +186,8 @@ def rebuilt_classes(found: list[samples.Reconstruction], size: int) -> tuple[Cla
         return np.stack([np.take(row, np.arange(size + more), -1, mode="clip") for row in values])
 
     lethal = padded([one.rate(one.removals) for one in found])
-    landed, highest = padded([one.rate(one.landings) for one in found]), lethal.max(axis=2)
+    landed = padded([one.rate(one.landings) for one in found])
+    highest = lethal.max(axis=2)
     unit = np.where(highest > 0, highest, 1)[..., None]
     parts = (
         padded([one.edges_mm for one in found], 1),
@@ -318,8 +324,10 @@ def _by_length(fishery: Fishery, lengths: Array, natural: Array) -> Array:
 
 def _entry(fishery: Fishery, landed_t: Array) -> tuple[Array, Array, Array]:
     """Each stock's first length, the thousands that reach it, and one natural mortality."""
-    stocks, count = fishery.stocks, len(landed_t)
-    linf, k = stocks.linf_mm, stocks.k_per_year
+    stocks = fishery.stocks
+    count = len(landed_t)
+    linf = stocks.linf_mm
+    k = stocks.k_per_year
     pauly = pauly_mortality(linf, k, jnp.where(stocks.temperature_c > 0, stocks.temperature_c, 1))
     capture = filled(stocks.first_capture_mm, linf / 2)
     natural = _by_length(fishery, capture, filled(stocks.natural_mortality, pauly))

@@ -100,7 +100,8 @@ class Sectors(Result):
         Given a `fishery` with the same labels and other numbers, it calibrates that one first,
         so a gradient with respect to the fishery passes through the calibration.
         """
-        study, effort = self._study, jnp.asarray(effort, float)
+        study = self._study
+        effort = jnp.asarray(effort, float)
         if effort.shape != (len(self.names),):
             raise InputError(f"effort has shape {effort.shape}. Give one for each of {self.names}.")
         economy = study.economy
@@ -115,7 +116,8 @@ class Sectors(Result):
             columns = ["effort", "gross_value", "net_value"]
             return rows.set_index("sector")[columns].to_dict()
 
-        study, deal = self._study, self.bargain.to_dict()
+        study = self._study
+        deal = self.bargain.to_dict()
         cases = {case: by_sector(own) for case, own in study.values.groupby("case", sort=False)}
         best = study.values.query("case == 'highest_net'")
         return {
@@ -153,7 +155,8 @@ class Sectors(Result):
     @in_float64
     def _surface(self) -> pd.DataFrame:
         """Total values over the first two sectors' efforts, with the others at their optimum."""
-        study, shown = self._study, min(2, len(self.names))
+        study = self._study
+        shown = min(2, len(self.names))
         ends = zip(np.minimum(study.low, 1), np.maximum(study.high, 1), strict=True)
         axes = [np.linspace(low, high, _GRID) for low, high in list(ends)[:shown]]
         efforts = np.tile(self.effort, (_GRID**shown, 1))
@@ -219,8 +222,10 @@ def sectors(
     fishery = to_host(fishery)
     check_argument("classes", classes, whole(2, limits.LENGTH_CLASSES))
     check_argument("cost_change", cost_change, FRACTION)
-    remarks, scenario = require_sectors(fishery), fuel_scenario(fishery, fuel)
-    named, upper = scale.named_sectors(fishery, groups), _upper(fishery, root)
+    remarks = require_sectors(fishery)
+    scenario = fuel_scenario(fishery, fuel)
+    named = scale.named_sectors(fishery, groups)
+    upper = _upper(fishery, root)
     recipe = Recipe.of(fishery, upper, int(classes))
     model = to_host(recipe.calibrate(fishery))
     remarks += tables.calibration_remarks(fishery, model, upper)
@@ -248,7 +253,8 @@ def sectors(
             f"min_effort of {names[index]!r} is {low[index]:g}, above its max_effort of "
             f"{high[index]:g}. Widen them."
         )
-    economy, ones = economy_of(fishery, model, members, stated, scenario), np.ones(len(names))
+    economy = economy_of(fishery, model, members, stated, scenario)
+    ones = np.ones(len(names))
     gross, net = _values(economy, ones)
     fallback = by_sector("The threat", threat, net, ANY)
     remarks += more + tables.cost_remarks(fishery, scenario, members[np.isnan(stated)].any(axis=0))
@@ -260,9 +266,11 @@ def sectors(
     if classes != _CLASSES and np.isfinite(fishery.stocks.terminal_f).all():
         remarks.append("classes has no effect: a cohort analysis keeps the classes of its samples.")
 
-    starts, size = starting_points(low, high), max(gross.sum(), 1e-9)
+    starts = starting_points(low, high)
+    size = max(gross.sum(), 1e-9)
     best = {n: best_effort(economy, n == "net", starts, low, high, size) for n in ("gross", "net")}
-    effort, profits = best["net"].x, on_host(economy.net_and_slopes)
+    effort = best["net"].x
+    profits = on_host(economy.net_and_slopes)
     unpaid, bargaining = nash_point(profits, fallback, power, [effort, *starts[:2]], low, high)
     cases = {"today": ones, "highest_gross": best["gross"].x, "highest_net": effort}
     values = pd.concat(
@@ -278,7 +286,8 @@ def sectors(
         best[f"variant {number}"] = found = best_effort(changed, True, starts, low, high, size)
         variants.append(_rows(changed, names, found.x, low, high).assign(variant=number))
 
-    at_best, currency = _values(economy, effort)[1], fishery.about.currency
+    at_best = _values(economy, effort)[1]
+    currency = fishery.about.currency
     deal = share(names, at_best, fallback, power, outcome=best["net"].outcome, _currency=currency)
     alone = share(
         names,
@@ -340,7 +349,8 @@ def _first(column: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _variants(economy: Economy, gross: np.ndarray, change: float) -> list[Economy]:
     """The first sector gains and the others lose, then the reverse: in rent, then in cost."""
-    cost, first = np.asarray(economy.cost), np.where(np.arange(len(gross)) == 0, change, -change)
+    cost = np.asarray(economy.cost)
+    first = np.where(np.arange(len(gross)) == 0, change, -change)
     return [
         economy.with_cost(cost - sign * first * base) for base in (gross, cost) for sign in (1, -1)
     ]

@@ -32,7 +32,8 @@ def _listed(names: np.ndarray | list[str]) -> str:
 
 def calibration_remarks(fishery: Fishery, model: CalibratedModel, upper: np.ndarray) -> list[str]:
     """What the user must know of the roots. A calibration that gave no numbers is refused."""
-    names, found = np.array(fishery.stocks.names), model.calibration
+    names = np.array(fishery.stocks.names)
+    found = model.calibration
     reachable = np.einsum("sfl,sl->sf", model.harvest.landed_kg, model.harvest.unfished[:, :-1])
     tiny = 1e-12 * model.classes.recruits_thousands * model.classes.weight_kg.max(axis=1)
     lost = (by_pair(fishery, "landings_t") > 0) & (reachable <= tiny[:, None])
@@ -59,7 +60,7 @@ def calibration_remarks(fishery: Fishery, model: CalibratedModel, upper: np.ndar
         ],
         "The calibration did not converge for:": names[~found.converged],
     }
-    return [f"{text} {_listed(own)}." for text, own in remarks.items() if len(own)]
+    return [f"{text} {_listed(some)}." for text, some in remarks.items() if len(some)]
 
 
 def cost_remarks(fishery: Fishery, scenario: int, unstated: np.ndarray) -> list[str]:
@@ -74,10 +75,13 @@ def cost_remarks(fishery: Fishery, scenario: int, unstated: np.ndarray) -> list[
 @in_float64
 def stocks(fishery: Fishery, model: CalibratedModel) -> pd.DataFrame:
     """One row a stock: which root was taken, and how far the landings are met."""
-    found, classes = model.calibration, model.classes
-    observed, predicted = by_pair(fishery, "landings_t"), predicted_t(model)
+    found = model.calibration
+    classes = model.classes
+    observed = by_pair(fishery, "landings_t")
+    predicted = predicted_t(model)
     reported = np.where(np.isfinite(observed).any(axis=1), np.nansum(observed, axis=1), np.nan)
-    short, rebuilt = np.isin(found.root, (PEAK, LIMIT)), np.isfinite(fishery.stocks.terminal_f)
+    short = np.isin(found.root, (PEAK, LIMIT))
+    rebuilt = np.isfinite(fishery.stocks.terminal_f)
     fishing = np.einsum("sf,sfl->sl", found.f, classes.lethal)
     return pd.DataFrame(
         {
@@ -107,13 +111,14 @@ def catches(
     }
     labels = [fishery.stocks.names, fishery.fleets.names]
     index = pd.MultiIndex.from_product(labels, names=["stock", "fleet"])
-    return pd.DataFrame({n: np.ravel(own) for n, own in columns.items()}, index).reset_index()
+    return pd.DataFrame({n: np.ravel(cells) for n, cells in columns.items()}, index).reset_index()
 
 
 @in_float64
 def lengths(fishery: Fishery, model: CalibratedModel) -> pd.DataFrame:
     """Today's steady state, by stock and length class."""
-    classes, f = model.classes, model.calibration.f
+    classes = model.classes
+    f = model.calibration.f
     columns = {
         "stock": np.repeat(fishery.stocks.names, classes.natural.shape[1]),
         "length_mm": classes.edges_mm[:, :-1],
@@ -121,5 +126,5 @@ def lengths(fishery: Fishery, model: CalibratedModel) -> pd.DataFrame:
         "fishing_mortality": np.einsum("sf,sfl->sl", f, classes.lethal),
         "mean_numbers_thousands": _abundance(model.harvest, f),
     }
-    frame = pd.DataFrame({name: np.ravel(own) for name, own in columns.items()})
+    frame = pd.DataFrame({name: np.ravel(cells) for name, cells in columns.items()})
     return frame[np.isfinite(frame["length_mm"])].reset_index(drop=True)

@@ -21,7 +21,8 @@ from jaxfish.errors import NumericalError
 from jaxfish.model.controls import Controls
 
 # Widths of the sigmoid, in units of the margin: wide to find the way, then narrow to be exact.
-WIDE, NARROW = 0.05, 0.015
+WIDE = 0.05
+NARROW = 0.015
 _CALIBRATIONS = 10
 
 
