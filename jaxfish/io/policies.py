@@ -38,7 +38,8 @@ def _arrays(policy: Any) -> dict[str, Any]:
 
 def _settings(policy: Any) -> dict[str, Any]:
     if isinstance(policy, HarvestRule):
-        return {name: getattr(policy, name) for name in ("below_blim", "over_quota", "labels")}
+        names = ("below_blim", "over_quota", "labels", "ssb_at")
+        return {name: getattr(policy, name) for name in names}
     settings = {"actions": dataclasses.asdict(policy.actions)}
     if isinstance(policy, NeuralPolicy):
         settings["features"] = dataclasses.asdict(policy.features)
@@ -112,6 +113,8 @@ def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]
     if kind == "harvest_rule":
         fixed: Any = [arrays.get(f"controls.{name}") for name in AXES]
         controls = Controls(*fixed)
+        # A rule that does not say where it reads SSB goes on deciding as it did when it was tuned.
+        settings = {"ssb_at": "today"} | settings
         by_stock: Any = [np.zeros(len(arrays["target_f"]))] * 4
         return HarvestRule(
             *by_stock, controls=controls, **settings | {"labels": frozen(settings["labels"])}

@@ -17,6 +17,7 @@ from jaxfish.model.quotas import Quotas
 from jaxfish.model.roots import newton
 
 BELOW_BLIM = ("slope", "zero")
+_SSB_AT = ("advice", "today")
 
 
 def scaled(fishery: Fishery, caught: Capture, multiplier: Float[Array, " stock"]) -> BaranovTerms:
@@ -42,18 +43,25 @@ def catch_at_f(
 
 
 def advised_f(
+    target_f: Float[Array, " stock"],
+    ssb_t: Float[Array, " stock"],
+    btrigger_t: Float[Array, " stock"],
+    closed_below_t: Float[Array, " stock"] | float = 0.0,
+) -> Float[Array, " stock"]:
+    """ICES's advice rule: target F x min(1, SSB / Btrigger)."""
+    low = ssb_t < btrigger_t
+    ramp = jnp.where(low, ssb_t / jnp.where(low, btrigger_t, 1.0), 1.0)
+    return jnp.where(ssb_t < closed_below_t, 0.0, target_f * ramp)
+
+
+def ssb_under_advice(
     fishery: Fishery,
     caught: Capture,
     numbers: Float[Array, "stock age"],
     target_f: Float[Array, " stock"],
     btrigger_t: Float[Array, " stock"],
-    closed_below_t: Float[Array, " stock"] | float = 0.0,
-) -> tuple[Float[Array, " stock"], Float[Array, " stock"]]:
-    """ICES's advice rule, F = target x min(1, SSB / Btrigger), and the SSB that it read.
-
-    Where fishing precedes spawning, that is the SSB which the advised F itself leaves. The
-    fishery is closed where this is below `closed_below_t`.
-    """
+) -> Float[Array, " stock"]:
+    """The SSB that the rule's own F leaves. If fishing precedes spawning, each sets the other."""
     fleets = caught.rate.shape[1]
     unfished_t = numbers * baranov(fishery, caught, jnp.zeros(fleets)).spawning_kg
     deaths = baranov(fishery, caught, jnp.ones(fleets)).fishing_mortality
@@ -61,10 +69,6 @@ def advised_f(
     # Deaths before spawning, at age, for each unit of Fbar.
     early = fishery.at_age("f_before_spawning") * deaths
     early = early / jnp.where(current > 0, current, jnp.inf)[:, None]
-
-    def rule(ssb_t: Array) -> Array:
-        low = ssb_t < btrigger_t
-        return target_f * jnp.where(low, ssb_t / jnp.where(low, btrigger_t, 1.0), 1.0)
 
     def ssb_at(level: Array) -> Array:
         return jnp.sum(unfished_t * jnp.exp(-level[:, None] * early), axis=1)
@@ -79,10 +83,9 @@ def advised_f(
         def excess(level: Array) -> Array:
             return level - jnp.where(on_slope, slope * ssb_at(level), target_f)
 
-        return ssb_at(newton(excess, rule(at_target)))
+        return ssb_at(newton(excess, advised_f(target_f, at_target, btrigger_t)))
 
-    ssb_t = jax.lax.cond(early.any(), ssb_at_advice, lambda: unfished_t.sum(axis=1))
-    return jnp.where(ssb_t < closed_below_t, 0.0, rule(ssb_t)), ssb_t
+    return jax.lax.cond(early.any(), ssb_at_advice, lambda: unfished_t.sum(axis=1))
 
 
 class HarvestRule(eqx.Module):
@@ -98,6 +101,8 @@ class HarvestRule(eqx.Module):
         below_blim: "slope" keeps to the same line; "zero" closes the fishery.
         over_quota: As for `Quotas`.
         labels: The stocks and managed fleets that it was made for.
+        ssb_at: Where fishing precedes spawning, the F at which the rule reads SSB: that of its
+            "advice", or "today"'s. A saved rule that does not say which has the second.
     """
 
     target_f: Float[Array, " stock"]
@@ -108,12 +113,15 @@ class HarvestRule(eqx.Module):
     below_blim: str = eqx.field(static=True, default="slope")
     over_quota: str = eqx.field(static=True, default="stop")
     labels: tuple[tuple[str, ...], ...] | None = eqx.field(static=True, default=None)
+    ssb_at: str = eqx.field(static=True, default="advice")
 
     def __check_init__(self) -> None:
         if self.below_blim not in BELOW_BLIM:
             raise InputError(
                 f"below_blim is {self.below_blim!r}. {choices(self.below_blim, BELOW_BLIM)}"
             )
+        if self.ssb_at not in _SSB_AT:
+            raise InputError(f"ssb_at is {self.ssb_at!r}. {choices(self.ssb_at, _SSB_AT)}")
         Quotas(self.tac_t, over_quota=self.over_quota)
 
     def __call__(self, seen: Observation) -> Quotas:
@@ -123,7 +131,10 @@ class HarvestRule(eqx.Module):
         caught = capture(fishery, controls)
         numbers = seen.numbers_thousands
         target_f = filled(self.target_f, 0.0)
-        level, ssb_t = advised_f(fishery, caught, numbers, target_f, self.btrigger_t, closed_below)
+        ssb_t = seen.ssb_t
+        if self.ssb_at == "advice":
+            ssb_t = ssb_under_advice(fishery, caught, numbers, target_f, self.btrigger_t)
+        level = advised_f(target_f, ssb_t, self.btrigger_t, closed_below)
         advice = catch_at_f(fishery, caught, numbers, level)
 
         # The limit on change holds for a healthy stock that had a TAC last year.

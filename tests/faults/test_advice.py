@@ -1,5 +1,6 @@
 """Small fisheries on which advice is easily wrong, with values worked out apart from jaxfish."""
 
+import json
 from pathlib import Path
 
 import jax
@@ -211,3 +212,19 @@ def test_a_target_for_an_unfished_stock_is_remarked_on():
     tables["fishing_at_age"]["fishing_mortality"] = [0.4, 0, 0, 0]
     remarks = jaxfish.forecast(jaxfish.read_fishery(tables)).to_dict()["remarks"]
     assert any("not fished at its Fbar ages" in remark for remark in remarks)
+
+
+def test_a_saved_rule_keeps_the_f_at_which_it_reads_ssb(tmp_path):
+    fishery = jaxfish.read_fishery(DATA / "spawning-time" / "high")
+    path = tmp_path / "rule.json"
+    jaxfish.save_policy(jaxfish.harvest_rule(fishery, target_f=0.3, btrigger_t=1050), path)
+
+    def first_tac_and_remarks():
+        result = jaxfish.viability(fishery, jaxfish.load_policy(path), years=1)
+        return result.to_frame("quotas")["quota_t"][0], "today's F" in " ".join(result.remarks)
+
+    assert first_tac_and_remarks() == (pytest.approx(439.5, abs=0.05), False)
+    document = json.loads(path.read_text())
+    del document["settings"]["ssb_at"]
+    path.write_text(json.dumps(document))
+    assert first_tac_and_remarks() == (pytest.approx(376, abs=0.5), True)

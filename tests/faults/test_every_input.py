@@ -13,6 +13,7 @@ import typer
 import jaxfish
 from jaxfish import Free
 from jaxfish.cli.app import app
+from jaxfish.io import reader
 from jaxfish.io.schema import TABLES
 from tests.fisheries import full_tables, write_tables
 
@@ -174,7 +175,7 @@ def arguments(fishery):
     trial = {"years": 4, "trajectories": 32, "seed": 1, "fuel": "dear", "discount": 0.1}
     trial |= {"stocks": ["stock1"], "fleets": ["fleet0"], "safe_from": 5}
     aims = {"target_f": 0.1, "target_catch_t": 50, "btrigger_t": {"stock0": 1e6}}
-    aims |= {"below_blim": ({"target_f": 3}, "zero")}
+    aims |= {"below_blim": ({"target_f": 20, "intermediate_f": 5}, "zero")}
     short_term = aims | {"intermediate_year": False, "intermediate_f": 1}
     short_term |= {"intermediate_catch_t": 50}
     frees = {"effort": Free(0.2, 0.3), "mesh_mm": Free(), "sorting_l50_mm": Free()}
@@ -410,13 +411,16 @@ def test_a_flag_reaches_the_analysis(command, tables, cli, tmp_path, monkeypatch
     def record(fishery, *given, progress=None, **terms):
         raise CalledError(described((given, terms)))
 
-    def passed(flags):
+    @functools.cache
+    def passed(*flags):
         with pytest.raises(CalledError) as call:
             pytest.fail(cli(command, folder, *flags).err)
         return str(call.value)
 
     folder = write_tables(tables, tmp_path / "fishery")
     jaxfish.save_policy(ruled(jaxfish.read_fishery(tables)), tmp_path / "rule.json")
+    # The files are read once, and not again for each flag.
+    monkeypatch.setattr(reader, "examine", functools.cache(reader.examine))
     monkeypatch.setattr(jaxfish, command.replace("-", "_"), record)
     for parameter in typer.main.get_command(app).commands[command].params[1:]:
         known = [flag for flag in (*parameter.opts, *parameter.secondary_opts) if flag in FLAGS]
@@ -427,4 +431,4 @@ def test_a_flag_reaches_the_analysis(command, tables, cli, tmp_path, monkeypatch
             others = ""
         if (command, known[0]) == ("viability", "--policy"):
             value, others = str(tmp_path / "rule.json"), ""
-        assert passed([*others.split(), known[0], *value.split()]) != passed(others.split()), known
+        assert passed(*others.split(), known[0], *value.split()) != passed(*others.split()), known

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxfish
+from jaxfish.io.supported import REQUIREMENTS
 from tests.fisheries import full_tables, random_tables
 
 SEEDS = range(4)
@@ -168,6 +169,9 @@ def test_check_says_what_the_analyses_accept(monkeypatch):
         monkeypatch.setattr(f"jaxfish.analysis.{kernel}", stop)
     monkeypatch.setattr("jaxfish.analysis.reference_points._solve", stop)
 
+    by_age = {name: REQUIREMENTS[name] for name in ANALYSES}
+    monkeypatch.setattr("jaxfish.io.check.REQUIREMENTS", by_age)
+
     def accepts(analysis, fishery):
         try:
             analysis(fishery)
@@ -181,8 +185,11 @@ def test_check_says_what_the_analyses_accept(monkeypatch):
     with warnings.catch_warnings(action="ignore", category=jaxfish.InputWarning):
         for gap, tables in gaps(full_tables(0)):
             found = jaxfish.check_fishery(tables)
-            for name, analysis in ANALYSES.items() if found.ok else ():
-                accepted = accepts(analysis, jaxfish.read_fishery(tables))
+            if not found.ok:
+                continue
+            fishery = jaxfish.read_fishery(tables)
+            for name, analysis in ANALYSES.items():
+                accepted = accepts(analysis, fishery)
                 assert accepted == (name in found.supported), (gap, name)
                 refusals += not accepted
     assert refusals > 20

@@ -33,7 +33,7 @@ from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled
+from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled, ssb_under_advice
 from jaxfish.model.mortality import BaranovTerms, capture, fbar
 from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.reference_points import HIGHEST_FBAR
@@ -236,8 +236,11 @@ def intermediate_aims(
 
 
 @jax.jit
-def _advised_f(fishery: Fishery, *terms: Any) -> Any:
-    return advised_f(fishery, capture(fishery, Controls()), *terms)[0]
+def _advised_f(
+    fishery: Fishery, numbers: Any, target_f: Any, btrigger_t: Any, closed_below_t: Any
+) -> Any:
+    ssb_t = ssb_under_advice(fishery, capture(fishery, Controls()), numbers, target_f, btrigger_t)
+    return advised_f(target_f, ssb_t, btrigger_t, closed_below_t)
 
 
 def forecast_to(

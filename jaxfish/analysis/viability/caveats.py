@@ -49,6 +49,11 @@ def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[st
         )
     if isinstance(rule := getattr(controls, "policy", None), HarvestRule):
         remarks += remarks_on_rule(spec.fishery, rule.target_f, rule.btrigger_t, rule.below_blim)
+        if rule.ssb_at == "today" and np.any(spec.whole.biology.f_before_spawning > 0):
+            remarks.append(
+                "This rule reads SSB at today's F, and not at the F that it advises, as ICES's "
+                "does. Make it again with harvest_rule (--harvest-rule) to change that."
+            )
     return tuple(remarks)
 
 
