@@ -67,7 +67,7 @@ def celtic_sampling():
         return lambda: viability_numpy.viability(packed, count, size)
 
     print(f"Celtic-shaped, {count:,} trajectories")
-    blocks = {f"NumPy, blocks of {size}": numpy(size) for size in (256, 512, 1024)}
+    blocks = {f"NumPy, blocks of {size}": numpy(size) for size in (128, 256, 512)}
     times = race({"jaxfish": lambda: jaxfish.viability(fishery, trajectories=count), **blocks}, 3)
     result, other = jaxfish.viability(fishery, trajectories=count), numpy(512)()
     np.testing.assert_allclose(other[0], result.p_coviable, atol=0.003)

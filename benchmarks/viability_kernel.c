@@ -44,8 +44,8 @@ void viability(long blocks, long years, const float *recruit_draws, const float 
 #pragma omp simd
         EACH {
           double drawn = exp(log_sd[s] * (recruit_draws[at + i] - log_sd[s] / 2));
-          numbers[last][i] += stayed[i];
           numbers[first][i] = recruits[s] * (ssb[i] >= blim[s] ? drawn : ssb[i] / blim[s]);
+          numbers[last][i] += stayed[i];
           lowest[s][i] = fmin(lowest[s][i], ssb[i]);
         }
       }

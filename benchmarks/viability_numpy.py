@@ -88,8 +88,8 @@ def block(model, normals):
         np.minimum(lowest_profit, profit, out=lowest_profit)
         npv += (factor * earnings) @ scratch
         np.multiply(numbers[:-1], survival[:-1], out=scratch[1:])
-        scratch[last] += numbers[last] * survival[last]
         scratch[first] = np.where(ssb >= blim, drawn[year], ssb * (mean / blim))
+        scratch[last] += numbers[last] * survival[last]
         numbers, scratch = scratch, numbers
     return lowest_ssb, lowest_profit, npv + model.discount @ model.balance.sum(axis=1)
 

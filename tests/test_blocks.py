@@ -213,7 +213,10 @@ def test_cells_are_the_real_ages(counts):
     packed = cells.pack(padded)
     np.testing.assert_array_equal(packed, padded[exists])
     np.testing.assert_array_equal(cells.unpack(packed), padded * exists[..., None])
-    np.testing.assert_allclose(cells.sum_by_stock(packed), (padded * exists[..., None]).sum(axis=1))
+    np.testing.assert_allclose(
+        cells.weighted_sums(packed[:, 0], packed),
+        (padded[..., :1] * padded * exists[..., None]).sum(axis=1),
+    )
     assert list(np.flatnonzero(cells.is_plus_group)) == list(np.cumsum(counts) - 1)
 
 

@@ -6,6 +6,8 @@ lot: the Celtic Sea has 84 cells, which padding makes 208. So a year is computed
 
 import dataclasses
 import functools
+import itertools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -79,29 +81,34 @@ class Cells:
         """Each stock's value, in every one of its cells."""
         return _rows(by_stock, self.stock)
 
-    def sum_by_stock(self, packed: Float[Array, "cell *rest"]) -> Float[Array, "stock *rest"]:
-        """The sum over each stock's ages."""
-        if packed.ndim == 2 and self.count <= _MOST_WRITTEN_OUT:
-            return _chain_of_additions(self, packed)
-        return self.unpack(packed).sum(axis=1)
+    def weighted_sums(
+        self, per_fish: Float[Array, " cell"], numbers: Float[Array, "cell *block"]
+    ) -> Float[Array, "stock *block"]:
+        """The sum over each stock's ages of `per_fish` x `numbers`."""
+        if numbers.ndim == 2 and self.count <= _MOST_WRITTEN_OUT:
+            return _written_out(self, per_fish, numbers)
+        return self.unpack(spread(per_fish, numbers) * numbers).sum(axis=1)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _chain_of_additions(cells: Cells, block: Array) -> Array:
-    """`sum_by_stock` for a block of trajectories.
+def _written_out(cells: Cells, per_fish: Array, block: Array) -> Array:
+    """`weighted_sums` for a block of trajectories, as a chain of multiplications and additions.
 
-    XLA fuses a chain of additions with whatever makes its terms, into one pass. For a reduction
-    it writes the terms to memory first.
+    XLA runs such a chain in one pass. For a reduction it writes the terms to memory first.
     """
-    rows = iter(jax.lax.index_in_dim(block, cell) for cell in range(cells.count))
-    sums = [
-        functools.reduce(jax.lax.add, [next(rows) for _ in range(ages)]) for ages in cells.counts
-    ]
+    weights = per_fish[:, None]
+    terms = (
+        jax.lax.index_in_dim(weights, cell) * jax.lax.index_in_dim(block, cell)
+        for cell in range(cells.count)
+    )
+    sums = [functools.reduce(jnp.add, itertools.islice(terms, ages)) for ages in cells.counts]
     return jnp.concatenate(sums)
 
 
-@_chain_of_additions.defjvp
-def _chain_jvp(cells: Cells, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+@_written_out.defjvp
+def _written_out_jvp(cells: Cells, primals: Any, tangents: Any) -> tuple[Array, Array]:
     # The gradient of the chain itself would be one padded array for each cell.
-    change = jax.ops.segment_sum(tangents[0], cells.stock, len(cells.counts), True)
-    return _chain_of_additions(cells, primals[0]), change
+    per_fish, block = primals
+    change = tangents[0][:, None] * block + per_fish[:, None] * tangents[1]
+    summed = jax.ops.segment_sum(change, cells.stock, len(cells.counts), indices_are_sorted=True)
+    return _written_out(cells, per_fish, block), summed

@@ -254,7 +254,7 @@ def advance(
     numbers = state.numbers_thousands
     draws = jax.tree.map(lambda normal: normal.astype(numbers.dtype), draws)
 
-    ssb = cells.sum_by_stock(spread(rates.spawning_kg, numbers) * numbers)
+    ssb = cells.weighted_sums(rates.spawning_kg, numbers)
     deviation = state.recruitment_deviation
     if draws is None:
         recruits = recruitment.recruits(ssb)
@@ -264,7 +264,7 @@ def advance(
 
     landed = jnp.zeros_like(ssb)
     if market.depends_on_landings:
-        landed = cells.sum_by_stock(spread(rates.landed_kg, numbers) * numbers)
+        landed = cells.weighted_sums(rates.landed_kg, numbers)
     price = market.price(landed, None if draws is None else draws.price)
     priced = cells.from_stocks(price) * spread(rates.exposure, numbers) * numbers
     accounts = Accounts(

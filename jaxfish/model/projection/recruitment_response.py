@@ -109,7 +109,9 @@ class Response(eqx.Module):
             """`per_fish` has a year axis only under a path of controls."""
             return jnp.atleast_2d(per_fish).T[..., None] * fish
 
-        total = rates.cells.sum_by_stock
+        def total(by_cell: Array) -> Pulses:
+            return rates.cells.unpack(by_cell).sum(axis=1)
+
         factors = discount_factors(discount, projection.years).astype(first.dtype)
         other = jnp.atleast_2d(rates.vessels) * projection.other_income_less_costs
         self.recruitment_and_prices = projection.recruitment_and_prices
