@@ -222,7 +222,7 @@ def test_cells_are_the_real_ages(counts):
 
 def test_the_series_for_resampling_is_the_normal_distribution():
     deviation = np.linspace(-2.6, 2.6, 1001)
-    np.testing.assert_allclose(_normal_cdf(deviation), ndtr(deviation), atol=2e-15, rtol=0)
+    np.testing.assert_allclose(_normal_cdf(deviation), ndtr(deviation), atol=1e-13, rtol=0)
     assert _normal_cdf(np.array(-50.0)) < 1 / 200 > 1 - _normal_cdf(np.array(50.0))
 
 

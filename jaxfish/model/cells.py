@@ -77,9 +77,26 @@ class Cells:
         padded = _rows(packed, exists.cumsum().reshape(exists.shape) - 1)
         return jnp.where(spread(exists, padded), padded, 0.0)
 
-    def from_stocks(self, by_stock: Float[Array, "stock *rest"]) -> Float[Array, "cell *rest"]:
-        """Each stock's value, in every one of its cells."""
-        return _rows(by_stock, self.stock)
+    def from_stocks(
+        self, by_stock: Float[Array, "stock *rest"], costly: bool = False
+    ) -> Float[Array, "cell *rest"]:
+        """Each stock's value, in every one of its cells.
+
+        XLA works a gathered value out anew for each cell. That is fastest, unless it is `costly`.
+        """
+        if not costly:
+            return _rows(by_stock, self.stock)
+        pairs = zip(by_stock, self.counts, strict=True)
+        return jnp.concatenate([jax.lax.broadcast(row, (ages,)) for row, ages in pairs])
+
+    def with_recruits(
+        self, numbers: Float[Array, "cell *block"], recruits: Float[Array, "stock *block"]
+    ) -> Float[Array, "cell *block"]:
+        """`numbers`, with the recruits added to each stock's first age."""
+        first_ages = jnp.asarray(numbers).at[np.flatnonzero(self.is_first)]
+        return first_ages.add(
+            recruits, unique_indices=True, indices_are_sorted=True, mode="promise_in_bounds"
+        )
 
     def weighted_sums(
         self, per_fish: Float[Array, " cell"], numbers: Float[Array, "cell *block"]

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -59,18 +60,31 @@ class Resampling(eqx.Module):
         )
 
 
-def _normal_cdf(deviation: Array) -> Array:
-    """The normal distribution function, to 1e-15 within `_FURTHEST_DEVIATION` and level beyond.
+@functools.cache
+def _cdf_coefficients() -> list[float]:
+    """Of the polynomial p with normal_cdf(z) = 1/2 + z p(z²), fitted at Chebyshev's points."""
 
-    It is the Taylor series, 1/2 + z / sqrt(2 pi) x sum of (-z²/2)^n / (n! (2n + 1)). XLA
-    vectorises that, and not its own float64 error function, which doubled the cost of a year.
+    def exact(squares: np.ndarray) -> list[float]:
+        return [math.erf(z / math.sqrt(2)) / (2 * z) for z in np.sqrt(squares)]
+
+    fitted = np.polynomial.Chebyshev.interpolate(exact, 15, [0, _FURTHEST_DEVIATION**2])
+    return fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
+
+
+def _normal_cdf(deviation: Array) -> Array:
+    """The normal distribution function, to 1e-13 within `_FURTHEST_DEVIATION` and level beyond.
+
+    XLA vectorises this polynomial, and not its own float64 error function, which would double
+    the cost of a year.
     """
     z = jnp.clip(jax.lax.stop_gradient(deviation), -_FURTHEST_DEVIATION, _FURTHEST_DEVIATION)
-    step = -(z**2) / 2
-    series = jnp.zeros_like(z)
-    for n in range(26, -1, -1):
-        series = 1 / (math.factorial(n) * (2 * n + 1)) + step * series
-    return 0.5 + z * series / math.sqrt(2 * math.pi)
+    # Estrin's scheme joins neighbouring terms in pairs, so that few steps wait for one another.
+    terms: list[Any] = _cdf_coefficients()
+    power = z**2
+    while len(terms) > 1:
+        terms = [low + power * high for low, high in zip(terms[::2], terms[1::2], strict=True)]
+        power = power**2
+    return 0.5 + z * terms[0]
 
 
 class Recruitment(eqx.Module):

@@ -266,7 +266,11 @@ def advance(
     if market.depends_on_landings:
         landed = cells.weighted_sums(rates.landed_kg, numbers)
     price = market.price(landed, None if draws is None else draws.price)
-    priced = cells.from_stocks(price) * spread(rates.exposure, numbers) * numbers
+    priced = (
+        cells.from_stocks(price, costly=market.depends_on_landings)
+        * spread(rates.exposure, numbers)
+        * numbers
+    )
     accounts = Accounts(
         ssb_t=ssb,
         price_per_kg=price,
@@ -284,5 +288,4 @@ def grow_older(
     cells = rates.cells
     one_cell_on = [(1, 0)] + [(0, 0)] * (numbers.ndim - 1)
     survivors = spread(rates.from_younger, numbers) * jnp.pad(numbers[:-1], one_cell_on)
-    entering = jnp.where(spread(cells.is_first, numbers), cells.from_stocks(recruits), survivors)
-    return entering + spread(rates.staying, numbers) * numbers
+    return cells.with_recruits(survivors + spread(rates.staying, numbers) * numbers, recruits)
