@@ -32,6 +32,9 @@ Z95 = 1.959963984540054
 _WORK_PER_PIECE = 3e8
 _MOST_BLOCKS_ON_A_CPU = 256
 _MOST_BLOCKS_ON_AN_ACCELERATOR = 8
+# With no gradient to take, a policy's year is fastest in a narrower block on a CPU. Rows of 72
+# numbers also avoid clashes in the cache.
+_SIZE_UNDER_A_POLICY = 72
 
 
 class Tally(eqx.Module):
@@ -137,7 +140,7 @@ class Piece(NamedTuple):
         most = min(rounds, _MOST_BLOCKS_ON_A_CPU)
         if spec.members is None and spec.block_size is None:
             # Then one compiled call serves any number of trajectories.
-            size = largest
+            size = largest if isinstance(controls, Controls) else _SIZE_UNDER_A_POLICY
             most = _MOST_BLOCKS_ON_A_CPU
         work = Cells.of(spec.fishery).count * (len(spec.fleets) + 8) * spec.years
         work *= size * spec.member_count * (1 if isinstance(controls, Controls) else 20)

@@ -20,8 +20,6 @@ OVERRIDE = "JAXFISH_ACCELERATOR_GB"
 _USUAL_BYTES = 8 * 10**9
 # The rest is left for the results, the caller's own arrays and gaps between allocations.
 _SHARE_OF_MEMORY = 0.6
-# A policy's year has larger arrays. Rows of 72 numbers also avoid clashes in the cache.
-_IN_CACHE_UNDER_A_POLICY = 72
 
 
 def accelerator_bytes(devices: Sequence[Any] = ()) -> int | None:
@@ -64,7 +62,7 @@ def default_block_size(
     if accelerator is not None:
         bytes_each = 8 * numbers_per_trajectory(fishery, years, under_policy)
         return max(int(_SHARE_OF_MEMORY * accelerator / bytes_each), 1)
-    if under_policy:
-        return _IN_CACHE_UNDER_A_POLICY
-    rows = Cells.of(fishery).count + len(fishery.managed) // 2
+    # A policy sees padded arrays.
+    cells = fishery.biology.weight_kg.size if under_policy else Cells.of(fishery).count
+    rows = cells + len(fishery.managed) // 2
     return max(64, min(320, 32 * (1280 // rows)))
