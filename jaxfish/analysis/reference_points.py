@@ -171,7 +171,9 @@ class ReferencePoints(Result):
             return "not fished by a managed fleet"
         if lacking := self._missing[point][stock]:
             return str(lacking)
-        if point in ("fmsy", "fmey") and found["fcrash"] and self._is_hockey_stick[stock]:
+        # F0.1 exists only if yield rises at first, as it may not where unmanaged fleets fish hard.
+        rises_to_cliff = found["f01"] and found["fcrash"] and self._is_hockey_stick[stock]
+        if point in ("fmsy", "fmey") and rises_to_cliff:
             what = "yield" if point == "fmsy" else "profit"
             return f"{what} has no peak before the stock collapses at Blim, which is no target"
         reason = {

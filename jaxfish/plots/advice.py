@@ -67,8 +67,10 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
     for panel, (name, own) in zip(axes, groups, strict=True):
         own = own.head(_MOST_BARS)
         rows, within = style.name_rows(panel, list(own["scenario"])), np.fmin(own[value], own[aim])
-        handles["within the advice"] = panel.barh(rows, within, color=style.BLUE)
-        if own[aim].notna().all():
+        if own[aim].isna().any():
+            handles["no target"] = panel.barh(rows, within, color=style.GREY)
+        else:
+            handles["within the advice"] = panel.barh(rows, within, color=style.BLUE)
             handles["overshoot"] = panel.barh(
                 rows, own[value] - within, left=within, color=style.RED
             )

@@ -228,3 +228,11 @@ def test_a_saved_rule_keeps_the_f_at_which_it_reads_ssb(tmp_path):
     del document["settings"]["ssb_at"]
     path.write_text(json.dumps(document))
     assert first_tac_and_remarks() == (pytest.approx(376, abs=0.5), True)
+
+
+def test_a_stock_that_unmanaged_fleets_overfish_still_gets_a_default_target(biscay):
+    with pytest.warns(jaxfish.InputWarning, match="No targets"):
+        rule = jaxfish.harvest_rule(biscay)
+    assert np.isfinite(rule.target_f).all()
+    hake = jaxfish.reference_points(biscay).to_dict()["stocks"]["hake"]
+    assert "unmanaged fleets alone" in hake["at"]["fmsy"]["note"]

@@ -308,5 +308,5 @@ def _inputs_read(fishery: Fishery, aims: Aims, below_blim: str, has_year: bool) 
     if below_blim == "zero":
         read |= usage.BLIM
     if set(aims.source) & {"Fmsy", "F0.1", "F at Bpa"}:
-        read |= usage.BLIM | usage.BPA | usage.MANAGED
+        read |= usage.BLIM | usage.BPA
     return read

@@ -110,7 +110,8 @@ def given_aims(fishery: Fishery, target_f: ByStock = None, target_catch_t: BySto
 
 def _default_aims(fishery: Fishery, given: Aims) -> Aims:
     """Each stock's Fmsy, or failing that its F0.1, but never an F that leaves it unsafe."""
-    points = reference_points(fishery)
+    # Single-stock advice scales every fleet's F, so its targets have to as well.
+    points = reference_points(fishery, all_fleets=True)
     table = points.to_frame().pivot(index="stock", columns="point", values="fbar")
     fmsy, f01, fcrash = (
         table.loc[list(fishery.stocks.names), ["fmsy", "f01", "fcrash"]].to_numpy().T

@@ -145,26 +145,20 @@ def forecast(
 
 def _show_forecast(result: "Forecast") -> None:
     frame = result.to_frame().fillna({"target": ""})
-    columns = [
-        "recruits_thousands",
-        "ssb_t",
-        "fbar",
-        "catch_t",
-        "landings_t",
-        "discards_t",
-        "next_ssb_t",
-    ]
+    columns = ["ssb_t", "fbar", "catch_t", "landings_t", "discards_t", "next_ssb_t"]
     rows = (
         frame[["stock", "year", "target"]].join(frame[columns].map(figure)).itertuples(index=False)
     )
-    headers = [
-        "Recruits (000)",
-        "SSB (t)",
-        "Fbar",
-        "Catch (t)",
-        "Landings (t)",
-        "Discards (t)",
-        "Next SSB (t)",
-    ]
+    headers = ["SSB (t)", "Fbar", "Catch (t)", "Landings (t)", "Discards (t)", "Next SSB (t)"]
     table(["Stock", "Year", "Target", *headers], rows, labels=3)
+    recruits = [
+        (
+            name,
+            *map(figure, years["recruits_thousands"]),
+            figure(years["next_recruits_thousands"].iloc[-1]),
+        )
+        for name, years in frame.groupby("stock", sort=False)
+    ]
+    titles = [f"{year.capitalize()} year" for year in frame["year"].unique()]
+    table(["Recruits (thousands)", *titles, "Year after"], recruits)
     show_remarks(result.to_dict())

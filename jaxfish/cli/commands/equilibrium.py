@@ -228,16 +228,20 @@ def reference_points(
 def _show_points(result: "ReferencePoints") -> None:
     labels = {"fbar": "Current F", "fmax": "Fmax", "f01": "F0.1", "fspr": f"F{result.spr:.0%}SPR"}
     labels |= {"fmsy": "Fmsy", "fcrash": "Fcrash", "fmey": "Fmey", "msy_t": "MSY (t)"}
+    by_stock = result.to_dict()["stocks"]
     rows = [
-        (
-            name,
-            "{}-{}".format(*points["fbar_ages"]),
-            *(figure(points[key]) for key in labels),
-            figure(points["at"]["fmax"]["landings_t"]),
-        )
-        for name, points in result.to_dict()["stocks"].items()
+        (name, "{}-{}".format(*points["fbar_ages"]), *(figure(points[key]) for key in labels))
+        for name, points in by_stock.items()
     ]
-    table(["Stock", "Ages", *labels.values(), "Landings at Fmax (t)"], rows)
+    table(["Stock", "Ages", *labels.values()], rows)
+    shown = {"current": "At current F", "fmax": "At Fmax", "f01": "At F0.1"}
+    landings = [
+        (name, *(figure(points["at"][point]["landings_t"]) for point in shown))
+        for name, points in by_stock.items()
+        if points["at"]["current"]["landings_t"] is not None
+    ]
+    if landings:
+        table(["Long-term landings (t)", *shown.values()], landings)
     absent = result.to_frame().query("note != ''").groupby(["point", "note"], sort=False)["stock"]
     for (point, note), stocks in absent:
         whose = "" if len(stocks) == len(rows) else f" for {', '.join(stocks)}"
