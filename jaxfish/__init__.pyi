@@ -34,9 +34,9 @@ from .analysis.selectivity import SelectionFit as SelectionFit
 from .analysis.selectivity import fit_selection as fit_selection
 from .analysis.strategies.compare import Comparison as Comparison
 from .analysis.strategies.compare import compare as compare
-from .analysis.strategies.optimise import Strategy as Strategy
 from .analysis.strategies.optimise import optimise as optimise
 from .analysis.strategies.sensitivity import sensitivities as sensitivities
+from .analysis.strategies.strategy import Strategy as Strategy
 from .analysis.viability.evaluate import viability as viability
 from .analysis.viability.result import Viability as Viability
 from .errors import InputError as InputError

@@ -64,10 +64,10 @@ class Resampling(eqx.Module):
 def _cdf_coefficients() -> list[float]:
     """Of the polynomial p with normal_cdf(z) = 1/2 + z p(z²), fitted at Chebyshev's points."""
 
-    def exact(squares: np.ndarray) -> list[float]:
-        return [math.erf(z / math.sqrt(2)) / (2 * z) for z in np.sqrt(squares)]
+    def exact(squares: Any) -> Any:
+        return np.array([math.erf(z / math.sqrt(2)) / (2 * z) for z in np.sqrt(squares)])
 
-    fitted = np.polynomial.Chebyshev.interpolate(exact, 15, [0, _FURTHEST_DEVIATION**2])
+    fitted: Any = np.polynomial.Chebyshev.interpolate(exact, 15, [0, _FURTHEST_DEVIATION**2])
     return fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
 
 

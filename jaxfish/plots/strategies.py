@@ -124,14 +124,23 @@ def frontier_plot(points: pd.DataFrame, currency: str, costless: bool) -> Figure
     return figure
 
 
+def _safety_plot(figures: pd.DataFrame) -> Figure:
+    figure, (panel,) = style.panels(1, "Strategies compared", (7, 0.4 * len(figures) + 1))
+    rows = style.name_rows(panel, list(figures["strategy"]))
+    if "p_biological" in figures:
+        panel.barh(rows, figures["p_biological"])
+        panel.set(xlabel="Probability that every stock stays safe", xlim=(0, 1))
+    else:
+        panel.set(xlabel="Safety is not assessed: no stock has a Bpa or a Blim", xticks=[])
+    return figure
+
+
 def scores_plot(figures: pd.DataFrame, currency: str) -> Figure:
     """Economic against biological viability, and NPV against co-viability."""
     if "npv" not in figures:
-        figure, (panel,) = style.panels(1, "Strategies compared", (7, 0.4 * len(figures) + 1))
-        panel.barh(style.name_rows(panel, list(figures["strategy"])), figures["p_biological"])
-        panel.set(xlabel="Probability that every stock stays safe", xlim=(0, 1))
-        return figure
-    figure, (left, right) = style.panels(2, "Strategies compared", size=(5, 3.8))
+        return _safety_plot(figures)
+    assessed = "p_biological" in figures
+    figure, (*left, right) = style.panels(1 + assessed, "Strategies compared", size=(5, 3.8))
     divisor, unit = style.scaled(figures["npv"], currency)
     colours = dict(zip(figures["strategy"].unique(), itertools.cycle(style.COLOURS), strict=False))
     markers = dict(zip(figures["fuel"].unique(), itertools.cycle(_MARKERS), strict=False))
@@ -143,16 +152,20 @@ def scores_plot(figures: pd.DataFrame, currency: str) -> Figure:
         }
         # Open marks of different sizes stay visible where strategies coincide.
         look |= {"facecolors": "none", "s": 50 + 45 * list(colours).index(row.strategy)}
-        left.scatter(row.p_biological, row.p_economic, **look)
+        for panel in left:
+            panel.scatter(row.p_biological, row.p_economic, **look)
         right.scatter(row.p_coviable, row.npv / divisor, **look)
-    left.set(xlabel="Every stock safe", ylabel="Every fleet profitable", ylim=(-0.05, 1.05))
-    right.set(xlabel="Co-viable", ylabel=f"NPV ({unit})", xlim=(-0.05, 1.05))
+    for panel in left:
+        panel.set(xlabel="Every stock safe", ylabel="Every fleet profitable", ylim=(-0.05, 1.05))
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    aim = "Co-viable" if assessed else "Every fleet profitable (safety is not assessed)"
+    right.set(xlabel=aim, ylabel=f"NPV ({unit})", xlim=(-0.05, 1.05))
     right.margins(y=0.1)
-    for axis in (left.xaxis, left.yaxis, right.xaxis):
-        axis.set_major_formatter(PercentFormatter(1))
-    handles = {name: left.plot([], [], color=colour, lw=4)[0] for name, colour in colours.items()}
+    right.xaxis.set_major_formatter(PercentFormatter(1))
+    handles = {name: right.plot([], [], color=colour, lw=4)[0] for name, colour in colours.items()}
     for fuel, marker in markers.items() if len(markers) > 1 else ():
-        handles[f"fuel: {fuel}"] = left.plot([], [], marker, color=style.GREY, fillstyle="none")[0]
+        handles[f"fuel: {fuel}"] = right.plot([], [], marker, color=style.GREY, fillstyle="none")[0]
     style.legend(figure, handles)
     return figure
 

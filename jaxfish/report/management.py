@@ -11,7 +11,8 @@ from jaxfish.analysis.common.search_space import Free
 from jaxfish.analysis.equilibrium.optimum import equilibrium
 from jaxfish.analysis.reference_points import reference_points
 from jaxfish.analysis.strategies.compare import compare
-from jaxfish.analysis.strategies.optimise import Strategy, optimise
+from jaxfish.analysis.strategies.optimise import optimise
+from jaxfish.analysis.strategies.strategy import Strategy
 from jaxfish.analysis.viability.evaluate import viability
 from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, NumericalError
@@ -181,6 +182,8 @@ def strategies(study: Study) -> Section:
         "p_economic": "Fleets profitable",
         "p_coviable": "Both",
     }
+    if "p_biological" not in frame:
+        del titles["p_coviable"]
     shown = {title: frame[name].map(percent) for name, title in titles.items() if name in frame}
     if priced:
         shown["Net present value"] = frame["npv"].map(lambda value: money(value, currency))

@@ -115,6 +115,20 @@ def test_without_thresholds_there_is_no_headline_of_safety(cli, tmp_path):
     assert "100.0%" not in (tmp_path / "page" / "report.html").read_text()
 
 
+def test_strategies_are_compared_without_thresholds(cli, tmp_path):
+    priced = random_tables(0)
+    priced["stocks"][["bpa_t", "blim_t"]] = None
+    unpriced = tables_of("blank-bpa")
+    unpriced["stocks"]["blim_t"] = None
+    for tables in (priced, unpriced):
+        comparison = jaxfish.compare(
+            jaxfish.read_fishery(tables), {"today": None}, years=3, trajectories=100
+        )
+        assert "p_biological" not in comparison.to_frame()
+        (panel,) = comparison.plot("scores").axes
+        assert "safety is not assessed" in panel.get_xlabel().lower()
+
+
 def test_gradients_by_the_draws_are_those_of_project(fishery):
     draws = jaxfish.draw(fishery, jax.random.key(0), trajectories=20, years=4)
     draws = jax.tree.map(lambda normal: normal.astype(float), draws)

@@ -17,7 +17,7 @@ from jaxfish.words import money, percent
 
 if TYPE_CHECKING:
     from jaxfish.analysis.common.result import Result
-    from jaxfish.analysis.strategies.optimise import Strategy
+    from jaxfish.analysis.strategies.strategy import Strategy
     from jaxfish.model.fishery import Fishery
 
 
@@ -253,11 +253,10 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
         table([title, "Of", "If the others stay", "If they adjust"], ranges, labels=2)
     if "comparison" in extras:
         frame = extras["comparison"].to_frame()
-        shown = {
-            c: frame[c].map(percent)
-            for c in ("p_biological", "p_economic", "p_coviable")
-            if c in frame
-        }
+        chances = ["p_economic"]
+        if "p_biological" in frame:
+            chances = ["p_biological", "p_economic", "p_coviable"]
+        shown = {name: frame[name].map(percent) for name in chances if name in frame}
         if "npv" in frame:
             shown["npv"] = frame["npv"].map(lambda value: money(value, currency))
         lines = frame[["strategy", "fuel"]].assign(**shown).itertuples(index=False)

@@ -1,0 +1,165 @@
+"""The result of a search for a strategy, and the further questions that it can answer."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.common import management
+from jaxfish.analysis.common.checks import check_argument, require_prices
+from jaxfish.analysis.common.outcome import SolverOutcome
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.common.search_space import Space
+from jaxfish.analysis.strategies.search import Candidate, Search
+from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, frontier, room
+from jaxfish.analysis.viability.result import Viability
+from jaxfish.model.tables.columns import FRACTION
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A fleet at zero effort fails, which the margin per vessel cannot see.
+_LEAST_EFFORT = 1e-3
+
+
+class Strategy(Result):
+    """The answer of `optimise`, with its figures from draws that the search never saw.
+
+    Tables: "search" (free values and active bounds), "starts", and those of `Viability`.
+    Plots: "controls", and those of `Viability`.
+
+    Attributes:
+        controls: The strategy, as `Controls` or a `Feedback`.
+        viability: Its probabilities, intervals, risks and NPV.
+        outcome: How the search ended.
+        message: The same in words, with a remedy, or with what limits an infeasible search.
+        distance: Euclidean distance from today, in relative changes of the free controls.
+    """
+
+    controls: Any
+    viability: Viability
+    outcome: SolverOutcome
+    message: str
+    distance: float
+    objective: str
+    confidence: float | None
+    _search: Search
+    _found: Candidate
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver converged and every constraint is met."""
+        return self.outcome.converged
+
+    @property
+    def status(self) -> str:
+        """The outcome in short: "converged", "infeasible" or "not_converged"."""
+        named = (SolverOutcome.CONVERGED, SolverOutcome.INFEASIBLE)
+        return self.outcome.value if self.outcome in named else "not_converged"
+
+    @property
+    def p_coviable(self) -> float | None:
+        """The chance of staying co-viable."""
+        return self.viability.p_coviable
+
+    @property
+    def npv(self) -> float | None:
+        """Expected net present value."""
+        return self.viability.npv
+
+    @in_float64
+    def frontier(self, confidences: int | Sequence[float] = 7) -> Frontier:
+        """The highest NPV at each confidence, or at that many, within this search's bounds."""
+        require_prices(self._search.spec.fishery)
+        return frontier(keeping_fleets(self._search), confidences)
+
+    @in_float64
+    def room(self, confidence: float | None = None) -> Room:
+        """The range of each free value that keeps `confidence`, by default this strategy's."""
+        if confidence is not None:
+            check_argument("confidence", confidence, FRACTION)
+        return room(
+            keeping_fleets(self._search),
+            self._found.solution,
+            self.confidence if confidence is None else confidence,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        search = self.to_frame("search")
+        figures = self.viability.to_dict()
+        if "target_f" in set(search["control"]):
+            ranges = ("targets.min_target_f", "targets.max_target_f")
+            unused = figures["unused_inputs"]
+            figures["unused_inputs"] = [name for name in unused if name not in ranges]
+        return {
+            **figures,
+            **self.outcome.to_dict(),
+            "status": self.status,
+            "message": self.message,
+            **{name: getattr(self, name) for name in ("objective", "confidence", "distance")},
+            **(
+                {"risk": round(1 - (self.confidence or 0), 12), "confidence": None}
+                if self._search.yearly
+                else {}
+            ),
+            **management.rule_figures(self._search.spec.fishery, self.controls),
+            "limiting": limiting_risks(self.viability) if self.status == "infeasible" else [],
+            "active_bounds": records(search[search["active"] != ""]),
+            "seed": self._search.seed,
+            "trajectories": self._search.trajectories,
+            "check_seed": self.viability.seed,
+            "check_trajectories": self.viability.trajectories,
+        }
+
+    def _tables(self) -> Tables:
+        return {
+            "search": lambda: self._search.space.describe(self._found.solution.x),
+            **self.viability._tables(),
+            "starts": self._starts,
+        }
+
+    def _starts(self) -> pd.DataFrame:
+        ends = self._found.starts
+        return pd.DataFrame(
+            {
+                "rank": range(1, len(ends) + 1),
+                "shortfall": [end.value - ends[0].value for end in ends],
+                "distance_from_best": [np.linalg.norm(end.x - ends[0].x) for end in ends],
+                "converged": [end.converged for end in ends],
+            }
+        )
+
+    def _plots(self) -> Plots:
+        return {"controls": self._plot_controls, **self.viability._plots()}
+
+    def _plot_controls(self) -> "Figure":
+        from jaxfish.plots.strategies import controls_plot
+
+        space = self._search.space
+        return controls_plot(self.to_frame("search").assign(today=space["today"] * space["unit"]))
+
+
+def limiting_risks(result: Viability) -> list[dict[str, Any]]:
+    """The stocks and fleets that fail most often."""
+    risk = result.to_frame("risk").query("counted and risk > 0").nlargest(5, "risk")
+    return records(risk.loc[risk["risk"] >= 0.1 * risk["risk"].max(), ["name", "test", "risk"]])
+
+
+def keeping_fleets(search: Search) -> Search:
+    """`search`, with the effort of every fleet that has to make a profit kept above zero."""
+    space = search.space
+    spec = search.spec
+    index = getattr(space.index, "effort", None)
+    if index is None or not spec.economic:
+        return search
+    counted = np.isin(np.arange(len(space.variables)), index[..., spec.fleets])
+    least = np.where(counted, np.minimum(_LEAST_EFFORT, space["high"]), 0)
+    if (space["low"] >= least).all():
+        return search
+    raised = {name: np.maximum(space[name], least) for name in ("low", "floor")}
+    return dataclasses.replace(
+        search, space=Space(space.base, space.index, space.variables.assign(**raised))
+    )
