@@ -1,5 +1,6 @@
 """Fixtures for all tests."""
 
+import gc
 import json
 import os
 from pathlib import Path
@@ -11,6 +12,18 @@ import jaxfish
 from jaxfish.cli.app import main
 
 ROOT = Path(__file__).parent.parent
+
+
+# JAX keeps every program that it has traced, which over the suite is millions of objects. The
+# garbage collector would walk them again and again, so it runs less often and skips the survivors.
+gc.set_threshold(100_000)
+
+
+@pytest.fixture(autouse=True)
+def _spare_the_garbage_collector():
+    yield
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
