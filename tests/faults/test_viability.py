@@ -59,11 +59,18 @@ def test_each_member_keeps_the_meshes_that_are_not_named(fishery):
 
 def test_a_search_holds_each_member_to_its_own_blim(fishery):
     lowest = jaxfish.viability(fishery, years=4).paths().ssb_t.min(axis=1)
-    limits = [np.full(3, 1e-6), np.quantile(lowest, 0.3, axis=0)]
+    limits = [np.full(3, 1e-6), np.array([np.quantile(lowest[:, 0], 0.3), 1e-6, 1e-6])]
     batch = stacked([fishery.replace({"stocks.blim_t": blim}) for blim in limits])
-    best = jaxfish.optimise(batch, risk=0.015, years=4, starts=1, check_trajectories=4000)
+    best = jaxfish.optimise(batch, risk=0.05, years=4, starts=1, check_trajectories=4000)
     assert best.converged
-    assert best.viability.max_yearly_risk == pytest.approx(0.015, abs=0.006)
+    assert best.viability.max_yearly_risk == pytest.approx(0.05, abs=0.012)
+
+    # No managed fleet can lower stock2's risk in year 2, so the safest strategy is on level ground.
+    limits[1] = np.quantile(lowest, 0.3, axis=0)
+    batch = stacked([fishery.replace({"stocks.blim_t": blim}) for blim in limits])
+    best = jaxfish.optimise(batch, risk=0.15, years=4, starts=1, check_trajectories=4000)
+    assert best.converged
+    assert best.viability.max_yearly_risk == pytest.approx(0.15, abs=0.02)
 
 
 def test_a_rule_for_a_batch_says_whose_thresholds_it_takes(safe_and_unsafe):

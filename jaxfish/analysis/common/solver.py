@@ -169,12 +169,16 @@ def minimise(
         return problem.ended_at(low, SolverOutcome.CONVERGED)
 
     x = np.clip(start, low, high)
+    at_start = problem.objective(x)[0]
     for _ in range(_MOST_RUNS):
         solution = problem.run(x)
         if solution.outcome in (SolverOutcome.INFEASIBLE, SolverOutcome.NOT_FINITE):
             return solution
         if problem.is_flat(solution.x):
-            return dataclasses.replace(solution, outcome=SolverOutcome.NO_GRADIENT)
+            # Level ground is a minimum only if the search came down to it.
+            descended = not constraints and _gains(at_start, solution.value)
+            outcome = SolverOutcome.CONVERGED if descended else SolverOutcome.NO_GRADIENT
+            return dataclasses.replace(solution, outcome=outcome)
 
         doubtful = not solution.converged or np.allclose(solution.x, x, rtol=0, atol=1e-6)
         if not solution.converged:

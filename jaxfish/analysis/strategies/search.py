@@ -35,6 +35,17 @@ class Candidate:
     starts: tuple[Solution, ...] = ()
 
 
+def _edge_of_safety(surplus: Smooth, safe: np.ndarray, unsafe: np.ndarray) -> np.ndarray:
+    """The last point on the line from `safe` to `unsafe` with a `surplus`, by bisection."""
+    for _ in range(12):
+        middle = (safe + unsafe) / 2
+        if surplus(middle)[0] >= 0:
+            safe = middle
+        else:
+            unsafe = middle
+    return safe
+
+
 @dataclasses.dataclass(frozen=True)
 class Search:
     """A space of strategies, and the draws on which they are compared."""
@@ -171,8 +182,9 @@ class Search:
         )
         best = self._solve(functools.partial(risk, width=NARROW), ends.best.x, tolerance=1e-5)
         probability = self.count(best.x)
-        if probability == 1 and best.outcome is SolverOutcome.NO_GRADIENT:
-            # The slope has vanished because nothing is left to gain.
+        exhausted = probability == 1 or (probability > 0 and ends.best.converged)
+        if exhausted and best.outcome is SolverOutcome.NO_GRADIENT:
+            # The slope has vanished because no control can lower the risk that is left.
             best = dataclasses.replace(best, outcome=SolverOutcome.CONVERGED)
         return Candidate(best, probability, ends.ranked)
 
@@ -216,6 +228,10 @@ class Search:
         solution = ends.best
         reached = []
         for _ in range(_CALIBRATIONS):
+            if solution.violation > SLACK:
+                # Where every trajectory fails, there is no slope to lead back to safety.
+                edge = _edge_of_safety(reaching(target), fallback.solution.x, solution.x)
+                solution = self._solve(objective, edge, reaching(target), tolerance=1e-6)
             chance = self.count(solution.x)
             if chance >= aim and solution.violation <= SLACK:
                 reached.append(Candidate(solution, chance, ends.ranked))
@@ -234,7 +250,7 @@ class Search:
         # The fallback is the answer if only it reaches the aim, and not if the search broke down.
         if solution.outcome in (SolverOutcome.NO_GRADIENT, SolverOutcome.NOT_FINITE):
             kept = dataclasses.replace(kept, outcome=solution.outcome)
-        elif not reached and target < most:
+        elif not reached and (target < most or fallback.probability > aim + band):
             kept = dataclasses.replace(kept, outcome=SolverOutcome.STEP_LIMIT)
         last_resort = Candidate(kept, fallback.probability, ends.ranked)
         return min([*reached, last_resort], key=lambda found: found.solution.value)
