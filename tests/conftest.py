@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import pytest
 
 import jaxfish
@@ -24,6 +25,14 @@ def _spare_the_garbage_collector():
     yield
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="module")
+def quick_compilation():
+    """For modules that compile many programs and run each briefly: XLA optimises them less."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(scope="session")

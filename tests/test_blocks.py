@@ -21,10 +21,12 @@ from jaxfish.model.projection.open_loop import OpenLoop
 from jaxfish.model.recruitment import _normal_cdf
 from tests.fisheries import random_tables
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 KEY = jax.random.key(0)
 TERMS = {"trajectories": 203, "years": 6}
 # Block size, and GB of a forced accelerator. This one has room for some of the trajectories.
-SETTINGS = [(16, None), (203, None), (None, "0.001")]
+SETTINGS = [(16, None), (None, "0.001")]
 
 
 @pytest.fixture(scope="module")
@@ -66,13 +68,13 @@ def figures(fishery, ruled, block_size):
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["open loop", "rule"])
-def usual(request, fishery):
-    return request.param, figures(fishery, request.param, None)
+def all_at_once(request, fishery):
+    return request.param, figures(fishery, request.param, TERMS["trajectories"])
 
 
 @pytest.mark.parametrize(("block_size", "gigabytes"), SETTINGS)
-def test_the_block_size_changes_nothing(fishery, usual, block_size, gigabytes, monkeypatch):
-    ruled, (expected_counts, expected_smooth) = usual
+def test_the_block_size_changes_nothing(fishery, all_at_once, block_size, gigabytes, monkeypatch):
+    ruled, (expected_counts, expected_smooth) = all_at_once
     if gigabytes:
         monkeypatch.setenv(OVERRIDE, gigabytes)
     counts, smooth = figures(fishery, ruled, block_size)

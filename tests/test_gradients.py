@@ -9,6 +9,8 @@ import pytest
 import jaxfish
 from tests.fisheries import random_tables
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 TERMS = {"trajectories": 30, "years": 6}
 
 

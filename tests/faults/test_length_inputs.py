@@ -27,6 +27,8 @@ from jaxfish.model.tables.lengths import LengthSamples
 from tests.faults.length_fishery import everything
 from tests.fisheries import write_tables
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 
 def columns(table, names):
     return {f"{table}.{name}" for name in names.split()}
