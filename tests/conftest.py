@@ -29,10 +29,14 @@ def _spare_the_garbage_collector():
 
 @pytest.fixture(scope="module")
 def quick_compilation():
-    """For modules that compile many programs and run each briefly: XLA optimises them less."""
+    """For modules that compile many programs and run each briefly: XLA optimises them less.
+
+    That rounds the float32 draws differently, so no other module may inherit these programs.
+    """
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()
 
 
 @pytest.fixture(scope="session")

@@ -21,8 +21,6 @@ from jaxfish.model.projection.open_loop import OpenLoop
 from jaxfish.model.recruitment import _normal_cdf
 from tests.fisheries import random_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 KEY = jax.random.key(0)
 TERMS = {"trajectories": 203, "years": 6}
 # Block size, and GB of a forced accelerator. This one has room for some of the trajectories.

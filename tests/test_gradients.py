@@ -9,8 +9,6 @@ import pytest
 import jaxfish
 from tests.fisheries import random_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 TERMS = {"trajectories": 30, "years": 6}
 
 

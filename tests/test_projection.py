@@ -8,8 +8,6 @@ import jaxfish
 from tests import reference
 from tests.fisheries import example_tables, random_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 KEY = jax.random.key(5)
 CONSTANT = {
     "effort": {"fleet0": 1.7},

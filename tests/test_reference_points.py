@@ -7,8 +7,6 @@ import pytest
 import jaxfish
 from tests.fisheries import random_tables, write_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.fixture(scope="module")
 def tables():

@@ -12,8 +12,6 @@ from scipy.optimize import brentq
 import jaxfish
 from tests.fisheries import write_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 DATA = Path(__file__).parent / "data"
 
 

@@ -12,8 +12,6 @@ from jaxfish.analysis.common.solver import minimise
 from jaxfish.model import fixed_point
 from tests.fisheries import random_tables, write_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 SMALL = {"years": 3, "trajectories": 16, "check_trajectories": 16}
 LOW, HIGH = np.zeros(2), np.full(2, 2.0)
 

@@ -75,9 +75,9 @@ def numbers(value):
     return [np.nan if value is None else value] if not isinstance(value, str) else []
 
 
-def differ(one, other):
+def differ(one, other, rtol=1e-9):
     one, other = (np.array(numbers(figures), float) for figures in (one, other))
-    return one.shape != other.shape or not np.allclose(one, other, 1e-9, 1e-9, equal_nan=True)
+    return one.shape != other.shape or not np.allclose(one, other, rtol, 1e-9, equal_nan=True)
 
 
 def given_columns(fishery):
@@ -158,7 +158,8 @@ def effect(run, base, change):
         {key: value for key, value in figures.items() if key not in echoes}
         for figures in (before, after)
     )
-    if differ(before, after):
+    # An argument may bring another compiled program, with its own rounding.
+    if differ(before, after, rtol=1e-6):
         return "moved"
     return (
         "remarked"

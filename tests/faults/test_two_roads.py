@@ -11,8 +11,6 @@ import jaxfish
 from jaxfish.io.supported import REQUIREMENTS
 from tests.fisheries import full_tables, random_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 SEEDS = range(4)
 
 

@@ -10,8 +10,6 @@ import jaxfish
 from tests.faults.test_advice import DATA, tables_of
 from tests.fisheries import random_tables, write_tables
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def stacked(members):
     return jax.tree.map(lambda *leaves: np.stack(leaves), *members)
