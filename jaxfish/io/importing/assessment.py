@@ -38,6 +38,43 @@ class IncompleteError(InputError):
     """A stock's files are sound, but lack something that a fishery cannot do without."""
 
 
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """A stock-recruit curve that a file gives, for SSB in tonnes and recruits in thousands.
+
+    Attributes:
+        rule: "ricker" is a S exp(-b S), "beverton_holt" a S / (1 + b S), "segmented" a min(S, b).
+        log_sd: Of the lognormal noise around it.
+        centre: Whether the curve is the "median" or the "mean" of that noise.
+    """
+
+    rule: str
+    a: float
+    b: float
+    log_sd: float
+    autocorrelation: float = 0.0
+    centre: str = "median"
+
+
+@dataclasses.dataclass
+class StockRecruit:
+    """A series of SSB and recruits that comes without ages, as in an FLSR.
+
+    Attributes:
+        ssb_t: By the year of spawning.
+        recruits_thousands: By the year in which they recruit, which is `lag` years later.
+        curve: Its fitted curve, if it has one.
+    """
+
+    name: str
+    place: str
+    ssb_t: pd.Series
+    recruits_thousands: pd.Series
+    lag: int
+    curve: Curve | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+
 @dataclasses.dataclass
 class Assessment:
     """One stock's assessment.
@@ -55,6 +92,10 @@ class Assessment:
         remedy: How to supply a quantity that is missing.
         notes: What was assumed.
         surplus: For each file with rows past its last year, the error that says so.
+        draws: The assessment's uncertainty: "numbers", "fishing" and perhaps "natural", each with
+            (draw, year) down and ages across. They need not cover every year.
+        totals: Any of "catch_t", "landings_t" and "discards_t" that the file gives, by year.
+        curve: The assessment's own stock-recruit curve, if it has one.
     """
 
     name: str
@@ -69,6 +110,9 @@ class Assessment:
     remedy: str = ""
     notes: list[str] = dataclasses.field(default_factory=list)
     surplus: dict[str, str] = dataclasses.field(default_factory=dict)
+    draws: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    totals: dict[str, pd.Series] = dataclasses.field(default_factory=dict)
+    curve: Curve | None = None
 
     def add(self, quantity: str, values: pd.DataFrame, origin: str) -> None:
         """Keep a quantity, in place of any from before."""

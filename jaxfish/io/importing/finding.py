@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxfish.errors import InputError
 from jaxfish.io.importing import lowestoft, rfile
-from jaxfish.io.importing.assessment import QUANTITIES, Assessment
+from jaxfish.io.importing.assessment import QUANTITIES, Assessment, StockRecruit
 from jaxfish.io.importing.catches import holds_catches
 from jaxfish.io.importing.estimates import add_estimates, holds_estimates, named_estimate
 from jaxfish.io.importing.flr import read_flr
@@ -30,6 +30,7 @@ class Found:
     split_sexes: bool
     assessments: list[Assessment] = dataclasses.field(default_factory=list)
     samples: list[Samples] = dataclasses.field(default_factory=list)
+    stock_recruits: list[StockRecruit] = dataclasses.field(default_factory=list)
     catches: list[Path] = dataclasses.field(default_factory=list)
     files: list[Path] = dataclasses.field(default_factory=list)
     r_files: list[Path] = dataclasses.field(default_factory=list)
@@ -127,6 +128,8 @@ def _add_r_file(found: Found, path: Path) -> None:
     for stock in read_flr(path, found.notes, split_sexes=found.split_sexes):
         if isinstance(stock, Samples):
             found.samples.append(stock)
+        elif isinstance(stock, StockRecruit):
+            found.stock_recruits.append(stock)
         else:
             found.assessments.append(stock)
 
