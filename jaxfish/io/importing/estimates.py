@@ -8,10 +8,11 @@ import pandas as pd
 
 from jaxfish.errors import InputError
 from jaxfish.io import units
-from jaxfish.io.grid import HEAD_ROWS, Grid, text_lines
+from jaxfish.io.grid import HEAD_ROWS, Grid
 from jaxfish.io.importing.assessment import Assessment, check_span
 from jaxfish.io.importing.measures import Measures
 from jaxfish.io.importing.notes import listed
+from jaxfish.io.importing.padded import padded_lines
 from jaxfish.io.importing.scales import HARVEST_RATE, add_in_unit, add_titled, names_harvest_rate
 from jaxfish.io.importing.tables import amounts, grid_of, role, roles, whole_numbers
 from jaxfish.io.layout import headed
@@ -51,7 +52,7 @@ def named_estimate(path: Path) -> str | None:
 
 def holds_estimates(path: Path) -> bool:
     """Whether a file is XSA's output, or is named or headed as a table of N or F."""
-    if named_estimate(path) or _is_xsa(path):
+    if named_estimate(path) or is_xsa(path):
         return True
     head = itertools.islice(grid_of(path, _is_header).rows, HEAD_ROWS)
     found = ({role(cell, _ALIASES) for cell in cells} for _, cells in head)
@@ -60,7 +61,7 @@ def holds_estimates(path: Path) -> bool:
 
 def add_estimates(stock: Assessment, path: Path) -> None:
     """Add the N or F, or both, that a file holds."""
-    if _is_xsa(path):
+    if is_xsa(path):
         _add_xsa(stock, path)
         return
     sheet = headed(_with_corner(grid_of(path, _is_header)), _is_header)
@@ -175,10 +176,11 @@ def _matrix(sheet: Sheet) -> tuple[pd.DataFrame, str]:
     return (values.T if ages_down else values), down
 
 
-def _is_xsa(path: Path) -> bool:
+def is_xsa(path: Path) -> bool:
+    """Whether a file has XSA's printed table of N or of F."""
     if path.suffix.lower() == ".xlsx":
         return False
-    titles = map(_XSA_TITLE.match, itertools.islice(text_lines(path), 5_000))
+    titles = map(_XSA_TITLE.match, itertools.islice(padded_lines(path), 5_000))
     return any(title[1].startswith(tuple(_XSA_TABLES)) for title in titles if title)
 
 
@@ -187,7 +189,7 @@ def _add_xsa(stock: Assessment, path: Path) -> None:
     cells: dict[str, dict[tuple[int, int], float]] = {name: {} for name in _XSA_TABLES.values()}
     quantity, scale, age = None, 1.0, 0
     years: list[int] = []
-    for number, line in enumerate(text_lines(path), start=1):
+    for number, line in enumerate(padded_lines(path), start=1):
         label, *words = re.findall(r"[^\s,]+", line) or [""]
         if title := _XSA_TITLE.match(line):
             quantity = next(

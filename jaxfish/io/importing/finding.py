@@ -2,24 +2,26 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from jaxfish.errors import InputError
-from jaxfish.io.importing import lowestoft, rfile
+from jaxfish.io.importing import lowestoft, rfile, synthesis, vpa_contents
 from jaxfish.io.importing.assessment import QUANTITIES, Assessment, StockRecruit
 from jaxfish.io.importing.catches import holds_catches
-from jaxfish.io.importing.estimates import add_estimates, holds_estimates, named_estimate
+from jaxfish.io.importing.estimates import add_estimates, holds_estimates, is_xsa, named_estimate
 from jaxfish.io.importing.flr import read_flr
 from jaxfish.io.importing.frequencies import holds_lengths, read_samples
-from jaxfish.io.importing.notes import listed
+from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.samples import Samples
 from jaxfish.io.importing.vpa_file import type_code
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _KINDS = (
-    "a Lowestoft index or folder, an FLStock in .RData, .rda or .rds, N or F by year and age, "
-    "a table with a length column, or a table of catches by fleet"
+    "a Lowestoft index or folder, an R file (.RData, .rda or .rds) with FLStocks, SAM fits or "
+    "FLSRs, Stock Synthesis's Report.sso, N or F by year and age, a table with a length column, "
+    "or a table of catches by fleet"
 )
 
 
@@ -37,33 +39,72 @@ class Found:
     notes: list[str] = dataclasses.field(default_factory=list)
 
 
+@dataclasses.dataclass
+class _Unread(Assessment):
+    """Keeps the place of a stock that cannot be read, so that no other takes its N and F."""
+
+    reason: str = ""
+
+
 def find(paths: Sequence[Path], *, split_sexes: bool) -> Found:
-    """Read `paths`. A file of N or F belongs to the stock before it, or else to the first."""
+    """Read `paths`. A file of N or F belongs to the stock before it, or else to the first.
+
+    A stock that cannot be read is left out with a warning, unless no other is left.
+    """
     found = Found(split_sexes)
     loose: dict[Path, list[Path]] = {}
     estimates: list[tuple[int, Path]] = []
     for path in dict.fromkeys(paths):
-        try:
+        with _readable(path):
             if not path.exists():
                 raise InputError(f"{path} does not exist. Check the path.")
             if path.is_dir():
                 _add_folder(found, path)
             elif path.suffix.lower() in rfile.SUFFIXES:
                 _add_r_file(found, path)
+            elif path.suffix.lower() == synthesis.SUFFIX:
+                _add_report(found, path)
             elif lowestoft.index_entries(path):
-                found.assessments.append(lowestoft.indexed_set(path, found.files))
+                read = functools.partial(lowestoft.indexed_set, path, found.files)
+                _add_stocks(found, {path: read})
             elif lowestoft.is_vpa(path) and not named_estimate(path):
                 loose.setdefault(path.parent, []).append(path)
             elif type_code(path) is not None or not _add_table(found, path):
                 estimates.append((len(found.assessments), path))
-        except OSError as error:
-            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     for files in loose.values():
         if unread := [path for path in files if path not in found.files]:
-            found.assessments.append(lowestoft.loose_set(unread, found.files, whole_folder=False))
+            _add_stocks(found, lowestoft.loose_sets(unread, found.files, whole_folder=False))
     for before, path in estimates:
         _add_estimates(found, path, max(before - 1, 0), loose=path.parent in loose)
+    _leave_out_unread(found)
     return found
+
+
+@contextlib.contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _add_stocks(found: Found, readers: Mapping[Path, Callable[[], Assessment]]) -> None:
+    for place, read in readers.items():
+        try:
+            with _readable(place):
+                found.assessments.append(read())
+        except InputError as error:
+            found.assessments.append(_Unread(place.stem, str(place), reason=str(error)))
+
+
+def _leave_out_unread(found: Found) -> None:
+    unread = [stock for stock in found.assessments if isinstance(stock, _Unread)]
+    found.assessments = [stock for stock in found.assessments if not isinstance(stock, _Unread)]
+    if unread and not found.assessments:
+        others = listed(stock.place for stock in unread[1:])
+        raise InputError(unread[0].reason + (f" Nor can these be read: {others}." * bool(others)))
+    for stock in unread:
+        remark(f"The stock of {stock.place} is left out. {stock.reason}", found.notes)
 
 
 def account_for_files(found: Found, paths: Sequence[Path]) -> None:
@@ -87,7 +128,7 @@ def account_for_files(found: Found, paths: Sequence[Path]) -> None:
         if any(place == str(path) or place.startswith(f"{path}, ") for place in places)
     ]
     for files, meaning in (
-        ([path for path in found.r_files if path not in lengths], "FLStocks"),
+        ([path for path in found.r_files if path not in lengths], "R objects"),
         (lengths, "length frequencies"),
         (found.catches, "catches by fleet"),
     ):
@@ -108,14 +149,21 @@ def _add_estimates(found: Found, path: Path, position: int, loose: bool) -> None
         raise InputError(
             f"{path} holds N or F, but no path holds the stock. Add its folder or index."
         )
-    beside = [stock for stock in found.assessments if loose and stock.place == str(path.parent)]
-    stock = beside[0] if beside else found.assessments[position]
+    beside = lowestoft.set_beside(path, found.assessments) if loose else None
+    stock = beside or found.assessments[position]
+    found.files.append(path)
+    if isinstance(stock, _Unread):
+        return
     before = dict(stock.origins)
-    if type_code(path) is None:
-        found.files.append(path)
-        add_estimates(stock, path)
-    else:
-        lowestoft.add_files(stock, [path], found.files)
+    try:
+        if type_code(path) is None:
+            add_estimates(stock, path)
+        else:
+            vpa_contents.add_files(stock, [path], [])
+    except InputError as error:
+        unread = _Unread(stock.name, stock.place, reason=str(error))
+        found.assessments = [unread if other is stock else other for other in found.assessments]
+        return
     replaced = {Path(old).name for name, old in before.items() if stock.origins.get(name) != old}
     if len(found.assessments) > 1 or replaced:
         instead = f", instead of {' and '.join(sorted(replaced))}" if replaced else ""
@@ -124,8 +172,14 @@ def _add_estimates(found: Found, path: Path, position: int, loose: bool) -> None
 
 def _add_r_file(found: Found, path: Path) -> None:
     found.files.append(path)
+    try:
+        with _readable(path):
+            stocks = list(read_flr(path, found.notes, split_sexes=found.split_sexes))
+    except InputError as error:
+        found.assessments.append(_Unread(path.stem, str(path), reason=str(error)))
+        return
     found.r_files.append(path)
-    for stock in read_flr(path, found.notes, split_sexes=found.split_sexes):
+    for stock in stocks:
         if isinstance(stock, Samples):
             found.samples.append(stock)
         elif isinstance(stock, StockRecruit):
@@ -134,9 +188,15 @@ def _add_r_file(found: Found, path: Path) -> None:
             found.assessments.append(stock)
 
 
+def _add_report(found: Found, path: Path) -> None:
+    found.files.append(path)
+    read = functools.partial(synthesis.read_synthesis, path, split_sexes=found.split_sexes)
+    _add_stocks(found, {path: read})
+
+
 def _add_table(found: Found, path: Path) -> bool:
     """Add lengths or catches. Returns false for N or F, which need their stock first."""
-    if named_estimate(path) and not _has_length_column(path):
+    if is_xsa(path) or (named_estimate(path) and not _has_length_column(path)):
         return False
     if holds_lengths(path):
         found.samples.append(read_samples(path))
@@ -155,8 +215,11 @@ def _has_length_column(path: Path) -> bool:
 
 
 def _add_folder(found: Found, folder: Path) -> None:
+    if report := synthesis.report_in(folder):
+        _add_report(found, report)
+        return
     if sets := lowestoft.folder_sets(folder, found.files):
-        found.assessments += sets
+        _add_stocks(found, sets)
         return
     files = [path for path in sorted(folder.glob("[!.~]*")) if path.is_file()]
     r_files = [path for path in files if path.suffix.lower() in rfile.SUFFIXES]

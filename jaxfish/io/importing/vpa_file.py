@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.errors import InputError
-from jaxfish.io.grid import text_lines
 from jaxfish.io.importing.assessment import check_span
+from jaxfish.io.importing.padded import padded_lines
 from jaxfish.io.numerals import read_as
 
 Line = tuple[int, list[str]]
@@ -39,7 +39,7 @@ class VpaFile:
 
 def words_by_line(path: Path) -> Iterator[Line]:
     """The words of each line after the title that has any outside a comment."""
-    lines = itertools.islice(enumerate(text_lines(path), start=1), 1, None)
+    lines = itertools.islice(enumerate(padded_lines(path), start=1), 1, None)
     split = ((number, re.findall(r'[^\s,;"]+', line.partition("#")[0])) for number, line in lines)
     return ((number, words) for number, words in split if words)
 
