@@ -118,6 +118,13 @@ def test_nul_bytes_pad_titles_but_not_numbers(ssb_t, tmp_path):
         import_fishery([XSA / "fish", tmp_path / "xsa.csv"])
 
 
+def test_rs_matrix_with_a_named_plus_group(ssb_t, tmp_path):
+    folder = sam_set(tmp_path / "cod")
+    (folder / "N.csv").unlink()
+    (folder / "N.txt").write_text('"1" "2" "+gp"\n"2023" 600 600 900\n')
+    assert ssb_t(folder) == {"cod": pytest.approx(SAM_SSB_T)}
+
+
 @pytest.fixture
 def bad_set(tmp_path):
     folder = sam_set(tmp_path / "bad")

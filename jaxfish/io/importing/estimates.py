@@ -30,6 +30,7 @@ _ALIASES = {
 # Before N or F in a file's name, these make it something else, as in log_N.csv.
 _QUALIFIERS = ("log", "ln", "sd", "se", "cv", "var", "survey", "index", "lower", "upper", "ssb")
 _LABEL = re.compile(r"(?:x|a|age|y|year)?[ _.]?([0-9]{1,4})(?:\.0)?[ +.]*", re.IGNORECASE)
+_PLUS_GROUP = ("gp", "pg", "plus", "plusgroup", "plusgp")
 _XSA_TABLES = {"Fishing mortality (F) at age": "fishing", "Stock number at age": "numbers"}
 _XSA_FBAR = re.compile(r"[0 ]*FBAR +([0-9]{1,3}) *- *([0-9]{1,3})")
 _XSA_TITLE = re.compile(r"\s*Table\s+\d+\s+(.*)")
@@ -130,13 +131,17 @@ def _is_header(cell: str) -> bool:
     return bool(role(cell, _ALIASES)) or squeezed(cell) == "rowname"
 
 
+def _is_age_or_year(cell: str) -> bool:
+    return bool(_LABEL.fullmatch(cell)) or squeezed(cell) in _PLUS_GROUP
+
+
 def _with_corner(grid: Grid) -> Grid:
     """Name the corner that R leaves empty, or leaves out, above a matrix's row names."""
     head = list(itertools.islice(grid.rows, HEAD_ROWS))
     for (_, cells), (_, below) in itertools.pairwise(head):
         if any(map(_is_header, cells)):
             break
-        if len(cells) > (not cells[0]) and all(map(_LABEL.fullmatch, filter(None, cells[1:]))):
+        if len(cells) > (not cells[0]) and all(map(_is_age_or_year, filter(None, cells[1:]))):
             if not cells[0]:
                 cells[0] = "row name"
                 break
@@ -159,7 +164,7 @@ def _matrix(sheet: Sheet) -> tuple[pd.DataFrame, str]:
     """The values with years down, and the header of the first column."""
     labels = {header: int(m[1]) for header in sheet.cells if (m := _LABEL.fullmatch(header))}
     for header in sheet.cells:
-        if labels and squeezed(header) in ("gp", "pg", "plus", "plusgroup", "plusgp"):
+        if labels and squeezed(header) in _PLUS_GROUP:
             labels[header] = max(labels.values()) + 1
     others = [header for header in sheet.cells if header not in labels]
     down = next(
@@ -216,7 +221,6 @@ def _add_xsa(stock: Assessment, path: Path) -> None:
             cells[quantity].update(zip(((year, age) for year in years), values, strict=False))
     for quantity, found in cells.items():
         if found:
-            values = pd.Series(found).unstack()
-            check_span(str(path), *(int(axis.max() - axis.min()) + 1 for axis in values.axes))
-            stock.add(quantity, values, str(path))
+            check_span(str(path), *(max(axis) - min(axis) + 1 for axis in zip(*found, strict=True)))
+            stock.add(quantity, pd.Series(found).unstack(), str(path))
     stock.notes.append(f"Of the tables in {path.name}, only N and F at age are read.")

@@ -22,6 +22,8 @@ Aliases = Mapping[str, tuple[str, ...]]
 _MEASURED = ("length", "catch", "landings", "discards", "count", "numbers")
 _AMOUNTS = (units.NUMBER, units.WEIGHT, units.PERCENT)
 _LONGEST_HEADER = 80
+# Far above any real amount, and low enough that sums and products stay finite.
+_LARGEST = 1e30
 
 
 def grid_of(path: Path, known: Callable[[str], object]) -> Grid:
@@ -109,6 +111,7 @@ def amounts(sheet: Sheet, headers: list[str]) -> pd.DataFrame:
             header,
             lambda row, text=text: f"{text[row][:40]!r} is not valid. Give a number of 0 or more.",  # type: ignore[misc]
         )
+        sheet.flag(values > _LARGEST, header, "the number is too large. Correct it.")
     sheet.problems.raise_first()
     return pd.DataFrame(numbers, index=sheet.cells.index)
 

@@ -21,6 +21,8 @@ _MISSING = ("na", "nan", "n/a", ".", "-")
 _LAYOUTS = {1: "one row a year", 2: "one row for all years", 3: "one value", 5: "one value a year"}
 # Far more than 1,000 years of 200 ages need, in up to three blocks.
 _MOST_WORDS = 1_000_000
+# A few words can fill a whole block, so their number alone does not bound the memory.
+_MOST_BLOCKS = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +72,10 @@ def read_vpa(path: Path) -> VpaFile:
     if len(lines) < 3 or len(_leading(lines[1][1])) != 1 or _leading(lines[2][1]):
         return VpaFile(path, code, {"": _block(path, lines[1:], surplus)}, surplus)
     starts = [at for at, (_, words) in enumerate(lines) if at > 1 and _is_label(words[0])]
+    if len(starts) > _MOST_BLOCKS:
+        raise InputError(
+            f"{path} is over the limit of {_MOST_BLOCKS} parts. Give Total, Landings and Discards."
+        )
     blocks = {}
     for start, end in itertools.pairwise([*starts, len(lines)]):
         label = " ".join(lines[start][1]).lower()

@@ -1,6 +1,7 @@
 """The numbers and mortality of each morph: one sex, growth pattern and platoon of the stock."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -51,9 +52,9 @@ class Layout:
         """From a table whose keys are `key`, then the morph and the year."""
         morphs = self.morphs if morphs is None else morphs
         keys = ((*key, morph.index, year) for morph in morphs for year in self.years)
-        return self.by_age(table, list(keys)).reshape(len(morphs), len(self.years), -1)
+        return self.by_age(table, keys).reshape(len(morphs), len(self.years), -1)
 
-    def by_age(self, table: Table, keys: list[Key]) -> np.ndarray:
+    def by_age(self, table: Table, keys: Iterable[Key]) -> np.ndarray:
         """A row for each key."""
         return table.values(keys, [str(age) for age in self.ages])
 
