@@ -26,6 +26,8 @@ from .analysis.mesh.fit import MeshFit as MeshFit
 from .analysis.mesh.fit import fit_mesh as fit_mesh
 from .analysis.mesh.forecast import MeshForecast as MeshForecast
 from .analysis.mesh.forecast import forecast_mesh as forecast_mesh
+from .analysis.recruitment.fit import fit_recruitment as fit_recruitment
+from .analysis.recruitment.result import RecruitmentFit as RecruitmentFit
 from .analysis.reference_points import ReferencePoints as ReferencePoints
 from .analysis.reference_points import reference_points as reference_points
 from .analysis.sectors.rent import Sectors as Sectors
@@ -75,9 +77,9 @@ from .model.quotas import Quotas as Quotas
 from .model.reference_points import reference_f as reference_f
 from .model.selection import dome as dome
 from .model.selection import ogive as ogive
-from .model.step import State as State
+from .model.state import State as State
+from .model.state import initial_state as initial_state
 from .model.step import Year as Year
-from .model.step import initial_state as initial_state
 from .model.step import step as step
 from .report.page import write_report as write_report
 

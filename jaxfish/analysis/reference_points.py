@@ -12,7 +12,7 @@ from jaxfish.analysis.common.checks import (
     check_argument,
     fbar_ages,
     has_mean_recruits,
-    is_hockey_stick,
+    has_plateau,
     require_prices,
 )
 from jaxfish.analysis.common.controls import checked
@@ -128,6 +128,12 @@ class ReferencePoints(Result):
             "landings_t": recruits * at.landings_per_recruit,
             "ssb_t": recruits * spawning,
         }
+        stock_table = pattern.fishery.stocks
+        for name in columns.keys() - {"multiplier"}:
+            has_it = (
+                ~stock_table.are_assessed_by("catches") if name == "fbar" else stock_table.have_ages
+            )
+            columns[name] = np.where(has_it, columns[name], np.nan)
         known = {
             name: np.where(np.isnan(levels), np.nan, own).T.ravel() for name, own in columns.items()
         }
@@ -172,10 +178,12 @@ class ReferencePoints(Result):
         if lacking := self._missing[point][stock]:
             return str(lacking)
         # F0.1 exists only if yield rises at first, as it may not where unmanaged fleets fish hard.
-        rises_to_cliff = found["f01"] and found["fcrash"] and self._is_hockey_stick[stock]
+        rises_to_cliff = found["f01"] and found["fcrash"] and self._has_plateau[stock]
         if point in ("fmsy", "fmey") and rises_to_cliff:
+            is_blim = self._pattern.fishery.stocks.recruitment_rule[stock] == "hockey_stick"
+            cliff = "Blim" if is_blim else "the breakpoint"
             what = "yield" if point == "fmsy" else "profit"
-            return f"{what} has no peak before the stock collapses at Blim, which is no target"
+            return f"{what} has no peak before the stock collapses at {cliff}, which is no target"
         reason = {
             "fmax": _NO_PEAK,
             "fmsy": _NO_PEAK + ", or no recruits even unfished",
@@ -186,14 +194,14 @@ class ReferencePoints(Result):
         return reason + passed if self._pattern.other_fbar[stock] > 0 else reason
 
     @property
-    def _is_hockey_stick(self) -> np.ndarray:
-        return is_hockey_stick(self._pattern.fishery)
+    def _has_plateau(self) -> np.ndarray:
+        return has_plateau(self._pattern.fishery)
 
     def _unused_inputs(self) -> tuple[str, ...]:
         fishery = self._pattern.fishery
         read = usage.catch(fishery, self._controls.mesh_mm is not None)
         read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
-        if self._is_hockey_stick.any():
+        if self._has_plateau.any():
             read |= usage.BLIM
         if (self._missing["fmey"] == "").any():
             read |= usage.profit(fishery)
@@ -252,15 +260,17 @@ def fbar_at_ssb(points: ReferencePoints, ssb_t: np.ndarray) -> np.ndarray:
 def _missing_inputs(fishery: Fishery) -> dict[str, np.ndarray]:
     """For each point, and for the "recruits", by stock: the input that it lacks, or nothing."""
     coupled = feeds_back(fishery)
-    known = has_mean_recruits(fishery) | ~is_hockey_stick(fishery)
+    known = has_mean_recruits(fishery) | ~has_plateau(fishery)
     maturity = np.where(has_maturity(fishery), "", "needs maturity")
     recruits = np.where(known, np.where(coupled, maturity, ""), "needs recruits_thousands")
     try:
         require_prices(fishery)
-        money = np.where((recruits == "").all(), "", "needs every stock's recruitment")
+        money = np.where(
+            (recruits == "")[fishery.stocks.have_ages].all(), "", "needs every stock's recruitment"
+        )
     except InputError:
         money = np.array("needs prices")
-    return {
+    lacking = {
         **dict.fromkeys(("fmax", "f01"), np.full(len(known), "")),
         "fspr": maturity,
         "recruits": recruits,
@@ -268,6 +278,8 @@ def _missing_inputs(fishery: Fishery) -> dict[str, np.ndarray]:
         "fcrash": np.where(coupled, recruits, "recruitment never falls: needs blim_t or a curve"),
         "fmey": np.broadcast_to(money, len(known)),
     }
+    have_ages = fishery.stocks.have_ages
+    return {name: np.where(have_ages, words, "it has no ages") for name, words in lacking.items()}
 
 
 @in_float64

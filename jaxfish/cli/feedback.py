@@ -30,7 +30,12 @@ TargetRange = Annotated[list[str] | None, _flag("End of the range to search.", m
 Tac = Annotated[list[str] | None, _flag("A fixed TAC in tonnes. Repeatable.", metavar="STOCK=T")]
 Btrigger = Annotated[list[str] | None, _flag("Tonnes, or bpa. Repeatable.", metavar="STOCK=T")]
 BelowBlim = Annotated[
-    str | None, _flag("Keep to the slope (default), or close.", metavar="slope|zero")
+    list[str] | None,
+    _flag(
+        "slope keeps to the line (default), zero closes, and rebuild aims at Blim a year later. "
+        "Repeatable.",
+        metavar="STOCK=WORD",
+    ),
 ]
 TacChange = Annotated[
     list[str] | None, _flag("Most yearly change, such as 0.2.", metavar="STOCK=X")
@@ -53,10 +58,24 @@ Force = Annotated[bool, typer.Option("--force", help="Let --save replace an earl
 def by_stock(**flags: list[str] | None) -> dict[str, Any]:
     """STOCK=X flags as keyword arguments, leaving out those not given."""
     return {
-        name: assignments("--" + name.removesuffix("_t").replace("_", "-"), texts, ("bpa", "blim"))
+        name: assignments(
+            "--" + name.removesuffix("_t").removesuffix("_thousands").replace("_", "-"),
+            texts,
+            ("bpa", "blim"),
+        )
         for name, texts in flags.items()
         if texts
     }
+
+
+def words_by_stock(flag: str, texts: list[str] | None) -> str | dict[str, str] | None:
+    """STOCK=WORD flags as a dictionary, or as the one word if it is for every stock."""
+    words: dict[str, str] = {}
+    for text in texts or ():
+        name, _, word = text.rpartition("=")
+        if words.setdefault(name.strip() or "*", word.strip()) != word.strip():
+            raise InputError(f"{flag} is given twice for {name.strip() or 'all'}. Give it once.")
+    return words["*"] if set(words) == {"*"} else words or None
 
 
 def given(**flags: Any) -> dict[str, Any]:

@@ -57,7 +57,11 @@ Discount = Annotated[float, typer.Option(help="Yearly discount rate.")]
 Stock = Annotated[list[str] | None, repeatable("NAME", "Require only this stock to stay safe.")]
 Fleet = Annotated[list[str] | None, repeatable("NAME", "Require only this fleet to make a profit.")]
 SafeFrom = Annotated[
-    int, typer.Option(metavar="YEAR", help="First year in which stocks have to be safe.")
+    int,
+    typer.Option(
+        metavar="YEAR",
+        help="First year in which stocks have to be safe: counted from 1, or a calendar year.",
+    ),
 ]
 BlockSize = Annotated[
     int | None,

@@ -11,9 +11,11 @@ from jaxfish import limits
 from jaxfish.io.consistency import names_of
 from jaxfish.io.lengths import length_samples
 from jaxfish.io.schema import COLUMNS, TABLES
+from jaxfish.io.series import spans_of
 from jaxfish.io.sheets import Sheet
 from jaxfish.model.fishery import About, Fishery
 from jaxfish.model.tables.columns import Range, Rows
+from jaxfish.model.tables.series import Series
 
 
 def assemble(sheets: Mapping[str, Sheet], about: About) -> Fishery:
@@ -47,6 +49,8 @@ def assemble(sheets: Mapping[str, Sheet], about: About) -> Fishery:
     for name, sheet in sheets.items():
         if name in TABLES and issubclass(TABLES[name], Rows):
             tables[name] = _rows(name, sheet)
+        elif name in TABLES and issubclass(TABLES[name], Series):
+            tables[name] = _series(name, sheet, stocks, tables.get("stock_at_age"))
     return Fishery(**tables, about=about)
 
 
@@ -60,6 +64,21 @@ def _rows(name: str, sheet: Sheet) -> Any:
         keys.append([None if gap else kind(cell) for cell, gap in zip(cells, blank, strict=True)])
     count = len(sheet.cells)
     return _table(name, sheet, [np.arange(count)], [count], labels=tuple(zip(*keys, strict=True)))
+
+
+def _series(name: str, sheet: Sheet, stocks: tuple[str, ...], biology: Any) -> Any:
+    _, step, *by_age = TABLES[name].keys
+    spans = spans_of(sheet, step, stocks)
+    stock = _positions(sheet, "stock", stocks)
+    index = [stock]
+    shape = [len(stocks)]
+    for key, labels in [(step, spans), *((key, biology.ages) for key in by_age)]:
+        firsts = np.array([span.start for span in labels])
+        index.append(sheet.cells[key].to_numpy(int) - firsts[stock])
+        shape.append(max(map(len, labels)))
+    numbers = len(TABLES[name].columns()) * math.prod(shape)
+    limits.check_memory(numbers, sheet.place, f"Use fewer {step}s.")
+    return _table(name, sheet, index, shape, spans=spans)
 
 
 def _positions(sheet: Sheet, key: str, names: tuple[str, ...]) -> np.ndarray:
@@ -80,6 +99,8 @@ def _table(
         elif column.switch:
             fields[column_name] = None
             continue
+        if column.static and isinstance(column.valid, Range):
+            values = values.astype(int).tolist()
         fields[column_name] = values if numeric else tuple(values)
     return TABLES[name](**labels, **fields)
 

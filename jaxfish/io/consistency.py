@@ -7,8 +7,10 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.errors import choices
+from jaxfish.io.ageless import check_ageless
 from jaxfish.io.lengths import check_lengths
 from jaxfish.io.schema import COLUMNS, KEYS
+from jaxfish.io.series import check_series
 from jaxfish.io.sheets import Sheet
 from jaxfish.model.fishery import Fishery
 
@@ -16,6 +18,7 @@ _RULE_COLUMNS = {
     "beverton_holt": ("beverton_holt_max_thousands", "beverton_holt_half_ssb_t"),
     "ricker": ("ricker_a_thousands_per_t", "ricker_b_per_t"),
 }
+_BY_AGE = ("fishing_at_age", "history_at_age", "numbers_draws")
 # The one stock or fleet of a fishery whose tables never name one.
 _UNNAMED = "all"
 
@@ -47,9 +50,13 @@ def check_sheets(sheets: dict[str, Sheet], unreadable: Collection[str]) -> None:
         _check_stocks(sheets["stocks"], sheets.get("recruitment"))
     if "stock_at_age" in sheets:
         _check_ages(sheets)
-    elif "fishing_at_age" in sheets and "stock_at_age" not in unreadable:
-        sheet = sheets["fishing_at_age"]
-        sheet.problems.add(f"{sheet.place} needs the table stock_at_age, which is missing. Add it.")
+    elif "stock_at_age" not in unreadable:
+        for sheet in filter(None, map(sheets.get, _BY_AGE)):
+            problem = "needs the table stock_at_age, which is missing. Add it."
+            sheet.problems.add(f"{sheet.place} {problem}")
+    check_ageless(sheets)
+    if "history_at_age" not in unreadable:
+        check_series(sheets)
     if "fuel" in sheets:
         _check_fuel(sheets["fuel"])
     if "recruitment_correlation" in sheets:
@@ -91,6 +98,12 @@ def _check_stocks(sheet: Sheet, history: Sheet | None) -> None:
             blank = cells(column).isna()
             sheet.flag(follows & blank, column, f"the {rule} rule needs a value here. Fill it in.")
             sheet.doubt(~follows & ~blank, column, f"not used unless recruitment_rule is {rule}.")
+    is_segmented = cells("recruitment_rule") == "segmented"
+    has_breakpoint = cells("breakpoint_t").notna()
+    problem = "not used unless recruitment_rule is segmented."
+    sheet.doubt(has_breakpoint & ~is_segmented, "breakpoint_t", problem)
+    problem = "the segmented rule needs a breakpoint. Give it, or blim_t to stand for it."
+    sheet.flag(is_segmented & ~has_breakpoint & ~(cells("blim_t") > 0), "breakpoint_t", problem)
     sheet.flag(
         cells("fbar_max_age") < cells("fbar_min_age"),
         "fbar_max_age",
@@ -127,17 +140,23 @@ def _check_ages(sheets: Mapping[str, Sheet]) -> None:
         if name not in span.index:
             problem = f"{name!r} has no rows. Add its ages, or remove the stock."
             biology.problems.add(f"{biology.at(None, 'stock')}: {problem}")
-    if fishing := sheets.get("fishing_at_age"):
-        stock, age = fishing.cells["stock"], fishing.cells["age"]
-        low, high = stock.map(span["min"]), stock.map(span["max"])
-        fishing.flag(
-            (age < low) | (age > high),
-            "age",
-            lambda row: (
-                f"{stock[row]!r} has ages {low[row]:.0f} to {high[row]:.0f} in "
-                f"stock_at_age, not {age[row]:.0f}. Correct the age, or add it there."
-            ),
-        )
+    for sheet in filter(None, map(sheets.get, _BY_AGE)):
+        _check_within(sheet, span)
+
+
+def _check_within(sheet: Sheet, span: pd.DataFrame) -> None:
+    stock = sheet.cells["stock"]
+    age = sheet.cells["age"]
+    low = stock.map(span["min"])
+    high = stock.map(span["max"])
+    sheet.flag(
+        (age < low) | (age > high),
+        "age",
+        lambda row: (
+            f"{stock[row]!r} has ages {low[row]:.0f} to {high[row]:.0f} in "
+            f"stock_at_age, not {age[row]:.0f}. Correct the age, or add it there."
+        ),
+    )
 
 
 def _check_fuel(sheet: Sheet) -> None:

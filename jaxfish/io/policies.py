@@ -25,7 +25,8 @@ from jaxfish.model.controls import AXES, Controls
 from jaxfish.model.feedback import Feedback
 from jaxfish.model.harvest_rules import HarvestRule
 
-FORMAT, VERSION = "jaxfish policy", 1
+FORMAT = "jaxfish policy"
+VERSIONS = (1, 2)
 _KINDS: dict[str, type] = {"constant": ConstantPolicy, "ramp": RampPolicy, "neural": NeuralPolicy}
 _KINDS["harvest_rule"] = HarvestRule
 _ERRORS = ("assessment_cv", "implementation_cv", "lag")
@@ -45,6 +46,12 @@ def _settings(policy: Any) -> dict[str, Any]:
         settings["features"] = dataclasses.asdict(policy.features)
         settings["network"] = {"width": policy.network.width_size, "depth": policy.network.depth}
     return settings
+
+
+def _version(policy: Any) -> int:
+    """The earliest version that holds this policy, so that earlier releases open what they can."""
+    is_new = isinstance(policy, HarvestRule) and policy.below_blim not in ("slope", "zero")
+    return 2 if is_new else 1
 
 
 def check_policy_destination(path: Path, force: bool) -> None:
@@ -69,7 +76,7 @@ def save_policy(policy: Any, path: str | os.PathLike[str], *, force: bool = Fals
         )
     check_policy_destination(path, force)
     kind = next((name for name, known in _KINDS.items() if type(own) is known), "custom")
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "kind": kind}
+    document: dict[str, Any] = {"format": FORMAT, "version": _version(own), "kind": kind}
     document["settings"] = {"class": type(own).__name__} if kind == "custom" else _settings(own)
     if isinstance(policy, Feedback):
         document["errors"] = {name: frozen(getattr(policy.errors, name)) for name in _ERRORS}
@@ -101,7 +108,7 @@ def _document(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is no whole jaxfish policy. Give a file written by save_policy or --save."
         )
-    if document.get("version") != VERSION:
+    if document.get("version") not in VERSIONS:
         raise InputError(
             f"{path} has policy format {document.get('version')!r:.20}. Upgrade jaxfish to open it."
         )
@@ -116,9 +123,8 @@ def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]
         # A rule that does not say where it reads SSB goes on deciding as it did when it was tuned.
         settings = {"ssb_at": "today"} | settings
         by_stock: Any = [np.zeros(len(arrays["target_f"]))] * 4
-        return HarvestRule(
-            *by_stock, controls=controls, **settings | {"labels": frozen(settings["labels"])}
-        )  # type: ignore[misc]
+        settings = {name: frozen(value) for name, value in settings.items()}
+        return HarvestRule(*by_stock, controls=controls, **settings)  # type: ignore[misc]
     actions = Actions(**{name: frozen(own) for name, own in settings["actions"].items()})
     fields: dict[str, Any] = {"actions": actions, "logits": np.zeros(len(actions.low))}
     fields["log_trigger_t"] = np.zeros(len(actions.labels[0]))

@@ -5,16 +5,20 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 
 from jaxfish.errors import InputError, MissingInputError
+from jaxfish.io.ageless import columns_to_read
 from jaxfish.io.assemble import assemble
 from jaxfish.io.cells import Spellings, parse
 from jaxfish.io.consistency import check_correlation, check_sheets
 from jaxfish.io.layout import headed
 from jaxfish.io.names import known_as
 from jaxfish.io.numerals import read_as
-from jaxfish.io.schema import COLUMNS, FORMAT_VERSION, KEYS
+from jaxfish.io.schema import COLUMNS, FORMAT_VERSION, KEYS, NEW_TABLES
 from jaxfish.io.sheets import Problems, Sheet, Source, first_row, fishery_path
 from jaxfish.io.sources import find_tables, is_header
 from jaxfish.model.fishery import About, Fishery
+from jaxfish.words import listed
+
+_NOT_A_YEAR = "first_year is not a calendar year. Give one such as 2025, or remove the row."
 
 
 def read_fishery(source: Source) -> Fishery:
@@ -77,6 +81,7 @@ def examine(source: Source) -> Reading:
     problems, sheets = reading.problems, reading.sheets
     tables = find_tables(source, problems)
     spellings: Spellings = {}
+    version = 1
     # The version comes before all else, and stocks and fleets set the spelling of their names.
     for name in sorted(
         tables, key=lambda name: (name != "about", name not in ("stocks", "fleets"))
@@ -87,9 +92,14 @@ def examine(source: Source) -> Reading:
         if text is None:
             continue
         if name == "about":
-            _check_version(text)
+            version = _checked_version(text)
+        if version == 1 and name in NEW_TABLES and not _has_keys(text, name):
+            # In version 1 this name was free, so the file may be the user's own.
+            text.warn(None, None, f"not used, since it lacks the columns {listed(KEYS[name])}.")
+            del tables[name]
+            continue
         with problems.caught():
-            sheet = parse(text, COLUMNS[name], KEYS[name], spellings)
+            sheet = parse(text, columns_to_read(name, sheets), KEYS[name], spellings)
             if all(key in sheet.cells for key in KEYS[name] if COLUMNS[name][key].required):
                 sheets[name] = sheet
     about = _about(sheets.pop("about", None))
@@ -103,20 +113,27 @@ def examine(source: Source) -> Reading:
     return reading
 
 
-def _check_version(text: Sheet) -> None:
+def _has_keys(text: Sheet, table: str) -> bool:
+    headers = {known_as(header, COLUMNS[table]) for header in text.cells}
+    return set(KEYS[table]) <= headers
+
+
+def _checked_version(text: Sheet) -> int:
     """Refuse another version outright, since what else seems wrong may be right in it."""
     cells = text.cells.rename(columns=lambda header: known_as(header, COLUMNS["about"]))
     if list(cells).count("key") != 1 or list(cells).count("value") != 1:
-        return
+        return 1
     for row, key, value in cells[["key", "value"]].itertuples():
-        if known_as(key, ["format_version"]) and (version := read_as(value, ".")) != FORMAT_VERSION:
-            remedy = (
-                "It is from a newer jaxfish: upgrade to open it."
-                if version > FORMAT_VERSION
-                else f"Write {FORMAT_VERSION}."
-            )
-            problem = f"this jaxfish reads format version {FORMAT_VERSION}, not {value[:40]!r}."
-            text.fail(row, "value", f"{problem} {remedy}")
+        if not known_as(key, ["format_version"]):
+            continue
+        if (version := read_as(value, ".")) in range(1, FORMAT_VERSION + 1):
+            return int(version)
+        remedy = f"Write {FORMAT_VERSION}."
+        if version > FORMAT_VERSION:
+            remedy = "It is from a newer jaxfish: upgrade to open it."
+        problem = f"this jaxfish reads format versions up to {FORMAT_VERSION}, not {value[:40]!r}."
+        text.fail(row, "value", f"{problem} {remedy}")
+    return 1
 
 
 def _about(sheet: Sheet | None) -> About:
@@ -127,4 +144,12 @@ def _about(sheet: Sheet | None) -> About:
     twice = key.duplicated() & key.notna() & (key != "note")
     sheet.flag(twice, "key", lambda row: f"{key[row]} is given twice. Remove one.")
     single: Mapping[str, str] = dict(zip(key, value, strict=True))
-    return About(single.get("title", ""), single.get("currency", ""), tuple(value[key == "note"]))
+    year = value[key == "first_year"].map(lambda text: read_as(text, "."))
+    is_year = year.isin(range(10_000))
+    sheet.flag(~is_year.reindex(key.index, fill_value=True), "value", _NOT_A_YEAR)
+    return About(
+        title=single.get("title", ""),
+        currency=single.get("currency", ""),
+        notes=tuple(value[key == "note"]),
+        first_year=next(map(int, year[is_year]), None),
+    )

@@ -7,7 +7,17 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import COUNT, NON_NEGATIVE, WHOLE, Column, Table
 from jaxfish.model.tables.lengths import GROUP_KEYS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The tables, and the columns of older tables, that version 1 does not have. A fishery that uses
+# none of them is saved as version 1, which earlier releases open too.
+NEW_TABLES = ("history", "history_at_age", "numbers_draws", "recruitment_draws")
+NEW_COLUMNS = {
+    "stocks": (
+        "assessed_by catch_t biology_years selection_years breakpoint_t recruitment_lag_years "
+        "recruitment_centre first_recruits_assumed"
+    ).split(),
+    "targets": "trigger_thousands recruits_thousands fpa flim".split(),
+}
 
 # Every field of `Fishery` that holds a `Table` is a table of the format, under the same name.
 TABLES: dict[str, type[Table]] = {
@@ -18,6 +28,7 @@ TABLES: dict[str, type[Table]] = {
 }
 
 _NUMBERED_KEYS = {"age": COUNT, "year": WHOLE, "quarter": COUNT, "length_mm": NON_NEGATIVE}
+_NUMBERED_KEYS["draw"] = COUNT
 
 
 def _key_columns(table: type[Table]) -> dict[str, Column]:
@@ -48,7 +59,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "discards": Column(NON_NEGATIVE),
     },
     "about": {
-        "key": Column(("format_version", "title", "currency", "note"), required=True),
+        "key": Column(("format_version", "title", "currency", "first_year", "note"), required=True),
         "value": Column(str),
     },
 }

@@ -13,6 +13,7 @@ from jaxfish.analysis.equilibrium.setting import require_equilibrium, require_pe
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
+from jaxfish.analysis.recruitment.fit import require_history
 from jaxfish.analysis.sectors.calibrated_model import require_sectors
 from jaxfish.analysis.selectivity import trials
 from jaxfish.errors import InputError, MissingInputError
@@ -66,6 +67,7 @@ REQUIREMENTS: dict[str, Requirement] = {
     "train": _all(require_projection, require_prices, _managed_fleet),
     "forecast": require_forecast,
     "advice": require_advice,
+    "recruitment": require_history,
     "equilibrium": require_equilibrium,
     "reference-points": require_per_recruit,
     "mesh fit": _mesh_fit,

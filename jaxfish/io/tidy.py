@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxfish.io.schema import FORMAT_VERSION, TABLES
+from jaxfish.io.schema import FORMAT_VERSION, NEW_COLUMNS, NEW_TABLES, TABLES
 from jaxfish.model.fishery import About, Fishery
 from jaxfish.model.tables.columns import Column, Rows, Table
 from jaxfish.model.tables.lengths import LengthSamples
+from jaxfish.model.tables.series import Series
 
 # Where each row's values lie in a table's arrays, and the row's keys.
 _Layout = tuple[tuple[np.ndarray, ...], dict[str, Any]]
@@ -17,18 +18,32 @@ _Layout = tuple[tuple[np.ndarray, ...], dict[str, Any]]
 
 def tidy_tables(fishery: Fishery) -> dict[str, pd.DataFrame]:
     """Every table that holds something, without the rows and columns that defaults supply."""
-    tables = {"about": _about(fishery.about)}
+    tables = {}
     for name in TABLES:
         if (table := getattr(fishery, name)) is not None:
             tables[name] = _frame(name, table, fishery)
     if fishery.lengths:
         tables["lengths"] = pd.concat(map(_lengths, fishery.lengths), ignore_index=True)
-    return {name: frame for name, frame in tables.items() if len(frame)}
+    tables = {name: frame for name, frame in tables.items() if len(frame)}
+    return {"about": _about(fishery.about, _version(fishery, tables)), **tables}
 
 
-def _about(about: About) -> pd.DataFrame:
-    rows = [("format_version", str(FORMAT_VERSION))]
+def _version(fishery: Fishery, tables: Mapping[str, pd.DataFrame]) -> int:
+    """The earliest version of the format that holds all of these tables."""
+    is_new = [
+        fishery.about.first_year is not None,
+        "segmented" in fishery.stocks.recruitment_rule,
+        *(name in tables for name in NEW_TABLES),
+        *(column in tables.get(name, ()) for name, new in NEW_COLUMNS.items() for column in new),
+    ]
+    return FORMAT_VERSION if any(is_new) else 1
+
+
+def _about(about: About, version: int) -> pd.DataFrame:
+    rows = [("format_version", str(version))]
     rows += [row for row in [("title", about.title), ("currency", about.currency)] if row[1]]
+    if about.first_year is not None:
+        rows.append(("first_year", str(about.first_year)))
     return pd.DataFrame([*rows, *(("note", note) for note in about.notes)], None, ["key", "value"])
 
 
@@ -44,6 +59,8 @@ def _frame(name: str, table: Table, fishery: Fishery) -> pd.DataFrame:
     kept |= {k for k in columns if differs[k].any()}
     kept |= {columns[k].needs or k for k in kept}
     frame = pd.DataFrame(keys | {k: values[k] for k in columns if k in kept})
+    if isinstance(table, Series):
+        return frame[frame[list(kept)].notna().any(axis=1)].reset_index(drop=True)
     # These tables' rows say which names, ages or years there are, so none can be left out.
     if any(hasattr(table, labels) for labels in ("labels", "names", "ages", "years")):
         return frame
@@ -72,6 +89,8 @@ def _layout(name: str, table: Any, fishery: Fishery) -> _Layout:
         given = {k: own for k, own in keys.items() if k not in table.optional or own.notna().any()}
         return (np.arange(len(table.labels)),), given
     stocks = fishery.stocks.names
+    if isinstance(table, Series):
+        return _series_layout(table, fishery)
     axes = {"stock": stocks, "other_stock": stocks, "fleet": fishery.fleets.names}
     axes["scenario"] = getattr(table, "scenarios", ())
     *named, last = table.keys
@@ -96,6 +115,19 @@ def _layout(name: str, table: Any, fishery: Fishery) -> _Layout:
     positions = zip(table.keys, index, strict=True)
     names = {key: np.array(axes[key], object)[axis] for key, axis in positions if key in axes}
     return index, names | numbered
+
+
+def _series_layout(table: Series, fishery: Fishery) -> _Layout:
+    labels = [table.spans, *(fishery.biology.ages for _ in table.keys[2:])]
+    blocks = []
+    for stock, spans in enumerate(zip(*labels, strict=True)):
+        cells = np.indices(list(map(len, spans))).reshape(len(spans), -1)
+        blocks.append(np.vstack([np.full(cells.shape[1], stock), cells]))
+    stock, *positions = np.hstack(blocks)
+    keys = {"stock": np.array(fishery.stocks.names, object)[stock]}
+    for key, spans, position in zip(table.keys[1:], labels, positions, strict=True):
+        keys[key] = np.array([span.start for span in spans])[stock] + position
+    return (stock, *positions), keys
 
 
 def _lengths(samples: LengthSamples) -> pd.DataFrame:

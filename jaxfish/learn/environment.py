@@ -18,7 +18,7 @@ from jaxfish.model.economics import fuel_scenario
 from jaxfish.model.feedback import Errors, Observation
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
-from jaxfish.model.projection.draws import block_draws, stream
+from jaxfish.model.projection.draws import any_trajectory, block_draws, stream
 from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
 from jaxfish.model.projection.outcomes import is_safe, is_solvent
 from jaxfish.model.quotas import Quotas
@@ -32,6 +32,7 @@ class Episode(eqx.Module):
     situation: OperatingState
     seed: UInt32[Array, " 2"]
     draws: Draws
+    trajectory: UInt32[Array, ""]
 
 
 class Environment(eqx.Module):
@@ -110,16 +111,23 @@ class Environment(eqx.Module):
     def _operating_model(self) -> OperatingModel:
         return OperatingModel(self.fishery, self.errors, self.scenario)
 
-    def _begin(self, situation: OperatingState, seed: Array) -> tuple[Episode, Array]:
-        index = jnp.zeros(1, jnp.uint32)
+    def _begin(
+        self, situation: OperatingState, seed: Array, trajectory: Array
+    ) -> tuple[Episode, Array]:
         year = situation.state.year
-        draws = jax.tree.map(jnp.ravel, block_draws(self.fishery, seed, index, 1, self.noisy, year))
-        episode = Episode(situation, seed, draws)
+        draws = block_draws(self.fishery, seed, trajectory[None], 1, self.noisy, year)
+        episode = Episode(situation, seed, jax.tree.map(jnp.ravel, draws), trajectory)
         return episode, self.features(self.observe(episode))
 
     def reset(self, key: PRNGKeyArray) -> tuple[Episode, Float[Array, " feature"]]:
-        """The first state and observation. The episode is trajectory 0 of `draw(fishery, key)`."""
-        return self._begin(self._operating_model.start(), stream(key))
+        """The first state and observation.
+
+        The episode is trajectory 0 of `draw(fishery, key)`. If the fishery has draws of starting
+        numbers or curves, the key picks the trajectory too, and `episode.trajectory` says which.
+        """
+        seed = stream(key)
+        trajectory = any_trajectory(self.fishery, seed)
+        return self._begin(self._operating_model.start(trajectory), seed, trajectory)
 
     def observe(self, episode: Episode) -> Observation:
         """The observation in full, as a policy takes it."""
@@ -149,7 +157,7 @@ class Environment(eqx.Module):
         viable = safe.all() & solvent.all()
         reward = year.total_profit / scale - self.risk_penalty * ~viable
         done = situation.state.year >= self.features.years
-        return *self._begin(situation, episode.seed), reward, done, year
+        return *self._begin(situation, episode.seed, episode.trajectory), reward, done, year
 
     def gymnasium(self, copies: int | None = None) -> Any:
         """This as a Gymnasium `Env`, or with `copies` a `VectorEnv`. Needs the `gym` extra."""

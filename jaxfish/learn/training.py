@@ -34,7 +34,8 @@ from jaxfish.model.projection.blocks import Task
 from jaxfish.model.projection.criteria import Criteria
 from jaxfish.model.projection.outcomes import outcomes_of
 from jaxfish.model.projection.protocol import Noise
-from jaxfish.model.step import initial_state, step
+from jaxfish.model.state import initial_state
+from jaxfish.model.step import step
 from jaxfish.model.tables.columns import FRACTION, NON_NEGATIVE, POSITIVE
 
 if TYPE_CHECKING:
@@ -147,7 +148,9 @@ def _update(
         def task_of(member: Specification) -> Task:
             return _Episodes(member.projection(policy), member.criteria(), member.discount)
 
-        npv, margin, viable, unsolved = spec.gather(task_of, policy, seed, trajectories)
+        npv, margin, viable, unsolved = spec.gather(
+            task_of, policy, seed, trajectories, from_anywhere=True
+        )
         # The logarithm keeps a slope even when no trajectory is near to viable.
         safety = jax.nn.logsumexp(jax.nn.log_sigmoid(margin / _WIDTH)) - math.log(len(margin))
         value = -npv.mean() / scale + penalty * jnp.arcsinh(-safety)

@@ -55,9 +55,14 @@ class Cells:
         return np.nonzero(self._exists)[0]
 
     @property
+    def age(self) -> np.ndarray:
+        """How many ages of its stock come before each cell."""
+        return np.nonzero(self._exists)[1]
+
+    @property
     def is_first(self) -> np.ndarray:
         """Whether a cell is its stock's first age, which the recruits enter."""
-        return np.nonzero(self._exists)[1] == 0
+        return self.age == 0
 
     @property
     def is_plus_group(self) -> np.ndarray:

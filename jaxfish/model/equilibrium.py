@@ -3,6 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxfish.errors import InputError
@@ -16,8 +17,16 @@ from jaxfish.model.economics import (
 )
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import BaranovTerms, baranov_under
-from jaxfish.model.recruitment import Recruitment
-from jaxfish.model.step import RecruitmentAndPrices, State, Year, YearRates, full_year, grow_older
+from jaxfish.model.recruitment import WITH_PLATEAU, Recruitment
+from jaxfish.model.state import State
+from jaxfish.model.step import (
+    RecruitmentAndPrices,
+    Year,
+    YearRates,
+    full_year,
+    grow_older,
+    spawners,
+)
 
 # A plus group that never dies would be infinite.
 _LEAST_MORTALITY = 1e-6
@@ -37,17 +46,26 @@ def per_recruit(fishery: Fishery, fish: BaranovTerms) -> Float[Array, "stock age
     return jnp.where(biology.exists, jnp.exp(-matmul(total, younger)) / leaving, 0.0)
 
 
+def parents_per_recruit(
+    fishery: Fishery, fish: BaranovTerms, survivors: Float[Array, "stock age"]
+) -> Float[Array, " stock"]:
+    """The SSB per recruit that the curve sees. With a lag of 0, it leaves out the recruits."""
+    spawning_kg = jnp.sum(survivors * fish.spawning_kg, axis=1)
+    same_year = np.array(fishery.stocks.recruitment_lag_years) == 0
+    return spawning_kg - same_year * fish.spawning_kg[:, 0]
+
+
 def replacement(
     recruitment: Recruitment, spawning_kg: Float[Array, " stock"]
 ) -> Float[Array, " stock"]:
     """Recruits that one recruit leaves in a depleted stock. Below 1, the stock collapses."""
-    blim = recruitment.blim_t
+    corner = recruitment.breakpoint_t
     most, half = recruitment.beverton_holt
     slope = jnp.where(recruitment.follows("ricker"), recruitment.ricker[0], most / half)
-    hockey = spawning_kg * recruitment.mean / jnp.where(blim > 0, blim, 1.0)
+    below_plateau = spawning_kg * recruitment.mean / jnp.where(corner > 0, corner, 1.0)
     return jnp.where(
-        recruitment.follows("hockey_stick"),
-        jnp.where(blim > 0, hockey, jnp.inf),
+        recruitment.follows(*WITH_PLATEAU),
+        jnp.where(corner > 0, below_plateau, jnp.inf),
         slope * spawning_kg,
     )
 
@@ -71,10 +89,10 @@ def sustained_recruits(
 
 def constant_recruits(fishery: Fishery, recruitment: Recruitment) -> Float[Array, " stock"]:
     """The mean recruitment, or for a curve without one, its balance at today's controls."""
-    if set(recruitment.rules) == {"hockey_stick"}:
+    if set(recruitment.rules) <= set(WITH_PLATEAU):
         return recruitment.mean
     today = baranov_under(fishery, Controls())
-    spawning_kg = jnp.sum(per_recruit(fishery, today) * today.spawning_kg, axis=1)
+    spawning_kg = parents_per_recruit(fishery, today, per_recruit(fishery, today))
     balance = jnp.maximum(sustained_recruits(recruitment, spawning_kg), 0.0)
     return jnp.where(recruitment.mean > 0, recruitment.mean, balance)
 
@@ -82,19 +100,28 @@ def constant_recruits(fishery: Fishery, recruitment: Recruitment) -> Float[Array
 def is_stable(
     fishery: Fishery, fish: BaranovTerms, ssb_t: Float[Array, " stock"]
 ) -> Bool[Array, " stock"]:
-    """Whether a small disturbance of the equilibrium at this SSB dies away.
+    """Whether a small disturbance of the equilibrium with this SSB of parents dies away.
 
     Only Ricker's curve can overshoot, since only there do more spawners give fewer recruits.
     """
     if "ricker" not in fishery.stocks.recruitment_rule:
         return jnp.ones(len(ssb_t), bool)
-    slope = jax.jvp(Recruitment(fishery).recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
+    recruitment = Recruitment(fishery)
+    slope = jax.jvp(recruitment.recruits, (ssb_t,), (jnp.ones_like(ssb_t),))[1]
 
     # A stock's Leslie matrix takes this year's disturbance of numbers at age to next year's.
+    # With a lag, the SSB of past years is disturbed too, and takes the last rows.
+    lags = recruitment.lags
     stocks, ages = fish.survival.shape
+    size = ages + lags.memory
     rates = YearRates(fishery, fish)
-    one_fish = rates.cells.pack(jnp.broadcast_to(jnp.eye(ages), (stocks, ages, ages)))
-    leslie = rates.cells.unpack(grow_older(rates, one_fish, slope[:, None] * fish.spawning_kg))
+    one_each = jnp.broadcast_to(jnp.eye(size), (stocks, size, size))
+    numbers = rates.cells.pack(one_each[:, :ages])
+    past = one_each[:, ages:].swapaxes(0, 1) if lags.memory else None
+    spawned, parents = spawners(lags, rates, numbers, past)
+    leslie = rates.cells.unpack(grow_older(rates, numbers, slope[:, None] * parents))
+    if (past := lags.a_year_on(spawned, past)) is not None:
+        leslie = jnp.concatenate([leslie, past.swapaxes(0, 1)], axis=1)
 
     # The disturbance dies away if a high power of that matrix is small. Squaring finds the power
     # on any device, which an eigenvalue solver does not. Its size is kept apart, as a logarithm.
@@ -139,15 +166,15 @@ def settle(
 ) -> SteadyState:
     """`steady_state`, given Baranov's terms.
 
-    `recruitment` is "constant", "rule", or "above_blim": the rule without the hockey stick's
-    cliff, for searches that keep SSB above Blim by a constraint.
+    `recruitment` is "constant", "rule", or "above_blim": the rule without the cliff at a
+    plateau's breakpoint, for searches that keep SSB above it by a constraint.
     """
     if fishery.recruitment_curve is not None and recruitment != "constant":
         raise InputError("Your own recruitment curve has no closed-form equilibrium. Use project.")
     recruitment_and_prices = RecruitmentAndPrices(fishery)
     rules = recruitment_and_prices.recruitment
     survivors = per_recruit(fishery, fish)
-    spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
+    spawning = parents_per_recruit(fishery, fish, survivors)
     if recruitment == "constant":
         recruits = constant_recruits(fishery, rules)
     else:
@@ -155,7 +182,11 @@ def settle(
     if recruitment == "rule":
         recruits = jnp.where(replacement(rules, spawning) >= 1, recruits, 0.0)
     numbers = recruits[:, None] * survivors
-    state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning))
+    if not (have_ages := fishery.stocks.have_ages).all():
+        numbers = jnp.where(have_ages[:, None], numbers, fishery.at_age("numbers_thousands"))
+    parents_t = recruits * spawning
+    past = jnp.tile(parents_t, (rules.lags.memory, 1)) if rules.lags.memory else None
+    state = State(jnp.zeros((), int), numbers, jnp.zeros_like(spawning), past)
     other = other_income_less_costs(fishery, last_fuel_price(fishery, scenario))
     rates = YearRates(fishery, fish)
     _, year = full_year(recruitment_and_prices, rates, other, state.packed(rates.cells), None)
@@ -165,7 +196,7 @@ def settle(
     gross = jnp.sum(jnp.where(resident, fishery.of_managed(revenue), 0.0))
     stable = jnp.ones(len(recruits), bool)
     if recruitment == "rule":
-        stable = is_stable(fishery, fish, year.ssb_t)
+        stable = is_stable(fishery, fish, parents_t)
     return SteadyState(year, recruits, fish.fishing_mortality, revenue, gross, stable)
 
 

@@ -92,11 +92,16 @@ def as_management(management: Any) -> "Controls | Feedback":
     if management is None or isinstance(management, Controls | Feedback):
         return management or Controls()
     if isinstance(management, Quotas):
-        return Feedback(jax.tree_util.Partial(_always, management))
+        return always(management)
     if callable(management):
         return Feedback(management)
     raise InputError(f"controls is a {type(management).__name__}. Build it with make_controls.")
 
 
-def _always(quotas: Quotas, _: Observation) -> Quotas:
-    return quotas
+def always(decision: Controls | Quotas) -> Feedback:
+    """The policy that makes one decision whatever it sees."""
+    return Feedback(jax.tree_util.Partial(_always, decision))
+
+
+def _always(decision: Controls | Quotas, _: Observation) -> Controls | Quotas:
+    return decision

@@ -28,15 +28,29 @@ from jaxfish.model.tables.lengths import LengthSamples
 from jaxfish.model.tables.mesh import CatchAtAge, MortalityAtLength
 from jaxfish.model.tables.quotas import MetierCatches, Metiers, PastF, QuotaShares, Targets
 from jaxfish.model.tables.sectors import Codend, Landings
+from jaxfish.model.tables.series import History, HistoryAtAge, NumbersDraws, RecruitmentDraws
 
 
 @dataclasses.dataclass(frozen=True)
 class About:
-    """Words that travel with a fishery: its name, its money, and caveats to show with results."""
+    """Labels that travel with a fishery: its name, its money, and caveats to show with results.
+
+    Attributes:
+        first_year: The calendar year in which a projection starts, if it has one.
+    """
 
     title: str = ""
     currency: str = ""
     notes: tuple[str, ...] = ()
+    first_year: int | None = None
+
+    def year(self, counted: Any) -> Any:
+        """What to call the year of a projection that is `counted` from 1."""
+        return counted if self.first_year is None else counted + self.first_year - 1
+
+    def year_name(self, counted: int) -> str:
+        """The same in a sentence: "year 3", or "2027"."""
+        return f"year {counted}" if self.first_year is None else str(self.year(counted))
 
 
 class Fishery(eqx.Module):
@@ -71,6 +85,10 @@ class Fishery(eqx.Module):
     recruitment_curve: PytreeCallable | None = None
     price_curve: PytreeCallable | None = None
     about: About = eqx.field(static=True, default=About())
+    history: History | None = None
+    history_at_age: HistoryAtAge | None = None
+    numbers_draws: NumbersDraws | None = None
+    recruitment_draws: RecruitmentDraws | None = None
 
     @property
     def managed(self) -> tuple[int, ...]:
@@ -86,6 +104,17 @@ class Fishery(eqx.Module):
     def biology(self) -> StockAtAge:
         """`stock_at_age`, for functions that cannot do without it."""
         return self.table("stock_at_age")
+
+    @property
+    def has_parameter_draws(self) -> bool:
+        """Whether trajectories differ in their starting numbers or stock-recruit curves."""
+        return self.numbers_draws is not None or self.recruitment_draws is not None
+
+    @property
+    def resamples_years(self) -> bool:
+        """Whether any stock's biology or selection varies from year to year."""
+        stocks = self.stocks
+        return max(*stocks.biology_years, *stocks.selection_years) > 1
 
     def table(self, name: str) -> Any:
         """The table called `name`, or an error that says it is missing."""
@@ -179,8 +208,20 @@ class Fishery(eqx.Module):
         return jnp.asarray(by_fleet)[..., jnp.array(self.managed, dtype=int)]
 
     def at_age(self, column: str) -> Float[Array, "stock age"]:
-        """A column of `stock_at_age`, with zero at padded ages."""
-        return jnp.where(self.biology.exists, getattr(self.biology, column), 0.0)
+        """A column of `stock_at_age`, with zero at padded ages.
+
+        A stock without ages has no M and no spawners. One with catches alone is held as today's
+        catch in tonnes, at a weight of 1, so that each fleet's rate is its share of that catch.
+        """
+        values = jnp.where(self.biology.exists, getattr(self.biology, column), 0.0)
+        stocks = self.stocks
+        if stocks.have_ages.all():
+            return values
+        if column in ("natural_mortality", "maturity"):
+            return jnp.where(stocks.have_ages[:, None], values, 0.0)
+        stand_ins = {"numbers_thousands": filled(stocks.catch_t, 0.0)[:, None], "weight_kg": 1.0}
+        by_catches = stocks.are_assessed_by("catches")[:, None] & self.biology.exists
+        return jnp.where(by_catches, stand_ins.get(column, values), values)
 
     def length_at_age(self) -> Float[Array, "stock age"]:
         """Mid-year length in mm: as given, or else from the stock's growth curve."""

@@ -5,6 +5,7 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from jaxfish.errors import InputError, choices
@@ -12,11 +13,13 @@ from jaxfish.model.arrays import Array, filled, given
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import BaranovTerms, Capture, baranov, capture, fbar, mean_survival
+from jaxfish.model.mortality import BaranovTerms, Capture, baranov, capture, exposure_under, fbar
 from jaxfish.model.quotas import Quotas
+from jaxfish.model.recruitment import Recruitment
 from jaxfish.model.roots import newton
+from jaxfish.model.short_term import f_for_next_ssb, per_unit_of_fbar, stated_recruits
 
-BELOW_BLIM = ("slope", "zero")
+BELOW_BLIM = ("slope", "zero", "rebuild")
 _SSB_AT = ("advice", "today")
 
 
@@ -38,20 +41,43 @@ def catch_at_f(
     multiplier = level / jnp.where(current > 0, current, jnp.inf)
     total = fishery.at_age("natural_mortality") + multiplier[:, None] * today.fishing_mortality
     per_fish = (today.landing_kg + today.discarding_kg).sum(axis=1)
-    exposure = mean_survival(total.ravel()).reshape(total.shape)
-    return multiplier * jnp.sum(per_fish * exposure * numbers, axis=1)
+    return multiplier * jnp.sum(per_fish * exposure_under(fishery, total) * numbers, axis=1)
 
 
 def advised_f(
     target_f: Float[Array, " stock"],
     ssb_t: Float[Array, " stock"],
     btrigger_t: Float[Array, " stock"],
-    closed_below_t: Float[Array, " stock"] | float = 0.0,
 ) -> Float[Array, " stock"]:
     """ICES's advice rule: target F x min(1, SSB / Btrigger)."""
     low = ssb_t < btrigger_t
     ramp = jnp.where(low, ssb_t / jnp.where(low, btrigger_t, 1.0), 1.0)
-    return jnp.where(ssb_t < closed_below_t, 0.0, target_f * ramp)
+    return target_f * ramp
+
+
+def cut_below_blim(
+    fishery: Fishery,
+    caught: Capture,
+    numbers: Float[Array, "stock age"],
+    level: Float[Array, " stock"],
+    ssb_t: Float[Array, " stock"],
+    below_blim: tuple[str, ...],
+    recruits: Float[Array, " stock"] | None = None,
+) -> Float[Array, " stock"]:
+    """The rule's F, `level`, after what each stock's choice of `BELOW_BLIM` does to it.
+
+    Args:
+        recruits: Next year's, for "rebuild"; by default those that the fishery states.
+    """
+    choice = np.array(below_blim)
+    blim_t = fishery.stocks.blim_t
+    cut = jnp.where(choice == "zero", 0.0, level)
+    if "rebuild" in below_blim:
+        recruits = stated_recruits(fishery) if recruits is None else recruits
+        recruits = filled(recruits, Recruitment(fishery).recruits(ssb_t))
+        to_blim = f_for_next_ssb(fishery, caught, numbers, recruits, blim_t, level)
+        cut = jnp.where(choice == "rebuild", to_blim, cut)
+    return jnp.where(ssb_t < blim_t, cut, level)
 
 
 def ssb_under_advice(
@@ -61,14 +87,17 @@ def ssb_under_advice(
     target_f: Float[Array, " stock"],
     btrigger_t: Float[Array, " stock"],
 ) -> Float[Array, " stock"]:
-    """The SSB that the rule's own F leaves. If fishing precedes spawning, each sets the other."""
+    """The SSB that the rule's own F leaves. If fishing precedes spawning, each sets the other.
+
+    A surveyed stock has no SSB. Its trigger is an abundance, so that is what it gets here.
+    """
     fleets = caught.rate.shape[1]
     unfished_t = numbers * baranov(fishery, caught, jnp.zeros(fleets)).spawning_kg
-    deaths = baranov(fishery, caught, jnp.ones(fleets)).fishing_mortality
-    current = fbar(fishery, deaths)
+    if (surveyed := fishery.stocks.are_assessed_by("survey")).any():
+        unfished_t = jnp.where(surveyed[:, None], numbers, unfished_t)
     # Deaths before spawning, at age, for each unit of Fbar.
-    early = fishery.at_age("f_before_spawning") * deaths
-    early = early / jnp.where(current > 0, current, jnp.inf)[:, None]
+    early = fishery.at_age("f_before_spawning") * per_unit_of_fbar(fishery, caught)
+    early = early * fishery.stocks.have_ages[:, None]
 
     def ssb_at(level: Array) -> Array:
         return jnp.sum(unfished_t * jnp.exp(-level[:, None] * early), axis=1)
@@ -93,12 +122,14 @@ class HarvestRule(eqx.Module):
 
     Attributes:
         target_f: Fbar at or above Btrigger. NaN leaves a stock without a limit.
-        btrigger_t: SSB below which F is cut in proportion.
+        btrigger_t: SSB below which F is cut in proportion. For a surveyed stock it is an
+            abundance, in thousands.
         tac_t: Where not NaN, a fixed TAC instead of the rule.
         max_tac_change: The most that a TAC may change in a year, as a fraction; NaN for no limit.
             It is lifted while SSB is below Btrigger, and after a closure.
         controls: Meshes and sorting, and the cap on effort, as for `Quotas`.
-        below_blim: "slope" keeps to the same line; "zero" closes the fishery.
+        below_blim: "slope" keeps to the same line; "zero" closes the fishery; "rebuild" cuts F
+            to what leaves SSB at Blim a year later. One word, or one for each stock.
         over_quota: As for `Quotas`.
         labels: The stocks and managed fleets that it was made for.
         ssb_at: Where fishing precedes spawning, the F at which the rule reads SSB: that of its
@@ -110,23 +141,32 @@ class HarvestRule(eqx.Module):
     tac_t: Float[Array, " stock"]
     max_tac_change: Float[Array, " stock"]
     controls: Controls | None = None
-    below_blim: str = eqx.field(static=True, default="slope")
+    below_blim: str | tuple[str, ...] = eqx.field(static=True, default="slope")
     over_quota: str = eqx.field(static=True, default="stop")
     labels: tuple[tuple[str, ...], ...] | None = eqx.field(static=True, default=None)
     ssb_at: str = eqx.field(static=True, default="advice")
 
     def __check_init__(self) -> None:
-        if self.below_blim not in BELOW_BLIM:
-            raise InputError(
-                f"below_blim is {self.below_blim!r}. {choices(self.below_blim, BELOW_BLIM)}"
-            )
+        words = self.below_blim if isinstance(self.below_blim, tuple) else [self.below_blim]
+        for word in words:
+            if word not in BELOW_BLIM:
+                raise InputError(f"below_blim is {word!r}. {choices(word, BELOW_BLIM)}")
         if self.ssb_at not in _SSB_AT:
             raise InputError(f"ssb_at is {self.ssb_at!r}. {choices(self.ssb_at, _SSB_AT)}")
         Quotas(self.tac_t, over_quota=self.over_quota)
 
+    def below_blim_by_stock(self, stocks: int) -> tuple[str, ...]:
+        """`below_blim`, with a word for each of so many stocks."""
+        words = (
+            self.below_blim if isinstance(self.below_blim, tuple) else (self.below_blim,) * stocks
+        )
+        if len(words) != stocks:
+            raise InputError(f"below_blim has {len(words)} words. Give one, or one for each stock.")
+        return words
+
     def __call__(self, seen: Observation) -> Quotas:
         fishery = seen.fishery
-        closed_below = fishery.stocks.blim_t if self.below_blim == "zero" else 0.0
+        below_blim = self.below_blim_by_stock(len(fishery.stocks.names))
         controls = (self.controls or Controls()).in_year(seen.year)
         caught = capture(fishery, controls)
         numbers = seen.numbers_thousands
@@ -134,13 +174,15 @@ class HarvestRule(eqx.Module):
         ssb_t = seen.ssb_t
         if self.ssb_at == "advice":
             ssb_t = ssb_under_advice(fishery, caught, numbers, target_f, self.btrigger_t)
-        level = advised_f(target_f, ssb_t, self.btrigger_t, closed_below)
+        level = advised_f(target_f, ssb_t, self.btrigger_t)
+        level = cut_below_blim(fishery, caught, numbers, level, ssb_t, below_blim)
         advice = catch_at_f(fishery, caught, numbers, level)
 
         # The limit on change holds for a healthy stock that had a TAC last year.
         last = seen.last_tac_t
         change = filled(self.max_tac_change, 0.0)
-        healthy = ssb_t >= jnp.maximum(self.btrigger_t, closed_below)
+        cut_below_t = fishery.stocks.blim_t * (np.array(below_blim) != "slope")
+        healthy = ssb_t >= jnp.maximum(self.btrigger_t, cut_below_t)
         steadied = jnp.clip(advice, last * (1 - change), last * (1 + change))
         advice = jnp.where(given(self.max_tac_change) & healthy & (last > 0), steadied, advice)
         tac = filled(self.tac_t, jnp.where(given(self.target_f), advice, jnp.nan))

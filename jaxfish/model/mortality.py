@@ -1,5 +1,6 @@
 """Fishing mortality, survival and Baranov catch under one total mortality shared by all fleets."""
 
+import dataclasses
 import math
 
 import equinox as eqx
@@ -35,6 +36,37 @@ def lethal_fraction(
     return 1 - (1 - kept) * discard_survival[..., None]
 
 
+def exposure_under(
+    fishery: Fishery, total_mortality: Float[Array, "stock age"]
+) -> Float[Array, "stock age"]:
+    """`mean_survival`, but 1 for a stock without ages, whose catch is rate x abundance."""
+    # Flat, because under vmap a short axis of ages would leave the exponentials unvectorised.
+    exposure = mean_survival(total_mortality.ravel()).reshape(total_mortality.shape)
+    return _with_ages(fishery, exposure, 1.0)
+
+
+def _with_ages(fishery: Fishery, values: Array, otherwise: float) -> Array:
+    have_ages = fishery.stocks.have_ages
+    return values if have_ages.all() else jnp.where(have_ages[:, None], values, otherwise)
+
+
+class Variation(eqx.Module):
+    """One year's factors on a fishery's mean biology and selection. They act on every fleet.
+
+    Attributes:
+        spawning_kg: On maturity x weight.
+        landed_f: On the part of F that is landed. `discarded_f` is on the rest.
+        landing_kg: On that part and the landed weight together. So too `discarding_kg`.
+    """
+
+    natural_mortality: Float[Array, "stock age"]
+    spawning_kg: Float[Array, "stock age"]
+    landed_f: Float[Array, "stock age"]
+    discarded_f: Float[Array, "stock age"]
+    landing_kg: Float[Array, "stock age"]
+    discarding_kg: Float[Array, "stock age"]
+
+
 class Capture(eqx.Module):
     """What one unit of each fleet's effort does, under given meshes and sorting.
 
@@ -42,11 +74,14 @@ class Capture(eqx.Module):
         rate: Fish brought on deck, per fish and year.
         kept: Fraction of them landed.
         lethal: Fraction of them that die.
+        variation: In a year that is resampled, its factors. They stay apart from the rates, so
+            that trajectories go on sharing those.
     """
 
     rate: Float[Array, "stock fleet age"]
     kept: Float[Array, "stock fleet age"]
     lethal: Float[Array, "stock fleet age"]
+    variation: Variation | None = None
 
 
 def capture(fishery: Fishery, controls: Controls) -> Capture:
@@ -78,6 +113,7 @@ class BaranovTerms(eqx.Module):
         spawning_kg: Contribution to spawning biomass.
         landing_kg: Weight landed per unit of effort and exposure.
         discarding_kg: The same for discards, dead or alive.
+        variation: Its factors on the last two are not in them yet. The rest have theirs.
     """
 
     effort: Float[Array, " fleet"]
@@ -87,6 +123,7 @@ class BaranovTerms(eqx.Module):
     spawning_kg: Float[Array, "stock age"]
     landing_kg: Float[Array, "stock fleet age"]
     discarding_kg: Float[Array, "stock fleet age"]
+    variation: Variation | None = None
 
     def total(
         self,
@@ -100,11 +137,24 @@ class BaranovTerms(eqx.Module):
 
     def landings(self, numbers: Float[Array, "stock age"]) -> Float[Array, "stock fleet"]:
         """Tonnes landed from `numbers` in thousands."""
-        return self.total(self.landing_kg, numbers)
+        factor = 1.0 if self.variation is None else self.variation.landing_kg
+        return self.total(self.landing_kg, factor * numbers)
 
     def discards(self, numbers: Float[Array, "stock age"]) -> Float[Array, "stock fleet"]:
         """Tonnes discarded."""
-        return self.total(self.discarding_kg, numbers)
+        factor = 1.0 if self.variation is None else self.variation.discarding_kg
+        return self.total(self.discarding_kg, factor * numbers)
+
+    def with_variation_applied(self) -> "BaranovTerms":
+        """The same terms, with every factor multiplied in."""
+        if (variation := self.variation) is None:
+            return self
+        return dataclasses.replace(
+            self,
+            landing_kg=self.landing_kg * variation.landing_kg[:, None, :],
+            discarding_kg=self.discarding_kg * variation.discarding_kg[:, None, :],
+            variation=None,
+        )
 
 
 def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -> BaranovTerms:
@@ -112,7 +162,15 @@ def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -
     biology = fishery.biology
     natural = fishery.at_age("natural_mortality")
     weight = fishery.at_age("weight_kg")
-    fishing = einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
+    mature_kg = _with_ages(fishery, filled(biology.maturity, 0.0), 0.0) * weight
+    if (variation := caught.variation) is None:
+        fishing = einsum("f,sfa->sa", effort, caught.rate * caught.lethal)
+    else:
+        natural = natural * variation.natural_mortality
+        mature_kg = mature_kg * variation.spawning_kg
+        landed = einsum("f,sfa->sa", effort, caught.rate * caught.kept)
+        dead_discards = einsum("f,sfa->sa", effort, caught.rate * (caught.lethal - caught.kept))
+        fishing = landed * variation.landed_f + dead_discards * variation.discarded_f
     # Flat, because under vmap a short axis of ages would leave the exponentials unvectorised.
     total = natural.ravel() + fishing.ravel()
     before_spawning = (biology.m_before_spawning * natural).ravel() + (
@@ -127,11 +185,12 @@ def baranov(fishery: Fishery, caught: Capture, effort: Float[Array, " fleet"]) -
     return BaranovTerms(
         effort=effort,
         fishing_mortality=fishing,
-        survival=survival,
-        exposure=exposure,
-        spawning_kg=filled(biology.maturity, 0.0) * weight * spawning,
+        survival=_with_ages(fishery, survival, 1.0),
+        exposure=_with_ages(fishery, exposure, 1.0),
+        spawning_kg=mature_kg * spawning,
         landing_kg=caught.rate * caught.kept * landed_weight,
         discarding_kg=caught.rate * (1 - caught.kept) * discarded_weight,
+        variation=variation,
     )
 
 
@@ -148,4 +207,5 @@ def fbar(fishery: Fishery, at_age: Float[Array, "stock ... age"]) -> Float[Array
         biology.age > stocks.fbar_max_age[:, None]
     )
     counted = biology.exists & ~outside
-    return einsum("s...a,sa->s...", at_age, counted / counted.sum(axis=1, keepdims=True))
+    weights = counted / jnp.maximum(counted.sum(axis=1, keepdims=True), 1)
+    return einsum("s...a,sa->s...", at_age, weights)

@@ -1,7 +1,7 @@
 """The random numbers that a year takes. `projection/draws.py` generates them."""
 
 import equinox as eqx
-from jaxtyping import Float
+from jaxtyping import Float, Shaped
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
@@ -11,14 +11,25 @@ class Draws(eqx.Module):
     """Independent standard normal numbers that drive recruitment and prices.
 
     `step` takes one year's, of shape (stock,); `project` takes (year, stock) for one
-    trajectory or (trajectory, year, stock) for many. Only a policy needs the last two fields,
-    whose last axis is as long as the stocks or the managed fleets, whichever are more.
+    trajectory or (trajectory, year, stock) for many. `draw` fills the fields that are needed.
+
+    Attributes:
+        assessment: With `implementation`, for a policy's errors. Their last axis is as long as
+            the stocks or the managed fleets, whichever are more.
+        biology: With `selection`, they pick the past years that a fishery resamples. Without
+            them, it stays at its means.
+        trajectory: No random number, but the index that picks among a fishery's draws of starting
+            numbers and curves. Its last axis has length 1. Without it, that index is the
+            position among many trajectories, and a single one takes no such draws.
     """
 
     recruitment: Float[Array, "*shape"]
     price: Float[Array, "*shape"]
     assessment: Float[Array, "*errors"] | None = None
     implementation: Float[Array, "*errors"] | None = None
+    biology: Float[Array, "*shape"] | None = None
+    selection: Float[Array, "*shape"] | None = None
+    trajectory: Shaped[Array, "..."] | None = None
 
 
 def stock_slots(fishery: Fishery) -> tuple[int, ...]:

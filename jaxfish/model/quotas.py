@@ -11,6 +11,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxfish.errors import InputError, choices
@@ -83,18 +84,35 @@ def default_shares(fishery: Fishery) -> Float[Array, "stock fleet"]:
     return jnp.where(given(listed).any(axis=1, keepdims=True), filled(listed, 0.0), shares)
 
 
+class _Part(NamedTuple):
+    """The catch, or in a resampled year its landed or its discarded part, for a unit of effort.
+
+    Attributes:
+        deaths: F in each cell.
+        catch_kg: Weight caught, per unit of exposure.
+    """
+
+    deaths: Float[Array, "cell managed"]
+    catch_kg: Float[Array, "stock managed age"]
+
+
+class _Factors(NamedTuple):
+    """A resampled year's factors on the deaths and on the catch of each `_Part`, and its M."""
+
+    deaths: tuple[Float[Array, "cell ..."], ...]
+    catch_kg: tuple[Float[Array, "cell ..."], ...]
+    background: Float[Array, "cell ..."]
+
+
 class _Fishing(NamedTuple):
     """How effort kills and catches, which trajectories share unless their meshes differ.
 
     Attributes:
-        deaths: F in each cell, for a unit of each managed fleet's effort.
-        background: Z in each cell without the managed fleets.
-        catch_kg: Landings plus discards, per unit of effort and exposure.
+        background: Z in each cell without the managed fleets, unless the year is resampled.
     """
 
-    deaths: Float[Array, "cell managed"]
-    background: Float[Array, " cell"]
-    catch_kg: Float[Array, "stock managed age"]
+    parts: tuple[_Part, ...]
+    background: Float[Array, " cell"] | None
 
 
 class _Limits(NamedTuple):
@@ -113,20 +131,66 @@ class _Limits(NamedTuple):
     cap: Float[Array, "managed ..."]
     fixed: Float[Array, "managed ..."]
     weights: Float[Array, "stock managed ..."]
+    factors: _Factors | None
+
+
+def _fishing_and_factors(
+    fishery: Fishery, caught: Capture, in_port: BaranovTerms
+) -> tuple[_Fishing, _Factors | None]:
+    """What the managed fleets' effort does, apart from what differs between trajectories."""
+    cells = Cells.of(fishery)
+
+    def part(deaths: Array, catch_kg: Array) -> _Part:
+        deaths, catch_kg = (fishery.of_managed(x.swapaxes(1, 2)) for x in (deaths, catch_kg))
+        return _Part(cells.pack(deaths), catch_kg.swapaxes(1, 2))
+
+    natural = fishery.at_age("natural_mortality")
+    if (variation := caught.variation) is None:
+        whole = part(caught.rate * caught.lethal, in_port.landing_kg + in_port.discarding_kg)
+        return _Fishing((whole,), cells.pack(natural + in_port.fishing_mortality)), None
+    landed = part(caught.rate * caught.kept, in_port.landing_kg)
+    discarded = part(caught.rate * (caught.lethal - caught.kept), in_port.discarding_kg)
+    factors = _Factors(
+        deaths=(cells.pack(variation.landed_f), cells.pack(variation.discarded_f)),
+        catch_kg=(cells.pack(variation.landing_kg), cells.pack(variation.discarding_kg)),
+        background=cells.pack(natural * variation.natural_mortality + in_port.fishing_mortality),
+    )
+    return _Fishing((landed, discarded), None), factors
+
+
+def _catch_per_effort(
+    cells: Cells,
+    fishing: _Fishing,
+    factors: _Factors | None,
+    exposed: Float[Array, "cell *block"],
+) -> Float[Array, "stock managed *block"]:
+    """Tonnes that a unit of effort takes from the mean numbers alive during the year."""
+    weighted = [exposed] if factors is None else [exposed * factor for factor in factors.catch_kg]
+    pairs = zip(fishing.parts, weighted, strict=True)
+    by_part = (einsum("sma,sa...->sm...", part.catch_kg, cells.unpack(x)) for part, x in pairs)
+    return functools.reduce(jnp.add, by_part)
 
 
 def _stopping_effort(
     rule: str,
     cells: Cells,
+    have_ages: np.ndarray,
     fishing: _Fishing,
     limits: _Limits,
     effort: Float[Array, "managed *block"],
 ) -> Float[Array, "managed *block"]:
     """The efforts at which fleets would stop, if total mortality stayed as it is at `effort`."""
-    total = spread(fishing.background, limits.numbers) + matmul(fishing.deaths, effort)
-    exposed = cells.unpack(mean_survival(total) * limits.numbers)
+    if (factors := limits.factors) is None:
+        assert fishing.background is not None
+        total = spread(fishing.background, effort) + matmul(fishing.parts[0].deaths, effort)
+    else:
+        pairs = zip(fishing.parts, factors.deaths, strict=True)
+        total = factors.background + sum(matmul(part.deaths, effort) * x for part, x in pairs)
+    exposure = mean_survival(total)
+    if not have_ages.all():
+        exposure = jnp.where(spread(have_ages[cells.stock], total), exposure, 1.0)
     # The pace is the fraction of a quota that one unit of effort takes, so 1 / pace uses it up.
-    pace = einsum("sma,sa...->sm...", fishing.catch_kg, exposed) * limits.per_quota
+    pace = _catch_per_effort(cells, fishing, factors, exposure * limits.numbers) * limits.per_quota
     # A quota that would take well over the cap counts as taking just that.
     slowest = 0.5 / (limits.cap + 1)
     # Folded stock by stock, because XLA fuses a chain of operations and not a reduction.
@@ -170,14 +234,11 @@ def meet_quotas(
 
     # With the managed fleets in port, what remains is the mortality that no quota changes.
     in_port = baranov(fishery, caught, fleet_effort(fishery, Controls(jnp.zeros(len(cap)))))
-    background = fishery.at_age("natural_mortality") + in_port.fishing_mortality
-    catch_kg = fishery.of_managed((in_port.landing_kg + in_port.discarding_kg).swapaxes(1, 2))
-    deaths = fishery.of_managed((caught.rate * caught.lethal).swapaxes(1, 2))
-    fishing = _Fishing(cells.pack(deaths), cells.pack(background), catch_kg.swapaxes(1, 2))
+    fishing, factors = _fishing_and_factors(fishery, caught, in_port)
 
     # A quota concerns a fleet if the stock has a limit and the fleet catches it. The sum over
     # stocks is a product, because XLA would work out the TACs again for each fleet of a sum.
-    catches = (catch_kg > 0).any(axis=1)
+    catches = (functools.reduce(jnp.add, (part.catch_kg for part in fishing.parts)) > 0).any(axis=2)
     weights = jnp.where(catches, 1.0 if isinstance(rule, str) else rule, 0.0)
     total_weight = matmul(limited[:, 0].astype(weights.dtype), weights)
     per_quota = _reciprocal(tac)[:, None] * _reciprocal(share)
@@ -187,16 +248,19 @@ def meet_quotas(
         cap=cap,
         fixed=jnp.where(total_weight > 0, jnp.nan, cap if otherwise is None else otherwise),
         weights=limited * weights / jnp.where(total_weight > 0, total_weight, 1.0)[None],
+        factors=factors,
     )
 
-    stopping = functools.partial(_stopping_effort, rule if isinstance(rule, str) else "mean", cells)
+    name = rule if isinstance(rule, str) else "mean"
+    stopping = functools.partial(_stopping_effort, name, cells, fishery.stocks.have_ages)
     first = jnp.ones_like(cap) if start is None else jax.lax.stop_gradient(start)
     effort, solved = fixed_point(stopping, fishing, limits, first)
     effort = jnp.where(effort < _SHUT**-0.5, 0.0, effort)
 
     # A quota chokes a fleet if what is left of it is within the solver's error of nothing.
     fish = baranov(fishery, caught, fleet_effort(fishery, Controls(effort)))
-    left = quota - einsum("sam,sa->sm", catch_kg, fish.exposure * numbers) * effort[None]
+    exposed = cells.pack(fish.exposure * numbers)
+    left = quota - _catch_per_effort(cells, fishing, factors, exposed) * effort[None]
     choke = catches & limited & (jnp.abs(left) <= 30 * tolerance(effort.dtype) * quota)
     left = jnp.where(limited & ~choke, left, 0.0)
     return fish, QuotaUse(quota, jnp.maximum(left, 0), jnp.maximum(-left, 0), choke, solved)
@@ -219,6 +283,7 @@ def fish_under(
     if quotas.over_quota == "stop":
         return fish, use
     # Each fleet discards the same fraction of its landings at every age: that over its quota.
+    fish = fish.with_variation_applied()
     over = use.over_quota_t > 0
     excess = use.over_quota_t / jnp.where(over, use.quota_t + use.over_quota_t, 1.0)
     of_all = jnp.zeros(fish.landing_kg.shape[:2]).at[:, jnp.array(fishery.managed, int)].set(excess)

@@ -1,101 +1,36 @@
-"""Stock-recruitment rules and the noise around them."""
+"""Stock-recruitment rules, and how noise enters them."""
 
 import functools
-import math
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Bool, Float, Int
 
 from jaxfish.model.arrays import Array, filled, matmul, spread
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.functions import PytreeCallable
-from jaxfish.model.noise import stock_slots
-from jaxfish.model.tables.core import RecruitmentHistory
+from jaxfish.model.lags import Lags
+from jaxfish.model.parameter_draws import DrawnCurves, over_years
+from jaxfish.model.recruitment_noise import Resampling, log_sd_of, mixing_of
 
-# Less than one in 200 of a normal lies beyond this, so in a history of up to 200 years every
-# deviation further out picks the same year.
-_FURTHEST_DEVIATION = 2.6
-_LONGEST_FOR_SERIES = 200
-
-
-class Resampling(eqx.Module):
-    """Past recruitments as noise: a deviation picks the matching quantile of a stock's history.
-
-    Attributes:
-        counts: How many years each stock has; 0 for a stock that is not resampled.
-        mean: Of each history.
-        relative: Each history over its mean, in rising order, and then padding.
-    """
-
-    counts: tuple[int, ...] = eqx.field(static=True)
-    mean: Float[Array, " stock"]
-    relative: Float[Array, "stock history"]
-
-    def __init__(self, history: RecruitmentHistory) -> None:
-        self.counts = tuple(len(years) for years in history.years)
-        count = np.array(self.counts)
-        listed = np.arange(count.max())[None, :] < count[:, None]
-        values = jnp.where(listed, history.recruits_thousands, 0.0)
-        self.mean = values.sum(axis=1) / np.maximum(count, 1)
-        relative = values / jnp.where(self.mean > 0, self.mean, 1.0)[:, None]
-        order = jnp.argsort(jnp.where(listed, values, jnp.inf), axis=1)
-        self.relative = jnp.take_along_axis(relative, order, axis=1)
-
-    def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
-        """The past year that each deviation picks."""
-        stocks, longest = self.relative.shape
-        count = spread(jnp.array(self.counts, jnp.int32), deviation)
-        quantile = _normal_cdf(deviation) if longest <= _LONGEST_FOR_SERIES else ndtr(deviation)
-        rank = jnp.clip((quantile * count).astype(jnp.int32), 0, jnp.maximum(count - 1, 0))
-        first = spread(longest * jnp.arange(stocks, dtype=jnp.int32), deviation)
-        return (
-            self.relative.ravel()
-            .at[first + rank]
-            .get(mode="promise_in_bounds", wrap_negative_indices=False)
-        )
-
-
-@functools.cache
-def _cdf_coefficients() -> list[float]:
-    """Of the polynomial p with normal_cdf(z) = 1/2 + z p(z²), fitted at Chebyshev's points."""
-
-    def exact(squares: Any) -> Any:
-        return np.array([math.erf(z / math.sqrt(2)) / (2 * z) for z in np.sqrt(squares)])
-
-    fitted: Any = np.polynomial.Chebyshev.interpolate(exact, 15, [0, _FURTHEST_DEVIATION**2])
-    return fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
-
-
-def _normal_cdf(deviation: Array) -> Array:
-    """The normal distribution function, to 1e-13 within `_FURTHEST_DEVIATION` and level beyond.
-
-    XLA vectorises this polynomial, and not its own float64 error function, which would double
-    the cost of a year.
-    """
-    z = jnp.clip(jax.lax.stop_gradient(deviation), -_FURTHEST_DEVIATION, _FURTHEST_DEVIATION)
-    # Estrin's scheme joins neighbouring terms in pairs, so that few steps wait for one another.
-    terms: list[Any] = _cdf_coefficients()
-    power = z**2
-    while len(terms) > 1:
-        terms = [low + power * high for low, high in zip(terms[::2], terms[1::2], strict=True)]
-        power = power**2
-    return 0.5 + z * terms[0]
+# The rules that are level above a breakpoint, and fall in a straight line below it.
+WITH_PLATEAU = ("hockey_stick", "segmented")
 
 
 class Recruitment(eqx.Module):
     """The recruitment of all stocks, with what does not change by year worked out once.
 
     Noise is a standard normal deviation for each stock, which may be autocorrelated and
-    correlated between stocks. It becomes a multiplier with mean 1: lognormal, or resampled.
+    correlated between stocks. It becomes a multiplier, lognormal or resampled, whose mean or
+    median is 1. Where a method takes `drawn` curves, they replace their stocks' rule and noise.
 
     Attributes:
         rules: The name of each stock's rule.
-        mean: Of the hockey stick: as given, or else that of the history.
+        centres: Whether each stock's curve is the "mean" or the "median" of its recruits.
+        mean: The level of the plateau: as given, or else the centre of the history.
+        breakpoint_t: Where the plateau starts: Blim, unless a segmented curve has its own.
         beverton_holt: Most recruits, and the SSB that gives half of them. Harmless where blank.
         ricker: Ricker's a and b. Harmless where blank.
         curve: The user's own, in place of all rules.
@@ -103,8 +38,11 @@ class Recruitment(eqx.Module):
     """
 
     rules: tuple[str, ...] = eqx.field(static=True)
+    centres: tuple[str, ...] = eqx.field(static=True)
+    have_ages: tuple[bool, ...] = eqx.field(static=True)
+    lags: Lags = eqx.field(static=True)
     mean: Float[Array, " stock"]
-    blim_t: Float[Array, " stock"]
+    breakpoint_t: Float[Array, " stock"]
     beverton_holt: tuple[Float[Array, " stock"], Float[Array, " stock"]]
     ricker: tuple[Float[Array, " stock"], Float[Array, " stock"]]
     curve: PytreeCallable | None
@@ -116,10 +54,18 @@ class Recruitment(eqx.Module):
     def __init__(self, fishery: Fishery) -> None:
         stocks = fishery.stocks
         self.rules = stocks.recruitment_rule
-        self.resampling = None if fishery.recruitment is None else Resampling(fishery.recruitment)
+        self.centres = stocks.recruitment_centre
+        self.have_ages = tuple(stocks.have_ages.tolist())
+        self.lags = Lags.of(fishery)
+        self.resampling = None
+        if fishery.recruitment is not None:
+            self.resampling = Resampling(fishery.recruitment, np.array(self.centres) == "median")
         past_mean = 0.0 if self.resampling is None else self.resampling.mean
         self.mean = filled(stocks.recruits_thousands, past_mean)
-        self.blim_t = stocks.blim_t
+        self.breakpoint_t = stocks.blim_t
+        if "segmented" in self.rules:
+            given = filled(stocks.breakpoint_t, stocks.blim_t)
+            self.breakpoint_t = jnp.where(self.follows("segmented"), given, stocks.blim_t)
         self.beverton_holt = (
             filled(stocks.beverton_holt_max_thousands, 1.0),
             filled(stocks.beverton_holt_half_ssb_t, 1.0),
@@ -129,66 +75,92 @@ class Recruitment(eqx.Module):
             filled(stocks.ricker_b_per_t, 1.0),
         )
         self.curve = fishery.recruitment_curve
-        self.log_sd = _log_sd(stocks.recruitment_cv)
+        self.log_sd = log_sd_of(stocks.recruitment_cv)
         self.autocorrelation = stocks.recruitment_autocorrelation
-        self.mixing = _mixing(fishery)
+        self.mixing = mixing_of(fishery)
 
-    def follows(self, rule: str) -> Bool[Array, " stock"]:
-        """Which stocks use `rule`."""
-        return jnp.array([name == rule for name in self.rules])
+    def follows(self, *rules: str) -> Bool[Array, " stock"]:
+        """Which stocks use one of these rules."""
+        return jnp.array([name in rules for name in self.rules])
 
     def deviation(
         self,
         previous: Float[Array, "stock *block"],
         draw: Float[Array, "stock *block"],
         year: Int[Array, ""],
+        drawn: DrawnCurves | None = None,
     ) -> Float[Array, "stock *block"]:
         """This year's standard normal deviation. The process is stationary from year 0 on."""
-        rho = self.autocorrelation
-        # The first year has no past to inherit from, so its draw carries all of the variance.
+        if drawn is None and self.autocorrelation is None:
+            return draw if self.mixing is None else matmul(self.mixing[0], draw)
+        usual = jnp.zeros(len(self.rules)) if self.autocorrelation is None else self.autocorrelation
+        rho = spread(usual, draw)
+        if drawn is not None:
+            of_curves = 0 * drawn.a if drawn.autocorrelation is None else drawn.autocorrelation
+            rho = drawn.where_drawn(of_curves, rho)
         if self.mixing is not None:
-            draw = matmul(jnp.where(year == 0, self.mixing[0], self.mixing[1]), draw)
-        elif rho is not None:
-            draw = spread(jnp.where(year == 0, 1.0, jnp.sqrt(1 - rho**2)), draw) * draw
-        return draw if rho is None else spread(rho, draw) * previous + draw
+            # Later years' factors include the variance of an innovation, which is put back below.
+            later = self.mixing[1] / jnp.sqrt(1 - usual**2)[:, None]
+            draw = matmul(jnp.where(year == 0, self.mixing[0], later), draw)
+        # The first year has no past to inherit from, so its draw carries all of the variance.
+        return rho * previous + jnp.where(year == 0, 1.0, jnp.sqrt(1 - rho**2)) * draw
 
     def deviations(
-        self, draws: Float[Array, "year stock block"]
+        self, draws: Float[Array, "year stock block"], drawn: DrawnCurves | None = None
     ) -> Float[Array, "year stock block"]:
         """`deviation` for all years at once."""
-        if self.mixing is None and self.autocorrelation is None:
+        if self.mixing is None and self.autocorrelation is None and drawn is None:
             return draws
 
         def one_year(previous: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-            deviation = self.deviation(previous, *inputs)
+            deviation = self.deviation(previous, *inputs, drawn)
             return deviation, deviation
 
         return jax.lax.scan(one_year, jnp.zeros_like(draws[0]), (draws, jnp.arange(len(draws))))[1]
 
-    def multiplier(self, deviation: Float[Array, "stock *block"]) -> Float[Array, "stock *block"]:
-        """Recruits relative to their expectation."""
-        noise = _mean_one(spread(self.log_sd, deviation), deviation)
-        if self.resampling is None:
+    def multiplier(
+        self, deviation: Float[Array, "stock *block"], drawn: DrawnCurves | None = None
+    ) -> Float[Array, "stock *block"]:
+        """Recruits relative to their curve."""
+        log_sd = spread(self.log_sd, deviation)
+        counts = np.array(self.resampling.counts if self.resampling else [0] * len(self.rules))
+        if drawn is not None:
+            log_sd = drawn.where_drawn(over_years(drawn.log_sd, deviation), log_sd)
+            counts = np.where(np.array(drawn.counts) > 0, 0, counts)
+        log_mean = log_sd**2 / 2
+        if "median" in self.centres:
+            log_mean = jnp.where(spread(np.array(self.centres) == "mean", deviation), log_mean, 0)
+        noise = jnp.exp(log_sd * deviation - log_mean)
+        if self.resampling is None or not counts.any():
             return noise
         resampled = self.resampling.multiplier(deviation)
-        has_history = np.array(self.resampling.counts) > 0
-        if has_history.all():
+        if counts.all():
             return resampled
-        return jnp.where(spread(has_history, deviation), resampled, noise)
+        return jnp.where(spread(counts > 0, deviation), resampled, noise)
 
     def recruits(
         self,
         ssb_t: Float[Array, "stock *block"],
         multiplier: Float[Array, "stock *block"] | float = 1.0,
+        drawn: DrawnCurves | None = None,
     ) -> Float[Array, "stock *block"]:
-        """Next year's first age class, in thousands. The default multiplier gives its mean."""
+        """The first age class that this SSB gives, in thousands. By default it is on the curve."""
         if self.curve is not None:
-            return self.curve.by_stock(ssb_t) * multiplier
+            recruits = self.curve.by_stock(ssb_t) * multiplier
+            return jnp.where(spread(np.array(self.have_ages), ssb_t), recruits, 0.0)
+        recruits = self._by_rule(ssb_t, multiplier)
+        if drawn is None:
+            return recruits
+        return drawn.where_drawn(drawn.recruits(ssb_t) * multiplier, recruits)
+
+    def _by_rule(self, ssb_t: Array, multiplier: Array | float) -> Array:
         each = functools.partial(spread, over=ssb_t)
-        blim = self.blim_t
+        corner = self.breakpoint_t
+        impaired = each(self.mean / jnp.where(corner > 0, corner, 1.0)) * ssb_t
         # Below Blim the hockey stick has no noise, as in Gourguet et al. (2013), equation 5.
-        impaired = each(self.mean / jnp.where(blim > 0, blim, 1.0)) * ssb_t
-        recruits = jnp.where(ssb_t >= each(blim), each(self.mean) * multiplier, impaired)
+        if "segmented" in self.rules:
+            impaired = jnp.where(each(self.follows("segmented")), impaired * multiplier, impaired)
+        recruits = jnp.where(ssb_t >= each(corner), each(self.mean) * multiplier, impaired)
         if "beverton_holt" in self.rules:
             most, half = map(each, self.beverton_holt)
             curve = most * ssb_t / (half + ssb_t)
@@ -198,47 +170,3 @@ class Recruitment(eqx.Module):
             curve = a * ssb_t * jnp.exp(-b * ssb_t)
             recruits = jnp.where(each(self.follows("ricker")), curve * multiplier, recruits)
         return recruits
-
-
-def lognormal(cv: Float[Array, "*shape"], normal: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """Lognormal noise with mean 1 and this coefficient of variation."""
-    return _mean_one(_log_sd(cv), normal)
-
-
-def _log_sd(cv: Array) -> Array:
-    return _safe_sqrt(jnp.log1p(cv**2))
-
-
-def _mean_one(log_sd: Array, normal: Array) -> Array:
-    return jnp.exp(log_sd * normal - log_sd**2 / 2)
-
-
-def _safe_sqrt(value: Array, floor: float = 0.0) -> Array:
-    zero = value <= floor
-    return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, value)))
-
-
-def _mixing(fishery: Fishery) -> Float[Array, "2 stock stock"] | None:
-    """Factors that correlate independent draws, in the first year and in later ones."""
-    if fishery.recruitment_correlation is None:
-        return None
-    lower = jnp.tril(fishery.recruitment_correlation.correlation, -1)
-    correlation = lower + lower.T + jnp.eye(len(lower))
-    persistence = fishery.stocks.recruitment_autocorrelation
-    # The innovations make up what persistence forgets, so the correlation stays as asked.
-    forgotten = 1.0 if persistence is None else 1 - jnp.outer(persistence, persistence)
-    covariances = jnp.stack([correlation, correlation * forgotten])
-    slots = jnp.array(stock_slots(fishery))
-    return jax.vmap(_cholesky, (0, None))(covariances, jnp.argsort(slots))[:, :, slots]
-
-
-def _cholesky(covariance: Float[Array, "n n"], pivots: Int[Array, " n"]) -> Float[Array, "n n"]:
-    """Cholesky factor that, unlike the library's, allows perfectly correlated stocks."""
-    noise_floor = 100 * float(jnp.finfo(covariance.dtype).eps)
-
-    def eliminate(rest: Array, pivot: Array) -> tuple[Array, Array]:
-        root = _safe_sqrt(rest[pivot, pivot], noise_floor)
-        column = jnp.where(root > 0, rest[:, pivot] / jnp.where(root > 0, root, 1.0), 0.0)
-        return rest - jnp.outer(column, column), column
-
-    return jax.lax.scan(eliminate, covariance, pivots)[1].T

@@ -20,6 +20,7 @@ from jaxfish.model.equilibrium import (
     final,
     is_stable,
     last_fuel_price,
+    parents_per_recruit,
     per_recruit,
     replacement,
     settle,
@@ -114,7 +115,8 @@ class Pattern(eqx.Module):
         landed = fish.landings(survivors).sum(axis=1)
         discarded = fish.discards(survivors).sum(axis=1)
         spawning = jnp.sum(survivors * fish.spawning_kg, axis=1)
-        recruits = sustained_recruits(recruitment, spawning)
+        parents = parents_per_recruit(fishery, fish, survivors)
+        recruits = sustained_recruits(recruitment, parents)
         rates = YearRates(fishery, fish)
         per_exposure = rates.cells.unpack(rates.earnings)
         earnings = jnp.sum(per_exposure * fish.exposure * survivors, axis=1)
@@ -124,9 +126,9 @@ class Pattern(eqx.Module):
             discards_per_recruit=discarded,
             ssb_per_recruit=spawning,
             recruits_thousands=recruits,
-            replacement=replacement(recruitment, spawning),
+            replacement=replacement(recruitment, parents),
             profit=income - self.cost * self.multiplier(level),
-            stable=is_stable(fishery, fish, jnp.maximum(recruits, 0.0) * spawning),
+            stable=is_stable(fishery, fish, jnp.maximum(recruits, 0.0) * parents),
         )
 
 
@@ -185,7 +187,7 @@ def solve_points(pattern: Pattern, spr: Float[ArrayLike, "..."]) -> Float[Array,
     sustained = (found < found[None, POINTS.index("fcrash")]) & (closed.replacement > 1)[None, :]
     related = jnp.isfinite(closed.replacement)[None, :]
     exists &= (sustained | ~among("fmsy", "fmey")) & (related | ~among("fmsy"))
-    exists &= (pattern.scaled_fbar > 0)[None, :]
+    exists &= ((pattern.scaled_fbar > 0) & pattern.fishery.stocks.have_ages)[None, :]
     return jnp.where(exists, found + pattern.other_fbar[None, :], jnp.nan)
 
 

@@ -5,11 +5,11 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jaxfish.model.arrays import Array, einsum, matmul, spread
 from jaxfish.model.cells import Cells
-from jaxfish.model.controls import Controls
+from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.economics import (
     Market,
     fuel_price,
@@ -20,42 +20,13 @@ from jaxfish.model.economics import (
     sales_per_fish,
 )
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import BaranovTerms, baranov_under, capture
+from jaxfish.model.lags import Lags, PastSsb, first_past_ssb
+from jaxfish.model.mortality import BaranovTerms, baranov, capture, fbar
 from jaxfish.model.noise import Draws
+from jaxfish.model.past_years import PastYears
 from jaxfish.model.quotas import Quotas, QuotaUse, fish_under
 from jaxfish.model.recruitment import Recruitment
-
-
-class State(eqx.Module):
-    """The fishery at the start of a year.
-
-    Attributes:
-        year: Years elapsed, from 0.
-        numbers_thousands: Fish alive. Index 0 of the age axis is each stock's first age.
-        recruitment_deviation: Last year's standard normal deviation, for autocorrelation.
-    """
-
-    year: Int[Array, ""]
-    numbers_thousands: Float[Array, "stock age *block"]
-    recruitment_deviation: Float[Array, "stock *block"]
-
-    def packed(self, cells: Cells) -> "PackedState":
-        """The same state, as the engine holds it."""
-        numbers = cells.pack(self.numbers_thousands)
-        return PackedState(self.year, numbers, self.recruitment_deviation)
-
-
-class PackedState(eqx.Module):
-    """A `State` on cells, for one trajectory or for a block of them along a last axis."""
-
-    year: Int[Array, ""]
-    numbers_thousands: Float[Array, "cell *block"]
-    recruitment_deviation: Float[Array, "stock *block"]
-
-    def padded(self, cells: Cells) -> State:
-        """The same state, as users see it."""
-        numbers = cells.unpack(self.numbers_thousands)
-        return State(self.year, numbers, self.recruitment_deviation)
+from jaxfish.model.state import PackedState, State
 
 
 class Year(eqx.Module):
@@ -72,6 +43,8 @@ class Year(eqx.Module):
         total_profit: Profit of all managed fleets together.
         quota: In a year under `Quotas`, how they were used.
         effort: Of each managed fleet, as a multiple of today's.
+        fbar: Deaths by fishing over the Fbar ages. For a surveyed stock it is the harvest rate,
+            and for one with catches alone the catch as a multiple of today's.
     """
 
     numbers_thousands: Float[Array, "*when stock age"]
@@ -84,6 +57,7 @@ class Year(eqx.Module):
     total_profit: Float[Array, "*when"]
     quota: QuotaUse | None = None
     effort: Float[Array, "*when managed"] | None = None
+    fbar: Float[Array, "*when stock"] | None = None
 
     @property
     def profit(self) -> Float[Array, "*when managed"]:
@@ -110,7 +84,8 @@ class YearRates(eqx.Module):
         from_younger: Fraction of the cell before this one that enters it; 0 at a first age.
         staying: Fraction of a plus group that survives; 0 elsewhere.
         spawning_kg: What a fish alive at the start of the year adds to SSB.
-        exposure: Mean fraction alive during the year.
+        next_spawning_kg: What it adds to next year's, if a stock has a recruitment lag of 0.
+        exposure: Mean fraction alive during the year, with any variation of its landings.
         landed_kg: What all fleets land of such a fish.
         earnings_per_vessel: The owner's income for each thousand fish exposed, at a price of 1.
         earnings: The same for all managed vessels together.
@@ -121,7 +96,9 @@ class YearRates(eqx.Module):
     from_younger: Float[Array, " cell"]
     staying: Float[Array, " cell"]
     spawning_kg: Float[Array, " cell"]
+    next_spawning_kg: Float[Array, " cell"] | None
     exposure: Float[Array, " cell"]
+    fbar: Float[Array, " stock"]
     landed_kg: Float[Array, " cell"]
     effort: Float[Array, " managed"]
     vessels: Float[Array, " managed"]
@@ -135,7 +112,15 @@ class YearRates(eqx.Module):
         self.from_younger = jnp.where(cells.is_first, 0.0, jnp.roll(survival, 1))
         self.staying = jnp.where(cells.is_plus_group, survival, 0.0)
         self.spawning_kg = cells.pack(fish.spawning_kg)
+        self.next_spawning_kg = None
+        if 0 in fishery.stocks.recruitment_lag_years:
+            # Next year's F is not known yet, so its spawners are taken to meet this year's.
+            moving_up = jnp.roll(self.from_younger * self.spawning_kg, -1)
+            self.next_spawning_kg = moving_up + self.staying * self.spawning_kg
         self.exposure = cells.pack(fish.exposure)
+        if fish.variation is not None:
+            self.exposure = self.exposure * cells.pack(fish.variation.landing_kg)
+        self.fbar = fbar(fishery, fish.fishing_mortality)
         landing_kg = einsum("sfa,f->sa", fish.landing_kg, fish.effort)
         self.landed_kg = cells.pack(landing_kg) * self.exposure
 
@@ -152,16 +137,12 @@ class RecruitmentAndPrices(eqx.Module):
 
     recruitment: Recruitment
     market: Market
+    past_years: PastYears | None
 
     def __init__(self, fishery: Fishery) -> None:
         self.recruitment = Recruitment(fishery)
         self.market = Market(fishery)
-
-
-def initial_state(fishery: Fishery) -> State:
-    """The state in the first year, from `numbers_thousands`."""
-    numbers = fishery.at_age("numbers_thousands")
-    return State(jnp.zeros((), int), numbers, jnp.zeros_like(numbers[:, 0]))
+        self.past_years = PastYears(fishery) if fishery.resamples_years else None
 
 
 def step(
@@ -178,7 +159,8 @@ def step(
         fishery: The fishery.
         state: From `initial_state`, or from the previous step.
         controls: Today's if left out, or catch limits. Paths are read at `state.year`.
-        draws: This year's draws. Without them, recruitment and prices are at their means.
+        draws: This year's draws. Without them, recruitment is on its curve, and prices and
+            biology are at their means.
         fuel: Name of a fuel scenario; the first if left out.
 
     >>> import jaxfish
@@ -189,6 +171,8 @@ def step(
     """
     price = fuel_price(fishery, fuel_scenario(fishery, fuel), state.year)
     other = other_income_less_costs(fishery, price)
+    if state.past_ssb_t is None:
+        state = dataclasses.replace(state, past_ssb_t=first_past_ssb(fishery))
     return act(fishery, RecruitmentAndPrices(fishery), other, state, controls, draws)
 
 
@@ -206,12 +190,16 @@ def act(
     controls.check_shapes(fishery)
     controls = controls.in_year(state.year)
     use = None
+    caught = capture(fishery, controls)
+    past_years = recruitment_and_prices.past_years
+    if past_years and draws and draws.biology is not None and draws.selection is not None:
+        variation = past_years.variation(draws.biology, draws.selection)
+        caught = dataclasses.replace(caught, variation=variation)
     if isinstance(action, Quotas):
-        caught = capture(fishery, controls)
         numbers = state.numbers_thousands
         fish, use = fish_under(fishery, caught, numbers, action, controls, likely_effort)
     else:
-        fish = baranov_under(fishery, controls)
+        fish = baranov(fishery, caught, fleet_effort(fishery, controls))
     rates = YearRates(fishery, fish)
     after, year = full_year(recruitment_and_prices, rates, other, state.packed(rates.cells), draws)
     return after.padded(rates.cells), dataclasses.replace(year, quota=use)
@@ -237,6 +225,7 @@ def full_year(
         profit_per_vessel=accounts.profit_per_vessel,
         total_profit=accounts.total_profit,
         effort=rates.effort,
+        fbar=rates.fbar,
     )
 
 
@@ -254,13 +243,13 @@ def advance(
     numbers = state.numbers_thousands
     draws = jax.tree.map(lambda normal: normal.astype(numbers.dtype), draws)
 
-    ssb = cells.weighted_sums(rates.spawning_kg, numbers)
+    ssb, parents = spawners(recruitment.lags, rates, numbers, state.past_ssb_t)
     deviation = state.recruitment_deviation
-    if draws is None:
-        recruits = recruitment.recruits(ssb)
-    else:
-        deviation = recruitment.deviation(deviation, draws.recruitment, state.year)
-        recruits = recruitment.recruits(ssb, recruitment.multiplier(deviation))
+    multiplier: Array | float = 1.0
+    if draws is not None:
+        deviation = recruitment.deviation(deviation, draws.recruitment, state.year, state.curves)
+        multiplier = recruitment.multiplier(deviation, state.curves)
+    recruits = recruitment.recruits(parents, multiplier, state.curves)
 
     landed = jnp.zeros_like(ssb)
     if market.depends_on_landings:
@@ -278,7 +267,25 @@ def advance(
         # From summed rates, not from the fleets' profits, so that NPV alone skips those.
         total_profit=profit(rates.earnings, priced, matmul(rates.vessels, other)),
     )
-    return PackedState(state.year + 1, grow_older(rates, numbers, recruits), deviation), accounts
+    after = PackedState(
+        year=state.year + 1,
+        numbers_thousands=grow_older(rates, numbers, recruits),
+        recruitment_deviation=deviation,
+        past_ssb_t=recruitment.lags.a_year_on(ssb, state.past_ssb_t),
+        curves=state.curves,
+    )
+    return after, accounts
+
+
+def spawners(
+    lags: Lags, rates: YearRates, numbers: Float[Array, "cell *block"], past_ssb_t: PastSsb
+) -> tuple[Float[Array, "stock *block"], Float[Array, "stock *block"]]:
+    """This year's SSB, and the SSB that next year's recruits come from."""
+    ssb_t = rates.cells.weighted_sums(rates.spawning_kg, numbers)
+    next_ssb_t = None
+    if rates.next_spawning_kg is not None:
+        next_ssb_t = rates.cells.weighted_sums(rates.next_spawning_kg, numbers)
+    return ssb_t, lags.parents(ssb_t, past_ssb_t, next_ssb_t)
 
 
 def grow_older(

@@ -1,5 +1,6 @@
 """The two standard plots of mixed-fisheries advice, and a forecast's catch options."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,21 @@ from matplotlib.figure import Figure
 from jaxfish.plots import style
 
 _MOST_BARS = 20
+_RATES = {"ages": "Fbar", "survey": "Harvest rate", "catches": "Multiple of today's effort"}
 
 
-def effort_by_stock_plot(by_stock: pd.DataFrame, chokes: pd.DataFrame) -> Figure:
+def _in(year: int | None) -> str:
+    return "" if year is None else f" in {year}"
+
+
+def effort_by_stock_plot(by_stock: pd.DataFrame, chokes: pd.DataFrame, year: int | None) -> Figure:
     """For each fleet, the effort that would use up its share of each stock."""
     fleets = chokes[chokes["status"] != "no quota"]
     cut = f" (the first {style.MOST_PANELS} of {len(fleets)} fleets)" * (
         len(fleets) > style.MOST_PANELS
     )
     fleets, tallest = fleets.head(style.MOST_PANELS), min(by_stock["stock"].nunique(), _MOST_BARS)
-    title = f"Effort that uses up each quota{cut}"
+    title = f"Effort that uses up each quota{_in(year)}{cut}"
     figure, axes = style.panels(max(len(fleets), 1), title, (3.8, 0.9 + 0.22 * tallest))
     handles: dict[str, Any] = {}
     for panel, fleet in zip(axes, fleets.itertuples(), strict=False):
@@ -49,7 +55,7 @@ def effort_by_stock_plot(by_stock: pd.DataFrame, chokes: pd.DataFrame) -> Figure
     return figure
 
 
-def overshoot_plot(stocks: pd.DataFrame) -> Figure:
+def overshoot_plot(stocks: pd.DataFrame, year: int | None) -> Figure:
     """For each stock, catch by scenario against its advice; F where there is no catch."""
     value, aim, unit = "catch_t", "advised_catch_t", "Catch (t)"
     if value not in stocks:
@@ -59,7 +65,7 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
         len(groups) > style.MOST_PANELS
     )
     groups, tallest = groups[: style.MOST_PANELS], min(stocks["scenario"].nunique(), _MOST_BARS)
-    title = f"Each scenario against the single-stock advice{cut}"
+    title = f"Each scenario against the single-stock advice{_in(year)}{cut}"
     longest = min(stocks["scenario"].str.len().max(), 42)
     size = (3.3 + 0.06 * longest, 0.9 + (0.24 if longest < 42 else 0.34) * tallest)
     figure, axes = style.panels(len(groups), title, size, columns=3)
@@ -85,21 +91,27 @@ def overshoot_plot(stocks: pd.DataFrame) -> Figure:
     return figure
 
 
-def options_plot(options: pd.DataFrame, advice: pd.DataFrame, bpa_t: Any) -> Figure:
+def options_plot(
+    options: pd.DataFrame,
+    advice: pd.DataFrame,
+    bpa_t: Any,
+    assessed_by: Sequence[str],
+    year: int | None,
+) -> Figure:
     """Catch in the advice year, and the SSB after it, against F."""
-    figure, parts = style.panel_each(options, "stock", "Catch options")
+    figure, parts = style.panel_each(options, "stock", f"Catch options{_in(year)}")
+    after = "SSB a year later" if year is None else f"SSB in {year + 1}"
     handles: dict[str, Any] = {}
-    for (panel, name, own), bpa in zip(parts, bpa_t, strict=False):
-        chosen = advice[advice["stock"] == name]
-        handles |= {
-            "catch": panel.plot(own["fbar"], own["catch_t"])[0],
-            "SSB a year later": panel.plot(own["fbar"], own["next_ssb_t"], "--", color=style.GREY)[
-                0
-            ],
-            "advice": panel.plot(chosen["fbar"], chosen["catch_t"], "o", color=style.RED)[0],
-        }
+    for (panel, name, rows), bpa, kind in zip(parts, bpa_t, assessed_by, strict=False):
+        handles["catch"] = panel.plot(rows["fbar"], rows["catch_t"])[0]
+        if rows["next_ssb_t"].notna().any():
+            handles[after] = panel.plot(rows["fbar"], rows["next_ssb_t"], "--", color=style.GREY)[0]
+        if len(chosen := advice[advice["stock"] == name]):
+            point = (chosen["fbar"], chosen["catch_t"])
+            handles["advice"] = panel.plot(*point, "o", color=style.RED, clip_on=False)[0]
         if bpa > 0:
             handles["Bpa"] = panel.axhline(bpa, color=style.ORANGE, linestyle=":")
-        panel.set(xlabel="Fbar in the advice year", ylabel="Tonnes", ylim=(0, None))
+        label = f"{_RATES[kind]} in {'the advice year' if year is None else year}"
+        panel.set(xlabel=label, ylabel="Tonnes", ylim=(0, None))
     style.legend(figure, handles)
     return figure

@@ -63,7 +63,10 @@ def controls_plot(search: pd.DataFrame) -> Figure:
 def _paths_plot(search: pd.DataFrame) -> Figure:
     series = list(search.assign(name=_names(search)).groupby(["control", "name"], sort=False))
     cut = f" (the first {style.MOST_PANELS} of {len(series)})" * (len(series) > style.MOST_PANELS)
-    series, years = series[: style.MOST_PANELS], np.arange(1, search["year"].max() + 1)
+    series, years = (
+        series[: style.MOST_PANELS],
+        np.arange(search["year"].min(), search["year"].max() + 1),
+    )
     figure, axes = style.panels(len(series), f"The strategy by year{cut}")
     for panel, ((control, name), own) in zip(axes, series, strict=True):
         first = own.iloc[0]

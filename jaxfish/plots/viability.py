@@ -69,30 +69,38 @@ def yearly_risk_plot(yearly: pd.DataFrame) -> Figure:
     return figure
 
 
-def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: str) -> Figure:
-    """One panel for each stock's SSB ("ssb_t"), or each fleet's "profit" or "effort"."""
+def fan_charts(
+    fan: pd.DataFrame, risk: pd.DataFrame, history: pd.DataFrame, quantity: str, currency: str
+) -> Figure:
+    """One panel for each stock or fleet that has this quantity, after its history if it has one."""
     title, own_unit, tests = {
         "ssb_t": ("Spawning stock biomass", "t", ["below_bpa", "below_blim"]),
+        "fbar": ("Fishing mortality", "Fbar, or harvest rate", []),
+        "recruits_thousands": ("Recruits", "fish", []),
+        "catch_t": ("Catch", "t", []),
         "profit": ("Yearly profit", currency, ["unprofitable"]),
         "effort": ("Effort", "today = 1", []),
     }[quantity]
-    fan, thresholds = (
-        fan[fan["quantity"] == quantity],
-        risk.set_index(["test", "name"])["threshold"],
-    )
+    per_unit = 1000 if quantity == "recruits_thousands" else 1
+    fan = fan[fan["quantity"] == quantity]
+    history = history[history["quantity"] == quantity]
+    thresholds = risk.set_index(["test", "name"])["threshold"]
     panels = pd.DataFrame({"name": fan["name"].unique(), "risk": 0.0})
-    shown, cut = _worst(risk[risk["test"] == tests[0]] if tests else panels, style.MOST_PANELS)
+    if tests:
+        panels = risk[(risk["test"] == tests[0]) & risk["name"].isin(panels["name"])]
+    shown, cut = _worst(panels, style.MOST_PANELS)
     cut = cut if tests else cut.replace("most at risk", "first")
     figure, axes = style.panels(
         len(shown), f"{title} in {fan['trajectories'].iloc[0]:,} trajectories{cut}"
     )
     handles: dict[str, Any] = {}
     for panel, name, chance in zip(axes, shown["name"], shown["risk"], strict=True):
-        own = fan[fan["name"] == name].set_index("year").select_dtypes(float)
-        divisor, unit = style.scaled(own, own_unit)
+        own = fan[fan["name"] == name].set_index("year").select_dtypes(float) * per_unit
+        past = history[history["name"] == name].set_index("year")["value"] * per_unit
+        divisor, unit = style.scaled([own["p97.5"].max(), *past] if len(past) else own, own_unit)
         own = own / divisor
         if len(own) == 1:
-            own = own.iloc[[0, 0]].set_axis([0.6, 1.4])
+            own = own.iloc[[0, 0]].set_axis([own.index[0] - 0.4, own.index[0] + 0.4])
         for label, low, high, alpha in (
             ("all", "lowest", "highest", 0.1),
             ("95%", "p2.5", "p97.5", 0.22),
@@ -102,6 +110,8 @@ def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: s
                 own.index, own[low], own[high], color=style.BLUE, alpha=alpha, linewidth=0
             )
         handles["median"] = panel.plot(own["median"], color=style.BLUE)[0]
+        if len(past):
+            handles["assessed"] = panel.plot(past / divisor, color=style.BLACK, linewidth=1.2)[0]
         for test in tests:
             label, colour, dashes = _LINES[test]
             if thresholds[test, name] > 0 or quantity == "profit":
@@ -109,6 +119,10 @@ def fan_charts(fan: pd.DataFrame, risk: pd.DataFrame, quantity: str, currency: s
                 handles[label] = panel.axhline(level, color=colour, linestyle=dashes)
         if quantity != "profit":
             panel.set_ylim(bottom=0)
+        if len(past) and (highest := max(own["p97.5"].max(), past.max() / divisor)) > 0:
+            # The rarest trajectories would flatten the past, so they may run off the top.
+            levels = [thresholds[test, name] / divisor for test in tests]
+            panel.set_ylim(top=1.08 * max(highest, *levels, 0))
         tested = quantity == "profit" or (tests and thresholds[tests[0], name] > 0)
         panel.set_title(style.plain(name) + f"\nrisk {chance:.1%}" * bool(tested), fontsize=10)
         panel.set(xlabel="Year", ylabel=unit)

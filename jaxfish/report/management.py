@@ -62,7 +62,7 @@ def risk(study: Study) -> Section:
     section.say(
         "A stock fails if its spawning biomass falls below the precautionary level, Bpa, in "
         "any year"
-        + f" from year {study.safe_from} on" * (study.safe_from > 1)
+        + f" from {study.fishery.about.year_name(study.safe_from)} on" * (study.safe_from > 1)
         + ". A fleet fails if it makes no profit in any year."
     )
     risks = (

@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 
 from jaxfish.analysis.common.batches import require_single
-from jaxfish.analysis.common.checks import check_argument, whole
+from jaxfish.analysis.common.checks import check_argument, counted_year, whole
 from jaxfish.analysis.common.parallel import Progress
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.specification import BLOCK_SIZE, DISCOUNT
@@ -53,16 +53,20 @@ def _assumptions(study: Study, projected: bool) -> list[str]:
     own = list(study.fishery.about.notes)
     if not projected:
         return own
+    fishery = study.fishery
+    exact = "every input is taken as exact"
+    if fishery.has_parameter_draws:
+        exact = "every input without a table of draws is taken as exact"
+    biology = "vary as in recent years" if fishery.resamples_years else "stay as they are"
     return [
         *own,
         f"Chances are counted in {study.trajectories:,} simulated futures of {study.years} "
         "years, with "
-        "random recruitment and prices. Their intervals cover that sampling alone: every input is "
-        "taken as exact.",
+        f"random recruitment and prices. Their intervals cover that sampling alone: {exact}.",
         f"Money is discounted at {100 * study.discount:g}% a year.",
         "Effort means the number of vessels. Each fishes as it does today, and costs go with "
         "effort.",
-        "Growth and natural mortality stay as they are, and stocks do not eat one another.",
+        f"Growth and natural mortality {biology}, and stocks do not eat one another.",
     ]
 
 
@@ -119,7 +123,7 @@ def write_report(
     check_argument("trajectories", trajectories, whole(1, TRAJECTORIES))
     check_argument("seed", seed, whole(0, 2**31 - 2))
     check_argument("discount", discount, DISCOUNT)
-    check_argument("safe_from", safe_from, whole(1, int(years)))
+    safe_from = counted_year("safe_from", safe_from, fishery, int(years))
     if block_size is not None:
         check_argument("block_size", block_size, BLOCK_SIZE)
     fuel_scenario(fishery, fuel)

@@ -1,17 +1,20 @@
 """The single-stock short-term forecast: an intermediate year, then the advice year."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.advice import catch_options
+from jaxfish.analysis.advice.recruits import StatedRecruits, bases, inputs_read, recruits_of
 from jaxfish.analysis.advice.targets import (
     Aims,
     ByStock,
+    WordByStock,
     aims_of,
     current_f,
     given_aims,
@@ -19,26 +22,24 @@ from jaxfish.analysis.advice.targets import (
     remarks_on_rule,
     total_f,
 )
+from jaxfish.analysis.advice.years import Outset, year_at
 from jaxfish.analysis.common import usage
 from jaxfish.analysis.common.checks import (
     check_argument,
-    is_hockey_stick,
+    has_plateau,
     require,
     require_fishing,
-    require_recruitment,
+    require_numbers,
 )
 from jaxfish.analysis.common.outcome import SolverOutcome, outcome_of
 from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.remarks import on_stocks_without_ages
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.model.controls import Controls
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.harvest_rules import advised_f, catch_at_f, scaled, ssb_under_advice
-from jaxfish.model.mortality import BaranovTerms, capture, fbar
-from jaxfish.model.recruitment import Recruitment
-from jaxfish.model.reference_points import HIGHEST_FBAR
-from jaxfish.model.roots import bisect
-from jaxfish.model.step import YearRates, grow_older
+from jaxfish.model.harvest_rules import advised_f, cut_below_blim, ssb_under_advice
+from jaxfish.model.mortality import capture
 from jaxfish.model.tables.columns import NON_NEGATIVE
 from jaxfish.words import figure, listed
 
@@ -51,71 +52,34 @@ _INTERMEDIATE = ("intermediate_f", "intermediate_catch_t")
 
 def _require_ages(fishery: Fishery) -> None:
     require_fishing(fishery)
-    require(fishery, "stock_at_age.numbers_thousands", "A forecast starts from these numbers.")
-    require_recruitment(fishery)
+    require_numbers(fishery, "A forecast starts from these numbers.")
 
 
-def _require_ssb(fishery: Fishery, aims: Aims, below_blim: str) -> None:
-    closes = (fishery.stocks.blim_t > 0) & (below_blim == "zero")
-    coupled = (aims.btrigger_t > 0) | closes | ~is_hockey_stick(fishery)
+def _require_ssb(fishery: Fishery, aims: Aims, by_rule: np.ndarray) -> None:
+    is_cut = (fishery.stocks.blim_t > 0) & (np.array(aims.below_blim) != "slope")
+    coupled = (aims.btrigger_t > 0) | is_cut | (by_rule & ~has_plateau(fishery))
     remedy = "This stock's rules depend on its SSB."
-    require(fishery, "stock_at_age.maturity", remedy, coupled[:, None])
+    require(fishery, "stock_at_age.maturity", remedy, (coupled & fishery.stocks.have_ages)[:, None])
 
 
 def require_forecast(fishery: Fishery) -> None:
     """What a forecast with no arguments needs."""
     _require_ages(fishery)
+    nobody = np.zeros(len(fishery.stocks.names), bool)
+    recruits = StatedRecruits(np.nan * nobody, bases(fishery, nobody))
     aims = given_aims(fishery)
     if (aims.source == "none").all():
         trigger = np.maximum(aims.btrigger_t, fishery.stocks.safe_ssb_t)
         aims = dataclasses.replace(aims, btrigger_t=trigger)
-    _require_ssb(fishery, aims, "slope")
+    _require_ssb(fishery, aims, recruits.by_rule)
     one_of(fishery, _INTERMEDIATE, {})
 
 
-def year_of(fishery: Fishery, fish: BaranovTerms, numbers: Any) -> tuple[dict[str, Any], Any]:
-    """A year's figures by stock, and the numbers that it leaves.
-
-    A hockey stick gives its mean recruitment, whatever the SSB, as a short-term forecast assumes.
-    The SSB of the next year assumes the same F before spawning.
-    """
-    ssb = jnp.sum(fish.spawning_kg * numbers, axis=1)
-    rules = Recruitment(fishery)
-    recruits = rules.recruits(ssb)
-    if fishery.recruitment_curve is None:
-        recruits = jnp.where(rules.follows("hockey_stick"), rules.mean, recruits)
-    rates = YearRates(fishery, fish)
-    after = rates.cells.unpack(grow_older(rates, rates.cells.pack(numbers), recruits))
-    landings = fish.landings(numbers).sum(axis=1)
-    discards = fish.discards(numbers).sum(axis=1)
-    known = jnp.where(jnp.isnan(fishery.at_age("maturity")).any(axis=1), jnp.nan, 1.0)
-    figures = {"fbar": fbar(fishery, fish.fishing_mortality), "catch_t": landings + discards}
-    figures |= {"landings_t": landings, "discards_t": discards, "ssb_t": known * ssb}
-    figures["next_ssb_t"] = known * jnp.sum(fish.spawning_kg * after, axis=1)
-    return figures | {"next_recruits_thousands": recruits}, after
-
-
-@jax.jit
-def year_at(fishery: Fishery, numbers: Any, level: Any, catch_t: Any) -> tuple[dict[str, Any], Any]:
-    """`year_of` at Fbar `level`, or where `catch_t` is not NaN at the Fbar that catches it."""
-    caught = capture(fishery, Controls())
-    now = current_f(fishery)[0]
-    wanted = jnp.nan_to_num(catch_t)
-
-    def still_to_catch(own: Any) -> Any:
-        return wanted - catch_at_f(fishery, caught, numbers, own)
-
-    level = jnp.where(
-        jnp.isnan(catch_t), level, bisect(still_to_catch, 0 * now, 0 * now + HIGHEST_FBAR)
-    )
-    multiplier = jnp.where(now > 0, level / jnp.where(now > 0, now, 1.0), 1.0)
-    figures, after = year_of(fishery, scaled(fishery, caught, multiplier), numbers)
-    short = jnp.where(wanted > figures["catch_t"] * (1 + 1e-9), wanted - figures["catch_t"], 0.0)
-    return {"multiplier": multiplier, **figures, "shortfall_t": short}, after
-
-
 class Forecast(Result):
-    """The answer of `forecast`. Tables "forecast" and "options"; plot "options".
+    """The answer of `forecast`. Plot: "options".
+
+    Tables: "forecast"; "catch_options", the advice year at each reference point; and "options",
+    the same at multiples of today's F.
 
     Attributes:
         outcome: "infeasible" if a target catch is more than any F can take.
@@ -126,7 +90,9 @@ class Forecast(Result):
     remarks: tuple[str, ...]
     _read: frozenset[str]
     _fishery: Fishery
-    _numbers: np.ndarray
+    _aims: Aims
+    _recruits: StatedRecruits
+    _outset: Outset
     _years: pd.DataFrame
 
     @property
@@ -142,7 +108,7 @@ class Forecast(Result):
         frames = []
         for multiplier in np.linspace(0, 2, 21) if multipliers is None else multipliers:
             check_argument("A multiplier", multiplier, NON_NEGATIVE)
-            figures, _ = to_host(year_at(fishery, self._numbers, multiplier * now, np.nan * now))
+            figures, _ = to_host(year_at(fishery, self._outset, multiplier * now, np.nan * now))
             frames.append(pd.DataFrame({"stock": fishery.stocks.names, **figures}))
         return (
             pd.concat(frames)
@@ -151,16 +117,40 @@ class Forecast(Result):
             .reset_index(drop=True)
         )
 
+    @property
+    def _advice(self) -> pd.DataFrame:
+        return self._years.query("year == 'advice'").reset_index(drop=True)
+
+    @in_float64
+    def _catch_options(self) -> pd.DataFrame:
+        fishery = self._fishery
+        target_f = total_f(fishery, self._aims)
+        return catch_options.catch_options(
+            fishery, self._outset, self._advice, target_f, self._aims.btrigger_t
+        )
+
+    def _forecast(self) -> pd.DataFrame:
+        return without_false_f(self._fishery, self._years)
+
     def to_dict(self) -> dict[str, Any]:
-        stocks: dict[str, Any] = {}
-        for row in records(self._years):
-            stocks.setdefault(row.pop("stock"), {})[row.pop("year")] = row
-        unused = list(usage.unused(self._fishery, self._read))
+        names = self._fishery.stocks.names
+        stocks: dict[str, Any] = {name: {} for name in names}
+        for row in records(self._forecast()):
+            stocks[row.pop("stock")][row.pop("year")] = row
+        for name, basis in zip(names, self._recruits.basis.tolist(), strict=True):
+            stocks[name] |= {"recruits_basis": basis or None, "catch_options": []}
+        for row in records(self._catch_options()):
+            stocks[row.pop("stock")]["catch_options"].append(row)
+        unused = list(usage.unused(self._fishery, self._read | catch_options.INPUTS))
         said = {"remarks": list(self.remarks), "unused_inputs": unused}
         return {"stocks": stocks, **self.outcome.to_dict(), **said}
 
     def _tables(self) -> Tables:
-        return {"forecast": self._years.copy, "options": self.options}
+        return {
+            "forecast": self._forecast,
+            "options": lambda: without_false_f(self._fishery, self.options()),
+            "catch_options": self._catch_options,
+        }
 
     def _plots(self) -> Plots:
         return {"options": self._plot}
@@ -172,7 +162,17 @@ class Forecast(Result):
             self.options(),
             self._years.query("year == 'advice' and target != 'none'"),
             self._fishery.stocks.safe_ssb_t,
+            self._fishery.stocks.assessed_by,
+            self._advice["calendar_year"].tolist()[0],
         )
+
+
+def without_false_f(fishery: Fishery, frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with no Fbar for a stock with catches alone, where it is merely relative."""
+    names = np.array(fishery.stocks.names)[fishery.stocks.are_assessed_by("catches")]
+    has_none = frame["stock"].isin(names)
+    columns = [name for name in frame if name.endswith(("fbar", "landings_f"))]
+    return frame.assign(**{name: frame[name].mask(has_none) for name in columns})
 
 
 @in_float64
@@ -182,12 +182,13 @@ def forecast(
     target_f: ByStock = None,
     target_catch_t: ByStock = None,
     btrigger_t: ByStock = None,
-    below_blim: str = "slope",
+    below_blim: WordByStock = "slope",
     intermediate_year: bool = True,
     intermediate_f: ByStock = None,
     intermediate_catch_t: ByStock = None,
+    recruits_thousands: ByStock = None,
 ) -> Forecast:
-    """Each stock's catch and SSB at its own target, with mean recruitment and today's pattern.
+    """Each stock's catch and SSB at its own target, with a stated recruitment and today's pattern.
 
     Arguments by stock are a number or a dictionary, and take the place of the `targets` table's
     values. A stock without a target stays at today's F. Every fleet's F is scaled, managed or not.
@@ -197,29 +198,39 @@ def forecast(
         target_f: Fbar in the advice year, cut in proportion where SSB is below `btrigger_t`.
         target_catch_t: Landings plus discards, instead of an F.
         btrigger_t: In tonnes, or "bpa".
-        below_blim: "slope" keeps to the same line; "zero" advises no catch.
+        below_blim: "slope" keeps to the same line; "zero" advises no catch; "rebuild" cuts F to
+            what leaves SSB at Blim a year later. One word, or a dictionary by stock.
         intermediate_year: Whether the fishery's first year passes before the advice year.
         intermediate_f: Fbar in that year; by default today's.
         intermediate_catch_t: Its catch, instead of an F.
+        recruits_thousands: In each year that the assessment has not estimated. By default the
+            geometric mean of the last ten in the `history` table, or without one the stock's mean.
+
+    Returns:
+        Both years' figures, and the table of catch options.
     """
     fishery = to_host(fishery)
-    aims = forecast_aims(fishery, target_f, target_catch_t, btrigger_t, below_blim)
+    aims, recruits = forecast_terms(
+        fishery, target_f, target_catch_t, btrigger_t, below_blim, recruits_thousands
+    )
     between = intermediate_aims(fishery, intermediate_year, intermediate_f, intermediate_catch_t)
-    return forecast_to(fishery, aims, below_blim, between)
+    return forecast_to(fishery, aims, recruits, between)
 
 
-def forecast_aims(
+def forecast_terms(
     fishery: Fishery,
     target_f: ByStock,
     target_catch_t: ByStock,
     btrigger_t: ByStock,
-    below_blim: str,
-) -> Aims:
-    """The targets of a forecast, once the fishery is known to support them."""
+    below_blim: WordByStock,
+    recruits_thousands: ByStock,
+) -> tuple[Aims, StatedRecruits]:
+    """The targets and recruitment of a forecast, once the fishery is known to support them."""
     _require_ages(fishery)
+    recruits = recruits_of(fishery, recruits_thousands)
     aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, below_blim)
-    _require_ssb(fishery, aims, below_blim)
-    return aims
+    _require_ssb(fishery, aims, recruits.by_rule)
+    return aims, recruits
 
 
 def intermediate_aims(
@@ -235,78 +246,98 @@ def intermediate_aims(
     return None
 
 
-@jax.jit
+@functools.partial(jax.jit, static_argnames="below_blim")
 def _advised_f(
-    fishery: Fishery, numbers: Any, target_f: Any, btrigger_t: Any, closed_below_t: Any
+    fishery: Fishery, outset: Outset, target_f: Any, btrigger_t: Any, below_blim: tuple[str, ...]
 ) -> Any:
-    ssb_t = ssb_under_advice(fishery, capture(fishery, Controls()), numbers, target_f, btrigger_t)
-    return advised_f(target_f, ssb_t, btrigger_t, closed_below_t)
+    caught = capture(fishery, Controls())
+    numbers, recruits = outset
+    ssb_t = ssb_under_advice(fishery, caught, numbers, target_f, btrigger_t)
+    level = advised_f(target_f, ssb_t, btrigger_t)
+    return cut_below_blim(fishery, caught, numbers, level, ssb_t, below_blim, recruits)
+
+
+def _first_outset(fishery: Fishery, recruits: StatedRecruits) -> Outset:
+    """The first year. Recruits that no assessment has estimated are the stated ones too."""
+    numbers = np.array(fishery.at_age("numbers_thousands"))
+    stocks = fishery.stocks
+    is_stated = stocks.first_recruits_assumed & stocks.have_ages & np.isfinite(recruits.thousands)
+    numbers[is_stated, 0] = recruits.thousands[is_stated]
+    return Outset(numbers, recruits.thousands)
 
 
 def forecast_to(
-    fishery: Fishery, aims: Aims, below_blim: str, intermediate: list[np.ndarray] | None
+    fishery: Fishery, aims: Aims, recruits: StatedRecruits, intermediate: list[np.ndarray] | None
 ) -> Forecast:
-    """`forecast`, given its targets."""
+    """`forecast`, given its terms."""
     now = np.asarray(current_f(fishery)[0])
-    numbers = np.asarray(fishery.at_age("numbers_thousands"))
-    recruits = numbers[:, 0]
+    outset = _first_outset(fishery, recruits)
+    entering = np.where(fishery.stocks.have_ages, outset.numbers[:, 0], np.nan)
     years = {}
     if intermediate is not None:
         level, catch = intermediate
         level = np.where(np.isnan(level), now, level)
-        figures, numbers = to_host(year_at(fishery, numbers, level, catch))
-        years["intermediate"] = figures | {"recruits_thousands": recruits}
-        recruits = figures["next_recruits_thousands"]
+        figures, outset = to_host(year_at(fishery, outset, level, catch))
+        years["intermediate"] = figures | {"recruits_thousands": entering}
+        entering = figures["next_recruits_thousands"]
 
     target = total_f(fishery, aims)
-    closed_below = fishery.stocks.blim_t * (below_blim == "zero")
-    advised = _advised_f(fishery, numbers, np.nan_to_num(target), aims.btrigger_t, closed_below)
+    advised = _advised_f(fishery, outset, np.nan_to_num(target), aims.btrigger_t, aims.below_blim)
     level = np.where(np.isnan(target), now, advised)
-    figures, _ = to_host(year_at(fishery, numbers, level, aims.catch_t))
-    years["advice"] = figures | {"recruits_thousands": recruits, "target": aims.source}
-    frame = pd.concat(
-        pd.DataFrame({"stock": fishery.stocks.names, "year": year, **figures})
-        for year, figures in years.items()
+    figures, _ = to_host(year_at(fishery, outset, level, aims.catch_t))
+    years["advice"] = figures | {"recruits_thousands": entering, "target": aims.source}
+    first_year = fishery.about.first_year
+    frames = (
+        pd.DataFrame({"stock": fishery.stocks.names, "year": year, **figures}).assign(
+            calendar_year=None if first_year is None else first_year + elapsed
+        )
+        for elapsed, (year, figures) in enumerate(years.items())
     )
-    frame = frame.sort_index(kind="stable").reset_index(drop=True)
+    frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
     if not np.isfinite(frame["catch_t"]).all():
         raise NumericalError(SolverOutcome.NOT_FINITE.message)
 
-    remarks = _remarks(fishery, frame)
-    remarks += remarks_on_rule(fishery, target, aims.btrigger_t, below_blim)
+    remarks = _remarks(fishery, frame, recruits)
+    remarks += remarks_on_rule(fishery, target, aims.btrigger_t, aims.below_blim)
     outcome = outcome_of(not frame["shortfall_t"].any(), SolverOutcome.INFEASIBLE)
-    read = _inputs_read(fishery, aims, below_blim, intermediate is not None)
-    return Forecast(outcome, tuple(remarks), read, fishery, numbers, frame)
+    read = _inputs_read(fishery, aims, intermediate is not None) | inputs_read(fishery, recruits)
+    return Forecast(outcome, tuple(remarks), read, fishery, aims, recruits, outset, frame)
 
 
-def _remarks(fishery: Fishery, years: pd.DataFrame) -> list[str]:
+def _remarks(fishery: Fishery, years: pd.DataFrame, recruits: StatedRecruits) -> list[str]:
     remarks = [
-        f"The {row.year} catch of {row.stock} cannot be taken: {figure(row.shortfall_t)} t short. "
-        "Ask for less."
+        f"The {row.calendar_year or row.year} catch of {row.stock} cannot be taken: "
+        f"{figure(row.shortfall_t)} t short. Ask for less."
         for row in years[years["shortfall_t"] > 0].itertuples()
     ]
     names = np.array(fishery.stocks.names)
     lowest = years.groupby("stock", sort=False)["ssb_t"].min().to_numpy()
-    if (depleted := is_hockey_stick(fishery) & (lowest < fishery.stocks.blim_t)).any():
+    if (depleted := np.isfinite(recruits.thousands) & (lowest < fishery.stocks.blim_t)).any():
         remarks.append(
-            f"SSB of {listed(names[depleted])} is below Blim. The forecast still assumes the mean "
-            "recruitment, which `viability` would cut. To assume less, lower recruits_thousands."
+            f"SSB of {listed(names[depleted])} is below Blim. The forecast does not cut its "
+            "recruitment for that, as `viability` would. To assume less, give recruits_thousands "
+            "(--recruits)."
+        )
+    aimless = (years.query("year == 'advice'")["target"] == "none").to_numpy()
+    if (aimless := aimless & ~fishery.stocks.have_ages).any():
+        remarks.append(
+            f"{listed(names[aimless])} has no target, and without ages none can be worked out. "
+            "Its figures are at today's fishing, and are no advice: give a target."
         )
     unmanaged = ~np.array(fishery.fleets.managed)
     if fishery.table("fishing_at_age").fishing_mortality[:, unmanaged].any():
         remarks.append(
             "Single-stock advice scales the F of every fleet, the unmanaged ones included."
         )
-    return remarks
+    return remarks + on_stocks_without_ages(fishery)
 
 
-def _inputs_read(fishery: Fishery, aims: Aims, below_blim: str, has_year: bool) -> frozenset[str]:
-    read = usage.catch(fishery) | usage.NUMBERS | usage.SPAWNING | usage.FBAR_AGES
-    read |= usage.recruitment(fishery) | usage.TARGETS
+def _inputs_read(fishery: Fishery, aims: Aims, has_year: bool) -> frozenset[str]:
+    read = usage.catch(fishery) | usage.NUMBERS | usage.SPAWNING | usage.FBAR_AGES | usage.TARGETS
     if has_year:
         read |= usage.columns("targets", " ".join(_INTERMEDIATE))
-    if below_blim == "zero":
+    if set(aims.below_blim) != {"slope"}:
         read |= usage.BLIM
-    if set(aims.source) & {"Fmsy", "F0.1", "F at Bpa"}:
-        read |= usage.BLIM | usage.BPA
+    if not set(aims.source) <= {"F", "landings F", "catch", "none"}:
+        read |= usage.BLIM | usage.BPA | usage.recruitment(fishery)
     return read

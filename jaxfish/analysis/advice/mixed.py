@@ -18,13 +18,13 @@ from jaxfish.analysis.advice.fleets import (
 )
 from jaxfish.analysis.advice.forecast import (
     Forecast,
-    forecast_aims,
+    forecast_terms,
     forecast_to,
     intermediate_aims,
-    year_at,
-    year_of,
+    without_false_f,
 )
-from jaxfish.analysis.advice.targets import Aims, ByStock, aims_of, total_f
+from jaxfish.analysis.advice.targets import Aims, ByStock, WordByStock, aims_of, total_f
+from jaxfish.analysis.advice.years import Outset, year_at, year_of
 from jaxfish.analysis.common import usage
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.analysis.common.checks import check_argument
@@ -57,9 +57,11 @@ class Advice(Result):
     Attributes:
         outcome: Whether every target can be caught, and every solve for tonnes converged.
         remarks: What a reader of these figures has to know.
+        calendar_year: The advice year, if the fishery has a calendar.
     """
 
     method: str
+    calendar_year: int | None
     outcome: SolverOutcome
     remarks: tuple[str, ...]
     _unused_inputs: tuple[str, ...]
@@ -81,6 +83,7 @@ class Advice(Result):
             }
         return {
             "method": self.method,
+            "calendar_year": self.calendar_year,
             "scenarios": scenarios,
             "fleets": {row.pop("fleet"): row for row in records(frames["chokes"])},
             "effort_by_stock": records(frames["by_stock"]),
@@ -98,12 +101,14 @@ class Advice(Result):
     def _plot_effort(self) -> "Figure":
         from jaxfish.plots.advice import effort_by_stock_plot
 
-        return effort_by_stock_plot(self._frames["by_stock"], self._frames["chokes"])
+        return effort_by_stock_plot(
+            self._frames["by_stock"], self._frames["chokes"], self.calendar_year
+        )
 
     def _plot_catch(self) -> "Figure":
         from jaxfish.plots.advice import overshoot_plot
 
-        return overshoot_plot(self._frames["stocks"])
+        return overshoot_plot(self._frames["stocks"], self.calendar_year)
 
 
 def _effort_by_stock(data: FleetData, target: np.ndarray) -> np.ndarray:
@@ -126,15 +131,16 @@ def _fcube_effort(scenario: str, needed: pd.DataFrame, data: FleetData) -> np.nd
 
 @functools.partial(jax.jit, static_argnames="rule")
 def _share_tonnes(
-    fishery: Fishery, numbers: Any, tac: Any, cap: Any, weights: Any, rule: str | None
+    fishery: Fishery, outset: Outset, tac: Any, cap: Any, weights: Any, rule: str | None
 ) -> Any:
+    numbers = outset.numbers
     usual = jnp.ones_like(cap)
     caught = capture(fishery, Controls())
     fish, use = meet_quotas(
         fishery, caught, numbers, tac, default_shares(fishery), cap, rule or weights, usual
     )
     per_effort = fish.total(fish.landing_kg + fish.discarding_kg, numbers, per_effort=True)
-    return fish.effort, year_of(fishery, fish, numbers)[0], per_effort, use.solved
+    return fish.effort, year_of(fishery, fish, outset)[0], per_effort, use.solved
 
 
 def _in_tonnes(
@@ -147,7 +153,7 @@ def _in_tonnes(
     quota = tac[:, None] * np.asarray(default_shares(fishery))
     stocks = np.array(fishery.stocks.names)
     solve = functools.partial(
-        _share_tonnes, fishery, single._numbers, tac, np.full(len(managed), cap)
+        _share_tonnes, fishery, single._outset, tac, np.full(len(managed), cap)
     )
     results = {}
     solved = True
@@ -183,7 +189,7 @@ def _in_f(
         figures = {"landings_f": data.landings_catchability @ effort, "target_landings_f": target}
         figures["fbar"] = level
         if single is not None:
-            year = to_host(year_at(fishery, single._numbers, level, np.nan * level)[0])
+            year = to_host(year_at(fishery, single._outset, level, np.nan * level)[0])
             figures |= {
                 name: own for name, own in year.items() if name not in ("multiplier", "shortfall_t")
             }
@@ -308,10 +314,11 @@ def advice(
     target_f: ByStock = None,
     target_catch_t: ByStock = None,
     btrigger_t: ByStock = None,
-    below_blim: str = "slope",
+    below_blim: WordByStock = "slope",
     intermediate_year: bool = True,
     intermediate_f: ByStock = None,
     intermediate_catch_t: ByStock = None,
+    recruits_thousands: ByStock = None,
 ) -> Advice:
     """Effort, choke stocks, catch and SSB by scenario. Other arguments are those of `forecast`.
 
@@ -338,18 +345,21 @@ def advice(
     remarks = []
     if fishery.stock_at_age is None and by_metier:
         aims = aims_of(fishery, target_f, target_catch_t, btrigger_t, "slope")
-        others = (below_blim, intermediate_f, intermediate_catch_t) != ("slope", None, None)
+        of_forecast = (intermediate_f, intermediate_catch_t, recruits_thousands)
+        others = below_blim != "slope" or any(term is not None for term in of_forecast)
         require_landings_targets(fishery, aims, others)
         data = fleet_data(fishery, by_metier)
         target = aims.landings_f
         if not intermediate_year:
             remarks.append("Without age tables there is no forecast, so no intermediate year.")
     else:
-        aims = forecast_aims(fishery, target_f, target_catch_t, btrigger_t, below_blim)
+        aims, recruits = forecast_terms(
+            fishery, target_f, target_catch_t, btrigger_t, below_blim, recruits_thousands
+        )
         data = fleet_data(fishery, by_metier)
         if method == "fcube":
             aims, remarks = _with_the_fleets_discarding(fishery, aims, data)
-        single = forecast_to(fishery, aims, below_blim, between)
+        single = forecast_to(fishery, aims, recruits, between)
         remarks += single.remarks
         advised = single._years.query("year == 'advice'").reset_index(drop=True)
         target = np.where(advised["target"] != "none", advised["fbar"] * data.landed_part(), np.nan)
@@ -380,7 +390,7 @@ def advice(
         for name, own in results.items()
     )
     frames = {
-        "stocks": by_scenario.reset_index(drop=True),
+        "stocks": without_false_f(fishery, by_scenario.reset_index(drop=True)),
         "effort": pd.concat(efforts, ignore_index=True),
     }
     frames |= {"by_stock": by_stock, "chokes": _chokes(by_stock, fishery, data, cap)}
@@ -388,4 +398,7 @@ def advice(
     outcomes = [outcome_of(solved, SolverOutcome.UNSOLVED_QUOTAS)]
     outcomes += [] if single is None else [single.outcome]
     unused = usage.unused(fishery, _inputs_read(fishery, single, by_metier, "value" in chosen))
-    return Advice(method, first_failure(outcomes), tuple(remarks), unused, frames)
+    year = fishery.about.first_year
+    if year is not None and single is not None and between is not None:
+        year += 1
+    return Advice(method, year, first_failure(outcomes), tuple(remarks), unused, frames)

@@ -9,7 +9,13 @@ import jax
 import numpy as np
 
 from jaxfish.analysis.common.batches import batch_size, check_members, member
-from jaxfish.analysis.common.checks import fbar_ages, is_hockey_stick, require_fishing
+from jaxfish.analysis.common.checks import (
+    breakpoint_t,
+    fbar_ages,
+    has_plateau,
+    position,
+    require_fishing,
+)
 from jaxfish.analysis.common.controls import EVERY, by_name, by_stock, checked
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.equilibrium.setting import require_per_recruit
@@ -22,6 +28,7 @@ from jaxfish.model.mortality import capture, fbar
 from jaxfish.words import listed
 
 ByStock = float | Mapping[str, Any] | None
+WordByStock = str | Mapping[str, str]
 # Where Bpa is not known, ICES takes this multiple of Blim.
 _BPA_OVER_BLIM = 1.4
 
@@ -37,13 +44,19 @@ def current_f(fishery: Fishery) -> tuple[Any, Any]:
 
 @dataclasses.dataclass(frozen=True)
 class Aims:
-    """By stock: at most one of a target F, landings F and catch; NaN for the others."""
+    """By stock: at most one of a target F, landings F and catch; NaN for the others.
+
+    Attributes:
+        btrigger_t: For a surveyed stock, an abundance in thousands.
+        below_blim: One of `BELOW_BLIM` for each stock.
+    """
 
     f: np.ndarray
     landings_f: np.ndarray
     catch_t: np.ndarray
     btrigger_t: np.ndarray
     source: np.ndarray
+    below_blim: tuple[str, ...]
 
 
 def column(fishery: Fishery, name: str) -> np.ndarray:
@@ -61,7 +74,7 @@ def one_of(
     blank = np.full(len(fishery.stocks.names), np.nan)
     in_table = np.array([column(fishery, name) for name in columns])
     given = np.array([by_stock(fishery, name, arguments.get(name), blank) for name in columns])
-    named = np.array([_named(fishery, name, arguments.get(name)) for name in columns])
+    named = np.array([is_named(fishery, name, arguments.get(name)) for name in columns])
     given = np.where(named.any(axis=0) & ~named, np.nan, given)
     values = np.where(np.isfinite(given).any(axis=0), given, in_table)
     if (twice := np.isfinite(values).sum(axis=0) > 1).any():
@@ -72,7 +85,8 @@ def one_of(
     return list(values)
 
 
-def _named(fishery: Fishery, name: str, choice: ByStock) -> np.ndarray:
+def is_named(fishery: Fishery, name: str, choice: ByStock) -> np.ndarray:
+    """The stocks to which an argument gives a value by name."""
     own = {key: value for key, value in by_name(choice) if key != EVERY}
     return np.isfinite(by_stock(fishery, name, own, np.full(len(fishery.stocks.names), np.nan)))
 
@@ -80,7 +94,7 @@ def _named(fishery: Fishery, name: str, choice: ByStock) -> np.ndarray:
 def require_target_f(fishery: Fishery, aims: Aims, name: str, choice: ByStock) -> None:
     """Refuse a term of the advice rule for stocks that have no target F for it to act on."""
     ruled = np.isfinite(aims.f) | np.isfinite(aims.landings_f)
-    named = _named(fishery, name, choice)
+    named = is_named(fishery, name, choice)
     if (named & ~ruled).any() or (choice is not None and not ruled.any()):
         whom = (
             f"{fishery.stocks.names[(named & ~ruled).argmax()]!r} has none"
@@ -96,6 +110,7 @@ def given_aims(fishery: Fishery, target_f: ByStock = None, target_catch_t: BySto
     f, landings_f, catch = one_of(
         fishery, columns, {"target_f": target_f, "target_catch_t": target_catch_t}
     )
+    f = _without_idle_f(fishery, f, target_f)
     source = np.select(np.isfinite([f, landings_f, catch]), ["F", "landings F", "catch"], "none")
     if fishery.stock_at_age is not None:
         require_fishing(fishery)
@@ -105,7 +120,50 @@ def given_aims(fishery: Fishery, target_f: ByStock = None, target_catch_t: BySto
             remedy = "Give each stock's target_landings_f there."
             raise MissingInputError("targets", None, {}, remedy)
         require_per_recruit(fishery)
-    return Aims(f, landings_f, catch, np.nan_to_num(column(fishery, "btrigger_t")), source)
+    return Aims(f, landings_f, catch, _triggers(fishery), source, ("slope",) * len(f))
+
+
+def _without_idle_f(fishery: Fishery, f: np.ndarray, target_f: ByStock) -> np.ndarray:
+    """A stock with catches alone has no F. One for all stocks skips it; its own is refused."""
+    stocks = fishery.stocks
+    has_no_f = stocks.are_assessed_by("catches")
+    its_own = is_named(fishery, "target_f", target_f) | np.isfinite(column(fishery, "target_f"))
+    if (wrong := has_no_f & np.isfinite(f) & (its_own | has_no_f.all())).any():
+        raise InputError(
+            f"{stocks.names[wrong.argmax()]!r} has catches alone, so no F to aim at. "
+            "Give it a target catch."
+        )
+    if (wrong := stocks.are_assessed_by("survey") & (f > 1)).any():
+        raise InputError(
+            f"The target of {stocks.names[wrong.argmax()]!r} is a harvest rate, and is "
+            f"{f[wrong.argmax()]:g}. Give a fraction: 7.5% is 0.075."
+        )
+    return np.where(has_no_f, np.nan, f)
+
+
+def _triggers(fishery: Fishery) -> np.ndarray:
+    surveyed = fishery.stocks.are_assessed_by("survey")
+    ssb_t = np.nan_to_num(column(fishery, "btrigger_t"))
+    abundance = np.nan_to_num(column(fishery, "trigger_thousands"))
+    if (wrong := np.where(surveyed, ssb_t, abundance) > 0).any():
+        raise InputError(
+            f"Table targets: the trigger of {fishery.stocks.names[wrong.argmax()]!r} is in the "
+            "wrong column. A surveyed stock has trigger_thousands, and one with ages btrigger_t."
+        )
+    return ssb_t + abundance
+
+
+def _below_blim(fishery: Fishery, choice: WordByStock) -> tuple[str, ...]:
+    """Each stock's word. A stock's own replaces one for all stocks."""
+    names = fishery.stocks.names
+    named = dict(choice) if isinstance(choice, Mapping) else {EVERY: choice}
+    for word in named.values():
+        if word not in BELOW_BLIM:
+            raise InputError(f"below_blim is {word!r}. {choices(word, BELOW_BLIM)}")
+    words = [named.pop(EVERY, "slope")] * len(names)
+    for name, word in named.items():
+        words[position(name, names, "stock")] = word
+    return tuple(words)
 
 
 def _default_aims(fishery: Fishery, given: Aims) -> Aims:
@@ -119,19 +177,24 @@ def _default_aims(fishery: Fishery, given: Aims) -> Aims:
     f = np.where(np.isfinite(fmsy), fmsy, f01)
     source = np.select([np.isfinite(fmsy), np.isfinite(f01)], ["Fmsy", "F0.1"], "none")
 
-    # Neither F0.1 nor a hockey stick's peak knows how near the cliff at Blim is.
+    # Neither F0.1 nor the peak of a plateau's yield knows how near the cliff is.
     stocks = fishery.stocks
     safe_t = np.where(stocks.bpa_t > stocks.blim_t, stocks.bpa_t, _BPA_OVER_BLIM * stocks.blim_t)
+    cliff_t = _BPA_OVER_BLIM * breakpoint_t(fishery) * (breakpoint_t(fishery) > stocks.blim_t)
+    limit = np.where(cliff_t > safe_t, "F at 1.4 x breakpoint", "F at Bpa")
+    safe_t = np.maximum(safe_t, cliff_t)
     safe_f = fbar_at_ssb(points, safe_t)
     known = points.to_frame().query("point == 'current'")["ssb_t"].notna().to_numpy()
-    true_peak = np.isfinite(fmsy) & ~is_hockey_stick(fishery)
+    true_peak = np.isfinite(fmsy) & ~has_plateau(fishery)
     too_high = known & (safe_t > 0) & ~true_peak & (f > safe_f)
     f = np.where(too_high, safe_f, f)
-    source = np.where(too_high, "F at Bpa", source)
+    source = np.where(too_high, limit, source)
     collapsing = f >= fcrash
     f = np.where(collapsing & ~too_high, np.nan, f)
     source = np.where(np.isnan(f), "none", source)
 
+    if not stocks.have_ages.any():
+        return given
     chosen = (
         f"{name} for {listed(np.array(stocks.names)[source == name])}"
         for name in dict.fromkeys(source)
@@ -152,22 +215,25 @@ def aims_of(
     target_f: ByStock,
     target_catch_t: ByStock,
     btrigger_t: ByStock,
-    below_blim: str,
+    below_blim: WordByStock,
 ) -> Aims:
     """The targets and triggers that hold. With no target at all, each stock gets a default."""
-    if below_blim not in BELOW_BLIM:
-        raise InputError(f"below_blim is {below_blim!r}. {choices(below_blim, BELOW_BLIM)}")
+    words = _below_blim(fishery, below_blim)
     aims = given_aims(fishery, target_f, target_catch_t)
     if (aims.source == "none").all():
         aims = _default_aims(fishery, aims)
     trigger = by_stock(fishery, "btrigger_t", btrigger_t, aims.btrigger_t)
-    aims = dataclasses.replace(aims, btrigger_t=trigger)
+    aims = dataclasses.replace(aims, btrigger_t=trigger, below_blim=words)
     require_target_f(fishery, aims, "btrigger_t", btrigger_t)
-    require_target_f(fishery, aims, "below_blim", 0 if below_blim == "zero" else None)
+    named = below_blim if isinstance(below_blim, Mapping) else {EVERY: below_blim}
+    cuts = {name: 0 for name, word in named.items() if word != "slope"}
+    require_target_f(fishery, aims, "below_blim", cuts or None)
     return aims
 
 
-def remarks_on_rule(fishery: Fishery, target_f: Any, btrigger_t: Any, below_blim: str) -> list[str]:
+def remarks_on_rule(
+    fishery: Fishery, target_f: Any, btrigger_t: Any, below_blim: tuple[str, ...]
+) -> list[str]:
     """Terms of the advice rule that cannot act as they were meant to."""
     ruled = np.isfinite(target_f)
     unfished = np.asarray(current_f(fishery)[0]) == 0
@@ -175,7 +241,10 @@ def remarks_on_rule(fishery: Fishery, target_f: Any, btrigger_t: Any, below_blim
         "{} is not fished at its Fbar ages, so its F cannot be scaled to a target. Check "
         "fbar_min_age and fbar_max_age.": ruled & unfished,
         "{} has no blim_t, so it is never closed below Blim.": (
-            ruled & (fishery.stocks.blim_t == 0) & (below_blim == "zero")
+            ruled & (fishery.stocks.blim_t == 0) & (np.array(below_blim) != "slope")
+        ),
+        "The target F of {} is a harvest rate, on the surveyed abundance.": (
+            ruled & fishery.stocks.are_assessed_by("survey")
         ),
         "Btrigger of {} has no effect, since it acts on a target F.": ~ruled
         & (btrigger_t > 0)
@@ -220,7 +289,7 @@ def harvest_rule(
     btrigger_t: ByStock = None,
     tac_t: ByStock = None,
     max_tac_change: ByStock = None,
-    below_blim: str = "slope",
+    below_blim: WordByStock = "slope",
     over_quota: str = "stop",
 ) -> HarvestRule:
     """ICES's advice rule as a policy: F = target x min(1, SSB / Btrigger), enforced as a TAC.
@@ -235,7 +304,8 @@ def harvest_rule(
         btrigger_t: In tonnes, or "bpa".
         tac_t: A fixed TAC instead of the rule.
         max_tac_change: The most that a TAC may change in a year above Btrigger, as a fraction.
-        below_blim: "slope" keeps to the same line; "zero" closes the fishery.
+        below_blim: "slope" keeps to the same line; "zero" closes the fishery; "rebuild" cuts F
+            to what leaves SSB at Blim a year later. One word, or a dictionary by stock.
         over_quota: "stop" at the first quota, or go on to the last and "discard" the excess.
     """
     whole = to_host(fishery)
@@ -250,5 +320,6 @@ def harvest_rule(
         _remark_on_batch(whole, aims, btrigger_t)
     arrays: Any = total_f(fishery, aims), aims.btrigger_t, aims.catch_t, change
     labels = fishery.stocks.names, fishery.managed_names
-    terms: Any = {"below_blim": below_blim, "over_quota": over_quota, "labels": labels}
+    words = aims.below_blim if len(set(aims.below_blim)) > 1 else aims.below_blim[0]
+    terms: Any = {"below_blim": words, "over_quota": over_quota, "labels": labels}
     return HarvestRule(*arrays, controls=checked(whole, controls), **terms)  # type: ignore[misc]

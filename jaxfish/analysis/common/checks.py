@@ -9,6 +9,7 @@ import numpy as np
 from jaxfish.analysis.common.batches import require_single
 from jaxfish.errors import InputError, MissingInputError, choices
 from jaxfish.model.fishery import Fishery
+from jaxfish.model.recruitment import WITH_PLATEAU
 from jaxfish.model.tables.columns import Range
 
 _COSTS_AND_INCOME = (
@@ -31,6 +32,18 @@ def check_argument(name: str, value: Any, valid: Range) -> None:
 def whole(low: int, high: int) -> Range:
     """The range of a count with a limit."""
     return Range(f"a whole number from {low:,} to the limit of {high:,}", low, high, whole=True)
+
+
+def counted_year(name: str, year: Any, fishery: Fishery, years: int) -> int:
+    """A year of the horizon, counted from 1. It may be given as a calendar year."""
+    valid = whole(1, years)
+    if (first := fishery.about.first_year) is not None:
+        last = first + years - 1
+        if year in range(max(first, years + 1), last + 1):
+            return int(year) - first + 1
+        valid = Range(f"a year from {first} to {last}", 1, years, whole=True)
+    check_argument(name, year, valid)
+    return int(year)
 
 
 def position(name: str, known: Sequence[str], kind: str) -> int:
@@ -134,9 +147,16 @@ def fbar_ages(fishery: Fishery) -> list[tuple[int, int]]:
     return ranges
 
 
-def is_hockey_stick(fishery: Fishery) -> np.ndarray:
-    """Which stocks have the hockey stick as their recruitment rule."""
-    return np.array([rule == "hockey_stick" for rule in fishery.stocks.recruitment_rule])
+def has_plateau(fishery: Fishery) -> np.ndarray:
+    """Which stocks' recruitment is level above a breakpoint: a hockey stick, or segmented."""
+    return np.isin(fishery.stocks.recruitment_rule, WITH_PLATEAU)
+
+
+def breakpoint_t(fishery: Fishery) -> np.ndarray:
+    """The SSB at which each stock's plateau starts; 0 if it has none, or no breakpoint."""
+    stocks = fishery.stocks
+    is_given = np.isin(stocks.recruitment_rule, "segmented") & np.isfinite(stocks.breakpoint_t)
+    return np.where(is_given, stocks.breakpoint_t, stocks.blim_t) * has_plateau(fishery)
 
 
 def has_mean_recruits(fishery: Fishery) -> np.ndarray:
@@ -147,12 +167,12 @@ def has_mean_recruits(fishery: Fishery) -> np.ndarray:
     return given | np.array([bool(years) for years in fishery.recruitment.years])
 
 
-def require_recruitment(fishery: Fishery) -> None:
-    """Each hockey-stick stock needs a mean, or a history to take it from."""
+def require_recruitment(fishery: Fishery, stocks: Any = True) -> None:
+    """Each of these stocks that has a plateau needs its level, or a history to take it from."""
     if fishery.recruitment_curve is not None:
         return
     remedy = "Give the mean recruitment, or list past years in the recruitment table."
-    needed = is_hockey_stick(fishery) & ~has_mean_recruits(fishery)
+    needed = stocks & fishery.stocks.have_ages & has_plateau(fishery) & ~has_mean_recruits(fishery)
     require(fishery, "stocks.recruits_thousands", remedy, needed)
 
 
@@ -182,10 +202,17 @@ def require_economics(fishery: Fishery) -> bool:
     return True
 
 
+def require_numbers(fishery: Fishery, remedy: str) -> None:
+    """Every stock needs its first year's numbers, unless it has catches alone."""
+    is_counted = ~fishery.stocks.are_assessed_by("catches")
+    require(fishery, "stock_at_age.numbers_thousands", remedy, is_counted[:, None])
+
+
 def require_projection(fishery: Fishery) -> bool:
     """Check what a projection needs. Returns whether the fishery has economics at all."""
     require_fishing(fishery)
-    require(fishery, "stock_at_age.numbers_thousands", "A projection starts from these numbers.")
-    require(fishery, "stock_at_age.maturity", "Spawning biomass needs the fraction mature.")
+    require_numbers(fishery, "A projection starts from these numbers.")
+    remedy = "Spawning biomass needs the fraction mature."
+    require(fishery, "stock_at_age.maturity", remedy, fishery.stocks.have_ages[:, None])
     require_recruitment(fishery)
     return require_economics(fishery)

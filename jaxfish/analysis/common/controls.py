@@ -212,7 +212,7 @@ def controls_frame(fishery: Fishery, controls: Controls) -> pd.DataFrame:
                 fishery.stocks.names[stock[0]] if stock else None,
             )
             own = values[(..., *stock, fleet)]
-            by_year = enumerate(own, start=1) if own.ndim else [(None, own)]
+            by_year = enumerate(own, start=fishery.about.year(1)) if own.ndim else [(None, own)]
             rows += [(control, *names, t, now[(*stock, fleet)], float(v)) for t, v in by_year]
     frame = pd.DataFrame(rows, columns=["control", "fleet", "stock", "year", "today", "value"])
     return frame.astype({"year": "Int64"})

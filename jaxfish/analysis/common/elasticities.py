@@ -10,6 +10,7 @@ import pandas as pd
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import Rows, Table
+from jaxfish.model.tables.series import Series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,10 +23,15 @@ def _labels(fishery: Fishery, table: Any, cell: Any) -> dict[str, Any]:
     at = dict(zip(table.keys, cell, strict=True))
     stocks = fishery.stocks.names
     detail = ""
-    if "age" in at:
+    if isinstance(table, Series):
+        step = table.keys[1]
+        detail = f"{step} {table.spans[at['stock']][at[step]]}"
+        if "age" in at:
+            detail += f", age {fishery.biology.ages[at['stock']][at['age']]}"
+    elif "age" in at:
         detail = f"age {fishery.biology.ages[at['stock']].start + at['age']}"
     elif "scenario" in at:
-        detail = f"{table.scenarios[at['scenario']]} year {at['year'] + 1}"
+        detail = f"{table.scenarios[at['scenario']]} year {fishery.about.year(at['year'] + 1)}"
     elif "year" in at:
         detail = f"year {table.years[at['stock']][at['year']]}"
     elif "other_stock" in at:

@@ -38,7 +38,11 @@ _SIZE_UNDER_A_POLICY = 72
 
 
 class Tally(eqx.Module):
-    """Sums over trajectories: of those that pass or fail each test, and of their use of quotas."""
+    """Sums over trajectories: of those that pass or fail each test, and of their use of quotas.
+
+    Attributes:
+        above_record: Those that end above the highest SSB of the `history` table, if there is one.
+    """
 
     biological: Any
     economic: Any
@@ -47,6 +51,7 @@ class Tally(eqx.Module):
     below_blim: Any
     unprofitable: Any
     below_blim_by_year: Any
+    above_record: Any
     quota: Any
 
 
@@ -70,13 +75,16 @@ class Judged(Task):
 
     criteria: Criteria
     blim_t: Float[Array, " stock"]
+    record_ssb_t: Float[Array, " stock"] | None
     discount: Any
 
     @classmethod
     def of(cls, spec: Specification, controls: Controls | Feedback) -> "Judged":
         """The task for one fishery."""
         blim_t = spec.fishery.stocks.blim_t
-        return cls(spec.projection(controls), spec.criteria(), blim_t, spec.discount)
+        history = spec.fishery.history
+        record_t = None if history is None else jnp.nanmax(history.ssb_t, axis=1)
+        return cls(spec.projection(controls), spec.criteria(), blim_t, record_t, spec.discount)
 
     def __call__(self, noise: Noise) -> Outcomes:
         return outcomes_of(self.projection, noise, self.discount, self.criteria.exempt)
@@ -113,6 +121,9 @@ def tally(task: Judged, noise: Noise, counted: Bool[Array, " block"]) -> tuple[T
         below_blim=below_blim,
         unprofitable=count(~verdict.solvent),
         below_blim_by_year=by_year,
+        above_record=jax.tree.map(
+            lambda record_t: count(outcomes.ssb_t[:, -1] > record_t[None]), task.record_ssb_t
+        ),
         quota=jax.tree.map(count, outcomes.quota),
     )
     mean = count(outcomes.npv) / jnp.maximum(counted.sum(), 1)
@@ -140,10 +151,10 @@ class Piece(NamedTuple):
         most = min(rounds, _MOST_BLOCKS_ON_A_CPU)
         if spec.members is None and spec.block_size is None:
             # Then one compiled call serves any number of trajectories.
-            size = largest if isinstance(controls, Controls) else _SIZE_UNDER_A_POLICY
+            size = largest if spec.shares_rates(controls) else _SIZE_UNDER_A_POLICY
             most = _MOST_BLOCKS_ON_A_CPU
         work = Cells.of(spec.fishery).count * (len(spec.fleets) + 8) * spec.years
-        work *= size * spec.member_count * (1 if isinstance(controls, Controls) else 20)
+        work *= size * spec.member_count * (1 if spec.shares_rates(controls) else 20)
         return cls(shards * int(np.clip(_WORK_PER_PIECE / work, 1, most)), size)
 
     @property

@@ -147,7 +147,7 @@ def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Sp
                 f"The target's {control} needs other fleets to be free, or to be untied."
             )
     wanted = wanted / space["unit"]
-    left = np.maximum(year - space["year"].astype(int), 0)
+    left = np.maximum(fishery.about.year(year) - space["year"].astype(int), 0)
     reach = np.multiply(space["max_change"], left, out=np.zeros(len(left)), where=left > 0)
     low = np.maximum(space["low"], wanted - reach)
     high = np.minimum(space["high"], wanted + reach)
@@ -156,7 +156,8 @@ def ending_at(space: Space, fishery: Fishery, target: Controls, year: int) -> Sp
         raise InputError(
             f"{row['control']} of {row['fleet']!r} cannot reach "
             f"{wanted[stuck][0] * row['unit']:.4g} "
-            f"by year {year}. Widen its bounds, raise max_change, or allow more years."
+            f"by {fishery.about.year_name(year)}. Widen its bounds, raise max_change, or allow "
+            "more years."
         )
     return Space(
         space.base,
@@ -276,17 +277,20 @@ def _free_one(
             start = np.where(np.isnan(path[year]), now, path[year])[members].mean()
             row = variable(control, unit, floor, ceiling, start, **labels)
             if by_year:
-                row |= {"year": year + 1, "previous": len(rows) - 1 if year else -1}
+                row |= {
+                    "year": fishery.about.year(year + 1),
+                    "previous": len(rows) - 1 if year else -1,
+                }
             if free.max_change is not None:
-                _limit_change(row, own / unit, free.max_change / unit)
+                _limit_change(row, own / unit, free.max_change / unit, year + 1)
             index[year if by_year else slice(None), members] = len(rows)
             rows.append(row)
     return values, index.reshape(values.shape)
 
 
-def _limit_change(row: dict[str, Any], today: np.ndarray, most: float) -> None:
+def _limit_change(row: dict[str, Any], today: np.ndarray, most: float, years: int) -> None:
     """Narrow a year's bounds to what can be reached from today."""
-    reach = most * row["year"]
+    reach = most * years
     row["max_change"] = most
     row["low"] = max(row["low"], today.max() - reach)
     row["high"] = min(row["high"], today.min() + reach)

@@ -16,6 +16,7 @@ from jaxfish.analysis.common.checks import (
     check_argument,
     chosen_fleets,
     chosen_stocks,
+    counted_year,
     require_projection,
     whole,
 )
@@ -29,7 +30,7 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.block_size import accelerator_bytes, default_block_size
 from jaxfish.model.projection.blocks import Blocks, Devices, Task, device_grid, even_size
 from jaxfish.model.projection.criteria import Criteria
-from jaxfish.model.projection.draws import stream
+from jaxfish.model.projection.draws import any_trajectory, stream
 from jaxfish.model.projection.protocol import Projection
 from jaxfish.model.projection.simulation import projection_of
 from jaxfish.model.tables.columns import Range
@@ -83,7 +84,6 @@ class Specification(eqx.Module):
         """Check a user's arguments. Trajectories will be shared between all of JAX's devices."""
         check_argument("years", years, whole(1, limits.YEARS))
         check_argument("discount", discount, DISCOUNT)
-        check_argument("safe_from", safe_from, whole(1, int(years)))
         if block_size is not None:
             check_argument("block_size", block_size, BLOCK_SIZE)
         fishery = to_host(fishery)
@@ -96,7 +96,7 @@ class Specification(eqx.Module):
             economic=any(check_members(fishery, require_projection)),
             scenario=fuel_scenario(first, fuel),
             discount=float(discount),
-            safe_from=int(safe_from),
+            safe_from=counted_year("safe_from", safe_from, first, int(years)),
             stocks=counted[0],
             fleets=counted[1],
             members=fishery if batch_size(fishery) else None,
@@ -109,6 +109,12 @@ class Specification(eqx.Module):
     def fuel(self) -> str | None:
         """Name of the fuel scenario."""
         return None if self.fishery.fuel is None else self.fishery.fuel.scenarios[self.scenario]
+
+    @property
+    def year_labels(self) -> range:
+        """The years of the horizon: calendar years, or else counted from 1."""
+        first = self.fishery.about.year(1)
+        return range(first, first + self.years)
 
     @property
     def exempt(self) -> Bool[Array, "year stock"]:
@@ -159,10 +165,14 @@ class Specification(eqx.Module):
         """The test of viability."""
         return Criteria(self.fishery, self.scenario, self.stocks, self.fleets, self.exempt)
 
+    def shares_rates(self, controls: Controls | Feedback) -> bool:
+        """Whether all trajectories have the same mortality, which is much the faster case."""
+        return isinstance(controls, Controls) and not self.fishery.resamples_years
+
     def largest_block(self, controls: Controls | Feedback) -> int:
         """The most trajectories that advance together."""
-        under_policy = isinstance(controls, Feedback)
-        usual = default_block_size(self.fishery, self.years, under_policy, self.accelerator)
+        apart = not self.shares_rates(controls)
+        usual = default_block_size(self.fishery, self.years, apart, self.accelerator)
         return self.block_size or usual
 
     def blocks(self, controls: Controls | Feedback, seed: Any, trajectories: int) -> Blocks:
@@ -209,14 +219,22 @@ class Specification(eqx.Module):
         controls: Controls | Feedback,
         seed: Any,
         trajectories: int,
+        from_anywhere: bool = False,
     ) -> Any:
-        """The result of each member's task for each of its trajectories, in the seed's order."""
+        """The result of each member's task for each of its trajectories, in the seed's order.
+
+        `from_anywhere` lets the seed choose the first, so that short runs meet all of a fishery's
+        parameter draws.
+        """
 
         def in_order(by_member: Array) -> Array:
             members, share, *rest = by_member.shape
             return by_member.swapaxes(0, 1).reshape(members * share, *rest)
 
         blocks = self.blocks(controls, seed, trajectories)
+        if from_anywhere:
+            first = any_trajectory(self.fishery, stream(jax.random.key(seed)))
+            blocks = dataclasses.replace(blocks, first=first.astype(int))
         by_member = self.each_member(lambda spec, its: its.gather(task_of(spec)), controls, blocks)
         return jax.tree.map(in_order, by_member)
 
@@ -224,7 +242,7 @@ class Specification(eqx.Module):
         """Refuse at once a run whose rates and draws cannot be held."""
         rates = 6 * self.fishery.table("fishing_at_age").fishing_mortality.size
         stocks = len(self.stocks)
-        if isinstance(controls, Controls):
+        if isinstance(controls, Controls) and self.shares_rates(controls):
             shared = rates * (self.years if controls.paths() else 1)
             each = 2 * stocks * self.years
         else:

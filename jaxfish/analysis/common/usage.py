@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import Column, Table
+from jaxfish.model.tables.series import History, HistoryAtAge, NumbersDraws, RecruitmentDraws
 
 
 def columns(table: str, names: str) -> frozenset[str]:
@@ -19,23 +20,27 @@ def columns(table: str, names: str) -> frozenset[str]:
 
 
 NONE: frozenset[str] = frozenset()
-NUMBERS = columns("stock_at_age", "numbers_thousands")
+NUMBERS = columns("stock_at_age", "numbers_thousands") | columns("stocks", "catch_t")
 SPAWNING = columns("stock_at_age", "maturity f_before_spawning m_before_spawning")
 FBAR_AGES = columns("stocks", "fbar_min_age fbar_max_age")
 MANAGED = columns("fleets", "managed")
 BLIM = columns("stocks", "blim_t")
 BPA = columns("stocks", "bpa_t")
 SHARES = columns("quota_shares", "share")
-TARGETS = columns("targets", "target_f target_landings_f target_catch_t btrigger_t")
+TARGETS = columns(
+    "targets", "target_f target_landings_f target_catch_t btrigger_t trigger_thousands"
+)
 PRICES = columns("stocks", "price_per_kg") | columns("stock_at_age", "price_coefficient")
 HISTORY = columns("recruitment", "recruits_thousands")
 NOISE = columns("stocks", "recruitment_cv recruitment_autocorrelation price_sd_per_kg")
 NOISE |= columns("recruitment_correlation", "correlation") | HISTORY
+NOISE |= columns("stocks", "recruitment_centre")
 
 _CATCH = (
     columns("stock_at_age", "natural_mortality weight_kg landings_weight_kg discards_weight_kg")
     | columns("fishing_at_age", "fishing_mortality discard_fraction")
     | columns("gear", "discard_survival sorting_l50_mm sorting_slope_per_mm")
+    | columns("stocks", "assessed_by")
 )
 _LENGTHS = columns("stock_at_age", "length_mm") | columns("stocks", "linf_mm k_per_year t0_years")
 _MESH = (
@@ -72,11 +77,34 @@ def mean_recruits(fishery: Fishery) -> frozenset[str]:
     return given | HISTORY if from_history.any() else given
 
 
-def recruitment(fishery: Fishery) -> frozenset[str]:
-    """What the stocks' recruitment rules depend on, Blim and noise aside."""
+def recruitment(fishery: Fishery, stocks: Any = True) -> frozenset[str]:
+    """What the recruitment rules of these stocks depend on, Blim and noise aside."""
     by_rule = _BY_RULE | {"hockey_stick": mean_recruits(fishery)}
-    rules = set(fishery.stocks.recruitment_rule)
-    return columns("stocks", "recruitment_rule").union(*(by_rule[rule] for rule in rules))
+    by_rule["segmented"] = mean_recruits(fishery) | columns("stocks", "breakpoint_t")
+    rules = set(np.array(fishery.stocks.recruitment_rule)[stocks & fishery.stocks.have_ages])
+    read = columns("stocks", "recruitment_rule recruitment_lag_years")
+    return read.union(*(by_rule[rule] for rule in rules))
+
+
+def whole_table(name: str, table: type[Table]) -> frozenset[str]:
+    """Every column of a table."""
+    return columns(name, " ".join(table.columns()))
+
+
+def futures(fishery: Fishery) -> frozenset[str]:
+    """What makes the recruits, and the differences between trajectories, of a simulation."""
+    has_draws = np.zeros(len(fishery.stocks.names), bool)
+    if fishery.recruitment_draws is not None:
+        has_draws = np.array(fishery.recruitment_draws.counts) > 0
+    read = recruitment(fishery, ~has_draws) | NOISE
+    if (has_draws | ~fishery.stocks.have_ages).all():
+        read -= columns("stocks", "recruitment_rule recruitment_cv recruitment_autocorrelation")
+    read |= whole_table("history", History) | whole_table("numbers_draws", NumbersDraws)
+    read |= whole_table("recruitment_draws", RecruitmentDraws)
+    if fishery.resamples_years:
+        read |= whole_table("history_at_age", HistoryAtAge) | FBAR_AGES
+        read |= columns("stocks", "biology_years selection_years")
+    return read
 
 
 def profit(fishery: Fishery) -> frozenset[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxfish.analysis.common.checks import is_hockey_stick, require, require_prices
+from jaxfish.analysis.common.checks import breakpoint_t, require, require_prices
 from jaxfish.analysis.common.controls import adjustable, by_stock, today
 from jaxfish.analysis.common.search_space import Free
 from jaxfish.analysis.equilibrium.curves import largest_landings
@@ -81,6 +81,6 @@ def goal_of(
     floors = by_stock(fishery, "ssb_floor_t", ssb_floor_t, none)
     require(fishery, "stock_at_age.maturity", "A floor on SSB needs it.", (floors > 0)[:, None])
     if setting.recruitment == "rule":
-        # Just above Blim, so that the solver's tolerance cannot tip a stock over the cliff.
-        floors = np.maximum(floors, 1.0002 * fishery.stocks.blim_t * is_hockey_stick(fishery))
+        # Just above the breakpoint, so that the solver's tolerance cannot tip a stock over it.
+        floors = np.maximum(floors, 1.0002 * breakpoint_t(fishery))
     return Goal(setting, maximise, largest, floors)  # type: ignore[arg-type]

@@ -9,11 +9,12 @@ import pandas as pd
 
 from jaxfish import limits
 from jaxfish.analysis.common import usage
-from jaxfish.analysis.common.checks import check_argument, is_hockey_stick, whole
+from jaxfish.analysis.common.checks import check_argument, has_plateau, whole
 from jaxfish.analysis.common.controls import checked, controls_dict, controls_frame
 from jaxfish.analysis.common.elasticities import Sensitivities, elasticities, relative_slopes
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.remarks import on_stocks_without_ages
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import SEED
 from jaxfish.analysis.common.search_space import Free, Space, control_space
@@ -160,9 +161,11 @@ class Equilibrium(Result):
         for_yield = search is not None and search.goal.maximise == "yield"
         read = usage.catch(fishery, self.controls.mesh_mm is not None or for_yield)
         read |= usage.SPAWNING | usage.FBAR_AGES | usage.MANAGED | usage.recruitment(fishery)
+        if not fishery.stocks.have_ages.all():
+            read |= usage.NUMBERS
         if self._setting.recruitment == "constant":
             read |= usage.mean_recruits(fishery)
-        elif is_hockey_stick(fishery).any():
+        elif has_plateau(fishery).any():
             read |= usage.BLIM
         if search is not None and search.goal.floors_t.any():
             read |= usage.BLIM | usage.BPA
@@ -186,15 +189,17 @@ class Equilibrium(Result):
         fishery = self.fishery
         year = self.state.year
         today = to_host(self._setting.state(Controls())).year
+        recruits = np.where(fishery.stocks.have_ages, self.state.recruits_thousands, np.nan)
+        level = np.asarray(fbar(fishery, self.state.fishing_mortality))
         frame = pd.DataFrame(
             {
                 "stock": fishery.stocks.names,
                 "landings_t": year.landings_t.sum(axis=1),
                 "discards_t": year.discards_t.sum(axis=1),
                 "ssb_t": np.where(has_maturity(fishery), year.ssb_t, np.nan),
-                "fbar": np.asarray(fbar(fishery, self.state.fishing_mortality)),
-                "recruits_thousands": self.state.recruits_thousands,
-                "collapsed": self.state.recruits_thousands == 0,
+                "fbar": np.where(fishery.stocks.are_assessed_by("catches"), np.nan, level),
+                "recruits_thousands": recruits,
+                "collapsed": recruits == 0,
                 "stable": self.state.stable,
                 "landings_today_t": today.landings_t.sum(axis=1),
             }
@@ -266,14 +271,14 @@ class Equilibrium(Result):
 
 
 def _remarks(setting: Setting, state: SteadyState) -> list[str]:
-    remarks = []
+    remarks = on_stocks_without_ages(setting.fishery)
     names = np.array(setting.fishery.stocks.names)
     if not state.stable.all():
         remarks.append(
             f"The equilibrium of {listed(names[~state.stable])} is unstable: on so steep a Ricker "
             "curve the stock cycles around it and never settles. `viability` shows the cycle."
         )
-    uncoupled = ~feeds_back(setting.fishery)
+    uncoupled = ~feeds_back(setting.fishery) & setting.fishery.stocks.have_ages
     if setting.recruitment == "rule" and uncoupled.any():
         remarks.append(
             f"Recruitment of {listed(names[uncoupled])} is taken as constant, however hard the "

@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxfish.analysis.common.checks import (
+    breakpoint_t,
     fbar_ages,
     has_mean_recruits,
-    is_hockey_stick,
+    has_plateau,
     require,
     require_economics,
     require_fishing,
@@ -39,7 +40,7 @@ def has_maturity(fishery: Fishery) -> np.ndarray:
 
 def feeds_back(fishery: Fishery) -> np.ndarray:
     """Which stocks' recruitment depends on their spawning biomass."""
-    return np.asarray(fishery.stocks.blim_t > 0) | ~is_hockey_stick(fishery)
+    return (breakpoint_t(fishery) > 0) | ~has_plateau(fishery)
 
 
 def require_per_recruit(fishery: Fishery) -> None:
@@ -61,15 +62,18 @@ def require_equilibrium(fishery: Fishery, recruitment: str = "rule") -> bool:
     coupled = feeds_back(fishery)
     if recruitment == "constant":
         remedy = "Without it the curve has no balance. Give it, or recruits_thousands."
-        coupled = ~is_hockey_stick(fishery) & ~has_mean_recruits(fishery)
+        coupled = ~has_plateau(fishery) & ~has_mean_recruits(fishery)
         fishery = dataclasses.replace(fishery, recruitment_curve=None)
     require_recruitment(fishery)
+    surveyed = fishery.stocks.are_assessed_by("survey")[:, None]
+    require(fishery, "stock_at_age.numbers_thousands", "Give the surveyed abundance.", surveyed)
     require(fishery, "stock_at_age.maturity", remedy, coupled[:, None])
     economic = require_economics(fishery)
     if (flexibility := fishery.stocks.price_flexibility) is not None:
         unknown = (flexibility > 0) & np.isnan(fishery.biology.numbers_thousands).any(
             axis=1, where=fishery.biology.exists
         )
+        unknown &= ~fishery.stocks.are_assessed_by("catches")
         require(fishery, "stocks.reference_landings_t", "A flexible price needs it.", unknown)
     return economic
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxfish import limits
 from jaxfish.analysis.common import management
 from jaxfish.analysis.common.batches import check_members
-from jaxfish.analysis.common.checks import check_argument, require_prices, whole
+from jaxfish.analysis.common.checks import check_argument, counted_year, require_prices, whole
 from jaxfish.analysis.common.controls import checked
 from jaxfish.analysis.common.outcome import SolverOutcome, first_failure
 from jaxfish.analysis.common.precision import in_float64
@@ -82,12 +82,14 @@ def _verdict(
     if not reached:
         asked = f"A confidence of {confidence:g}" if confidence else "Viability"
         if yearly:
-            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {result._spec.safe_from}")
+            about = result._spec.fishery.about
+            first = about.year(result._spec.safe_from)
+            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {first}")
             worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
             return SolverOutcome.INFEASIBLE, (
                 f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. "
                 f"The lowest found is {result.max_yearly_risk:.3f}, "
-                f"for {worst['stock']} in year {worst['year']}."
+                f"for {worst['stock']} in {'year ' * (about.first_year is None)}{worst['year']}."
             )
         limiting = ", ".join(
             f"{row['name']} (risk {row['risk']:.1%})" for row in limiting_risks(result)
@@ -234,7 +236,7 @@ def optimise(
         if isinstance(reach, str):
             reach = long_term_optimum(fishery, controls, reach, freedoms, bounds, fuel)
         reach_by = spec.years if reach_by is None else reach_by
-        check_argument("reach_by", reach_by, whole(1, spec.years))
+        reach_by = counted_year("reach_by", reach_by, spec.fishery, spec.years)
         space = ending_at(space, spec.whole, checked(spec.whole, reach), int(reach_by))
     elif reach_by is not None:
         raise InputError("reach_by needs controls to reach. Give them too.")

@@ -6,19 +6,25 @@ import numpy as np
 
 from jaxfish.analysis.advice.targets import remarks_on_rule
 from jaxfish.analysis.common import usage
+from jaxfish.analysis.common.remarks import on_stocks_without_ages
 from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Specification
+from jaxfish.analysis.equilibrium.setting import feeds_back
+from jaxfish.analysis.recruitment.level import recent_ratios, remarks_on_level
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Feedback
+from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
+from jaxfish.model.lags import Lags, recorded_ssb
 from jaxfish.words import listed
 
 
 def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[str, ...]:
     """Remarks on the probabilities and the NPV of a simulation."""
-    remarks = []
+    remarks = on_stocks_without_ages(spec.fishery) + _on_the_start(spec.fishery)
     names = np.array(spec.fishery.stocks.names)
-    untested = spec.stocks & ~spec.has_threshold
-    no_blim = spec.stocks & ~np.atleast_2d(spec.whole.stocks.blim_t > 0).any(axis=0)
+    counted = spec.stocks & spec.fishery.stocks.have_ages
+    untested = counted & ~spec.has_threshold
+    no_blim = counted & ~np.atleast_2d(spec.whole.stocks.blim_t > 0).any(axis=0)
     if untested.any():
         remarks.append(
             f"Safety is not assessed for {listed(names[untested])}: a stock with neither Bpa nor "
@@ -48,7 +54,8 @@ def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[st
             "This policy does not look at the stocks, so assessment error and lag have no effect."
         )
     if isinstance(rule := getattr(controls, "policy", None), HarvestRule):
-        remarks += remarks_on_rule(spec.fishery, rule.target_f, rule.btrigger_t, rule.below_blim)
+        below_blim = rule.below_blim_by_stock(len(names))
+        remarks += remarks_on_rule(spec.fishery, rule.target_f, rule.btrigger_t, below_blim)
         if rule.ssb_at == "today" and np.any(spec.whole.biology.f_before_spawning > 0):
             remarks.append(
                 "This rule reads SSB at today's F, and not at the F that it advises, as ICES's "
@@ -57,12 +64,58 @@ def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[st
     return tuple(remarks)
 
 
+def _on_the_start(fishery: Fishery) -> list[str]:
+    """Where the starting numbers and the SSB before them come from, if that is not evident."""
+    stocks = fishery.stocks
+    names = np.array(stocks.names)
+    remarks = []
+    is_drawn = np.zeros(len(names), bool)
+    if fishery.numbers_draws is not None:
+        oldest = [len(ages) - 1 for ages in fishery.biology.ages]
+        drawn = fishery.numbers_draws.numbers_thousands[np.arange(len(names)), :, oldest]
+        is_drawn = np.isfinite(drawn).any(axis=1)
+    if is_drawn.any():
+        remarks.append(
+            f"Each trajectory of {listed(names[is_drawn])} starts from a draw in numbers_draws, "
+            "in place of the numbers in stock_at_age."
+        )
+    if fishery.history is not None and (is_certain := stocks.have_ages & ~is_drawn).any():
+        remarks.append(
+            f"The assessed numbers of {listed(names[is_certain])} are taken as certain, so the "
+            "first years' risks are too sure. A SAM fit, or a table numbers_draws, gives their "
+            "spread."
+        )
+    if Lags.of(fishery).memory:
+        back = np.arange(1, Lags.of(fishery).memory + 1)[:, None]
+        is_needed = (back < np.array(stocks.recruitment_lag_years)) & feeds_back(fishery)
+        if (is_assumed := (is_needed & np.isnan(recorded_ssb(fishery))).any(axis=0)).any():
+            remarks.append(
+                f"The first recruits of {listed(names[is_assumed])} come from SSB of years that "
+                "the history table does not have. That SSB is taken to be the first year's."
+            )
+    return remarks
+
+
+def on_the_record(spec: Specification, above_record: np.ndarray | None) -> list[str]:
+    """Remarks on a future unlike the past. `above_record` is the chance of ending above it."""
+    fishery = spec.fishery
+    remarks = remarks_on_level(fishery, recent_ratios(fishery))
+    if above_record is not None and (is_beyond := above_record > 0.5).any():
+        remarks.append(
+            f"By {fishery.about.year_name(spec.years)}, the median SSB of "
+            f"{listed(np.array(fishery.stocks.names)[is_beyond])} is above the highest ever "
+            "assessed. No data show how it would recruit, grow or survive there."
+        )
+    return remarks
+
+
 def _is_random(spec: Specification, controls: Controls | Feedback) -> bool:
     stocks = spec.whole.stocks
     spreads: list[Any] = [stocks.recruitment_cv, stocks.price_sd_per_kg]
     if isinstance(controls, Feedback):
         spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
     varied = spec.members is not None or spec.fishery.recruitment is not None
+    varied = varied or spec.fishery.has_parameter_draws or spec.fishery.resamples_years
     return varied or any(np.any(spread) for spread in spreads)
 
 
@@ -80,13 +133,15 @@ def unused_by_viability(spec: Specification, controls: Any) -> tuple[str, ...]:
     fixed = controls if policy is None else getattr(policy, "controls", None)
     read = usage.catch(fishery, not known or getattr(fixed, "mesh_mm", None) is not None)
     read |= usage.NUMBERS | usage.SPAWNING | usage.MANAGED | usage.BLIM | usage.BPA
-    read |= usage.recruitment(fishery) | usage.NOISE
+    read |= usage.futures(fishery)
     if spec.economic:
         read |= usage.profit(fishery)
     if policy is not None:
         read |= usage.SHARES
     if isinstance(policy, HarvestRule):
         read |= usage.FBAR_AGES | usage.TARGETS
+        if "rebuild" in policy.below_blim:
+            read |= usage.columns("targets", "recruits_thousands")
     if not known or np.isfinite(getattr(policy, "max_tac_change", np.nan)).any():
         read |= usage.columns("targets", "last_tac_t")
     return usage.unused(fishery, read)

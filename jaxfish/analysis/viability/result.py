@@ -1,6 +1,7 @@
 """The figures, tables and plots of a viability analysis."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import Z95, Tally, wilson, worst_year
 from jaxfish.analysis.common.specification import Specification
-from jaxfish.analysis.viability import caveats
+from jaxfish.analysis.viability import caveats, series
 from jaxfish.model.controls import Controls
 from jaxfish.model.step import Year
 
@@ -43,6 +44,7 @@ class Viability(Result):
     Tables: "summary", "risk" (by stock and fleet), "yearly_risk" (of SSB below Blim), "fan"
     (quantiles by year), "controls" if fixed, and under catch limits "quotas" and "chokes".
     Plots: "risk", "ssb", "profit", "yearly_risk" if there is any, and "effort" under a policy.
+    A fishery with a `history` has that table too, and the plots "fbar", "recruits" and "catch".
     Intervals are 95%, and cover sampling error only.
 
     Attributes:
@@ -81,7 +83,11 @@ class Viability(Result):
     @in_float64
     def remarks(self) -> tuple[str, ...]:
         """What a reader of these figures has to know."""
-        return caveats.on_viability(self._spec, self.controls)
+        above = self._tally.above_record
+        record = caveats.on_the_record(
+            self._spec, None if above is None else above / self.trajectories
+        )
+        return (*record, *caveats.on_viability(self._spec, self.controls))
 
     @property
     def max_yearly_risk(self) -> float:
@@ -122,35 +128,16 @@ class Viability(Result):
 
     def paths_frame(self, trajectories: int | None = None) -> pd.DataFrame:
         """`paths` as a tidy table: trajectory, year, name, quantity and value."""
-        paths = self.paths(trajectories)
-        fishery = self._spec.fishery
-        series: dict[str, Any] = {
-            "ssb_t": paths.ssb_t,
-            "landings_t": paths.landings_t.sum(axis=-1),
-            "discards_t": paths.discards_t.sum(axis=-1),
-        }
-        if self._spec.economic:
-            series |= {"price_per_kg": paths.price_per_kg, "profit": paths.profit}
-        if not isinstance(self.controls, Controls):
-            series |= {"effort": paths.effort}
-        frames = []
-        for quantity, values in series.items():
-            names = (
-                fishery.managed_names if quantity in ("profit", "effort") else fishery.stocks.names
-            )
-            index = pd.MultiIndex.from_product(
-                [range(len(values)), range(1, self._spec.years + 1), names],
-                names=["trajectory", "year", "name"],
-            )
-            frames.append(pd.DataFrame({"quantity": quantity, "value": values.ravel()}, index))
-        return pd.concat(frames).reset_index()
+        under_policy = not isinstance(self.controls, Controls)
+        return series.tidy_paths(self._spec, self.paths(trajectories), under_policy)
 
     def _first_year_advice(self) -> str:
         """What to do about a stock that fails before any control can act, if there is one."""
         spec = self._spec
         if spec.safe_from > 1 or self._tally.biological > 0:
             return ""
-        if not (spec.stocks & (self.paths(1).ssb_t[0, 0] < spec.fishery.stocks.safe_ssb_t)).any():
+        first_ssb_t = self.paths(1).ssb_t[0, 0]
+        if not (spec.stocks & (first_ssb_t < spec.fishery.stocks.safe_ssb_t)).any():
             return ""
         return (
             "A stock starts below Bpa: allow it time to recover with safe_from (--safe-from YEAR)."
@@ -199,6 +186,7 @@ class Viability(Result):
             ),
             **({} if self._tally.quota is None else self._quota_figures()),
             "years": spec.years,
+            "first_year": fishery.about.first_year,
             "trajectories": self.trajectories,
             "seed": self.seed,
             "fuel": spec.fuel,
@@ -244,7 +232,7 @@ class Viability(Result):
 
     def _yearly_risk(self) -> pd.DataFrame:
         counts = self._tally.below_blim_by_year.T.ravel()
-        years = range(1, self._spec.years + 1)
+        years = self._spec.year_labels
         index = pd.MultiIndex.from_product(
             [self._spec.fishery.stocks.names, years], names=["stock", "year"]
         )
@@ -256,6 +244,8 @@ class Viability(Result):
     def _tables(self) -> Tables:
         tables = {"summary": self._summary, "risk": self._risk, "yearly_risk": self._yearly_risk}
         tables["fan"] = self._fan
+        if self._spec.fishery.history is not None:
+            tables["history"] = lambda: series.tidy_history(self._spec.fishery)
         if isinstance(self.controls, Controls):
             tables["controls"] = lambda: controls_frame(self._spec.whole, self.controls)
         if self._tally.quota is not None:
@@ -263,7 +253,10 @@ class Viability(Result):
         return tables
 
     def _plots(self) -> Plots:
-        plots = {"risk": self._plot_risk, "ssb": lambda: self._plot_fan("ssb_t")}
+        plots: dict[str, Any] = {"risk": self._plot_risk}
+        for quantity in series.of_stocks(self._spec.fishery):
+            name = quantity.removesuffix("_t").removesuffix("_thousands")
+            plots[name] = functools.partial(self._plot_fan, quantity)
         if self._spec.economic and self._spec.fishery.managed:
             plots["profit"] = lambda: self._plot_fan("profit")
         if self._tally.below_blim_by_year.any():
@@ -323,4 +316,6 @@ class Viability(Result):
     def _plot_fan(self, quantity: str) -> "Figure":
         from jaxfish.plots.viability import fan_charts
 
-        return fan_charts(self._fan(), self._risk(), quantity, self._spec.fishery.about.currency)
+        fishery = self._spec.fishery
+        history = series.tidy_history(fishery)
+        return fan_charts(self._fan(), self._risk(), history, quantity, fishery.about.currency)

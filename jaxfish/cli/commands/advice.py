@@ -1,6 +1,6 @@
 """`jaxfish advice` and `jaxfish forecast`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,12 @@ TargetCatch = Annotated[list[str] | None, options.repeatable("STOCK=T", "Target 
 Intermediate = Annotated[bool, typer.Option(help="Let the first year pass before the advice year.")]
 IntermediateF = Annotated[list[str] | None, options.repeatable("STOCK=F", "By default today's.")]
 IntermediateCatch = Annotated[list[str] | None, options.repeatable("STOCK=T", "Instead of an F.")]
+Recruits = Annotated[
+    list[str] | None,
+    options.repeatable("STOCK=THOUSANDS", "By default the geometric mean of the last ten years."),
+]
+# With more stocks than this, the catch options are too long for a screen.
+_MOST_WITH_OPTIONS = 6
 
 
 def register(app: typer.Typer) -> None:
@@ -43,6 +49,7 @@ def advice(
     intermediate_year: Intermediate = True,
     intermediate_f: IntermediateF = None,
     intermediate_catch: IntermediateCatch = None,
+    recruits: Recruits = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -60,7 +67,8 @@ def advice(
             **feedback.by_stock(
                 intermediate_f=intermediate_f, intermediate_catch_t=intermediate_catch
             ),
-            **feedback.given(below_blim=below_blim),
+            **feedback.by_stock(recruits_thousands=recruits),
+            **feedback.given(below_blim=feedback.words_by_stock("--below-blim", below_blim)),
         )
         deliver(
             fishery,
@@ -77,6 +85,8 @@ def _show(result: "Advice") -> None:
         result.to_frame("stocks"),
         result.to_frame("effort").set_index(["fleet", "scenario"]),
     )
+    if result.calendar_year is not None:
+        paragraph(f"Advice for {result.calendar_year}")
     shown = list(stocks["scenario"].unique()[:6])
     rows = [
         (
@@ -117,6 +127,7 @@ def forecast(
     intermediate_year: Intermediate = True,
     intermediate_f: IntermediateF = None,
     intermediate_catch: IntermediateCatch = None,
+    recruits: Recruits = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -131,7 +142,8 @@ def forecast(
             **feedback.by_stock(
                 intermediate_f=intermediate_f, intermediate_catch_t=intermediate_catch
             ),
-            **feedback.given(below_blim=below_blim),
+            **feedback.by_stock(recruits_thousands=recruits),
+            **feedback.given(below_blim=feedback.words_by_stock("--below-blim", below_blim)),
         )
         deliver(
             fishery,
@@ -144,21 +156,63 @@ def forecast(
 
 
 def _show_forecast(result: "Forecast") -> None:
+    figures = result.to_dict()
     frame = result.to_frame().fillna({"target": ""})
+    last_year = frame["calendar_year"].iloc[-1]
+    if last_year is not None:
+        frame["year"] = frame["calendar_year"].astype(str) + " " + frame["year"]
     columns = ["ssb_t", "fbar", "catch_t", "landings_t", "discards_t", "next_ssb_t"]
-    rows = (
-        frame[["stock", "year", "target"]].join(frame[columns].map(figure)).itertuples(index=False)
-    )
+    rows = frame[["stock", "year", "target"]].join(frame[columns].map(figure))
     headers = ["SSB (t)", "Fbar", "Catch (t)", "Landings (t)", "Discards (t)", "Next SSB (t)"]
-    table(["Stock", "Year", "Target", *headers], rows, labels=3)
-    recruits = [
+    table(["Stock", "Year", "Target", *headers], rows.itertuples(index=False), labels=3)
+    _show_recruits(result, figures, last_year)
+    if len(figures["stocks"]) <= _MOST_WITH_OPTIONS:
+        for name, stock in figures["stocks"].items():
+            _show_options(name, stock["catch_options"], last_year)
+        paragraph("")
+    else:
+        paragraph("Each stock's catch options are in --json and --out.")
+    show_remarks(figures)
+
+
+def _show_recruits(result: "Forecast", figures: dict[str, Any], last_year: int | None) -> None:
+    frame = result.to_frame()
+    rows = [
         (
             name,
+            basis,
             *map(figure, years["recruits_thousands"]),
             figure(years["next_recruits_thousands"].iloc[-1]),
         )
         for name, years in frame.groupby("stock", sort=False)
+        if (basis := figures["stocks"][name]["recruits_basis"])
     ]
-    titles = [f"{year.capitalize()} year" for year in frame["year"].unique()]
-    table(["Recruits (thousands)", *titles, "Year after"], recruits)
-    show_remarks(result.to_dict())
+    titles = [*(f"{year.capitalize()} year" for year in frame["year"].unique()), "Year after"]
+    if last_year is not None:
+        titles = [*map(str, frame["calendar_year"].unique()), str(last_year + 1)]
+    if rows:
+        table(["Recruits (thousands)", "Where not assessed", *titles], rows, labels=2)
+
+
+def _show_options(name: str, catch_options: list[dict[str, Any]], year: int | None) -> None:
+    after = "Next SSB (t)" if year is None else f"SSB {year + 1} (t)"
+    amounts = {"fbar": "Fbar", "catch_t": "Catch (t)", "landings_t": "Landings (t)"}
+    headers = amounts | {
+        "next_ssb_t": after,
+        "ssb_change": "SSB change",
+        "tac_change": "TAC change",
+    }
+    shown = [key for key in headers if any(option[key] is not None for option in catch_options)]
+
+    def cell(key: str, value: float | None) -> str:
+        return figure(value) if value is None or "change" not in key else f"{value:+z.0%}"
+
+    rows = [
+        (
+            option["basis"] + f" ({option['note']})" * bool(option["note"]),
+            *(cell(key, option[key]) for key in shown),
+        )
+        for option in catch_options
+    ]
+    title = f"Catch options for {name}" + ("" if year is None else f" in {year}")
+    table([title, *map(headers.__getitem__, shown)], rows)

@@ -32,14 +32,19 @@ def import_(
         list[Path],
         typer.Argument(
             metavar="PATH...",
-            help="Lowestoft or SAM folders or indexes, R files with FLStocks, tables of N or F "
-            "(each after its stock), InterCatch exports and length frequencies.",
+            help="Lowestoft or SAM folders or indexes, R files with FLStocks, SAM fits or "
+            "FLSRs, Stock Synthesis's Report.sso, tables of N or F (each after its stock), "
+            "InterCatch exports and length frequencies.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write, or NAME.xlsx.")],
     catches: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Catches by stock and fleet, to split F between fleets."),
+    ] = None,
+    reference_points: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Blim, Bpa, Btrigger, Fmsy and its range, by stock."),
     ] = None,
     stock: Annotated[
         list[str] | None, options.repeatable("NAME", "Import only this stock.")
@@ -60,10 +65,19 @@ def import_(
     last_year: Annotated[int | None, _option("By default the last with F and catches.")] = None,
     numbers_year: Annotated[
         int | None,
-        _option("Start projections from this year's N; by default the last data year's."),
+        _option("Start projections from this year's N; by default the last year's survivors."),
     ] = None,
     recruitment_from: Annotated[
         int | None, _option("First year of the recruitment history.")
+    ] = None,
+    recruitment: Annotated[
+        str | None, _option("Fit a curve (default), or resample past years.", "segmented|resampled")
+    ] = None,
+    resample_years: Annotated[
+        int | None,
+        _option(
+            "Vary biology and selection as in the last N years; by default those averaged.", "N"
+        ),
     ] = None,
     fbar: Annotated[
         list[str] | None, options.repeatable("STOCK=2-6", "Ages of Fbar. A bare 2-6 is for all.")
@@ -107,6 +121,9 @@ def import_(
         split_sexes=split_sexes,
         length_unit=length_unit,
         midpoints=midpoints,
+        reference_points=reference_points,
+        recruitment=recruitment,
+        resample_years=resample_years,
     )
     replaced_files(out, force=force, inputs=made.files)
     wanted = to_fill(made.fishery)
@@ -137,15 +154,31 @@ def _ages(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+def _if_known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
 def _figures(made: "Imported") -> dict[str, Any]:
     stocks: dict[str, dict[str, Any]] = {name: {} for name in made.fishery.stocks.names}
-    for stock, own in zip(made.stocks, stocks.values(), strict=False):
+    for stock, ratio in zip(made.stocks, made.recent_ratios.tolist(), strict=False):
         ages = stock.fishing.index
-        low, high = stock.row.get("fbar_min_age", ages[0]), stock.row.get("fbar_max_age", ages[-1])
-        own["ages"], own["fbar_ages"] = [int(ages[0]), int(ages[-1])], [int(low), int(high)]
-        own["fbar"] = float(stock.fishing["fishing_mortality"].loc[low:high].mean())
-        own["last_year"] = stock.years[-1]
-        own["ssb_t"] = stock.ssb_t if math.isfinite(stock.ssb_t) else None
+        low = stock.row.get("fbar_min_age", ages[0])
+        high = stock.row.get("fbar_max_age", ages[-1])
+        deaths = stock.fishing["fishing_mortality"]
+        deaths = deaths * (1 - stock.discard_survival * stock.fishing["discard_fraction"])
+        assessed_by = stock.row.get("assessed_by", "ages")
+        rule = "resampled" if stock.resampled_recruits is not None else None
+        stocks[stock.name] = {
+            "ages": [int(ages[0]), int(ages[-1])],
+            "fbar_ages": [int(low), int(high)],
+            "fbar": None if assessed_by == "catches" else float(deaths.loc[low:high].mean()),
+            "last_year": int(stock.years[-1]),
+            "ssb_t": _if_known(stock.in_last_year("ssb_t")),
+            "last_fbar": _if_known(stock.in_last_year("fbar")),
+            "assessed_by": assessed_by,
+            "recruitment": stock.row.get("recruitment_rule", rule),
+            "recent_recruitment_ratio": _if_known(ratio),
+        }
     for samples in made.fishery.lengths or ():
         edges = samples.edges_mm.tolist()
         stocks[samples.stock] |= {
@@ -153,6 +186,7 @@ def _figures(made: "Imported") -> dict[str, Any]:
             "groups": len(samples.groups),
         }
     return {
+        "first_year": made.fishery.about.first_year,
         "stocks": stocks,
         "fleets": made.fishery.fleets.names,
         "notes": made.fishery.about.notes,
@@ -165,18 +199,10 @@ def _show(made: "Imported", out: Path, wanted: Sequence[tuple[str, Sequence[str]
     counts = f"{len(stocks)} stock{'s' * (len(stocks) > 1)} and {fleets} fleet{'s' * (fleets > 1)}"
     paragraph(f"Wrote {counts} to {out}", "bold")
     if made.stocks:
-        rows = [
-            (
-                name,
-                "-".join(map(str, dict.fromkeys(own["ages"]))) + "+",
-                own["last_year"],
-                "unknown" if own["ssb_t"] is None else f"{own['ssb_t']:.1f}",
-                f"{own['fbar']:.3f}",
-                "{}-{}".format(*own["fbar_ages"]),
-            )
-            for name, own in stocks.items()
-        ]
-        table(["Stock", "Ages", "Last data year", "Its SSB (t)", "Mean Fbar", "Fbar ages"], rows)
+        _show_assessed(stocks)
+        first = figures["first_year"]
+        paragraph("")
+        paragraph(f"Projections start in {first}, and a forecast's advice year is {first + 1}.")
     if sampled := {name: own for name, own in stocks.items() if "groups" in own}:
         spans = [
             (n, "{:g}-{:g}".format(*own["lengths_mm"]), own["groups"]) for n, own in sampled.items()
@@ -186,9 +212,34 @@ def _show(made: "Imported", out: Path, wanted: Sequence[tuple[str, Sequence[str]
     paragraph("Assumed (kept as notes in the table about):", "bold")
     for note in figures["notes"]:
         paragraph(f"- {note}")
-    paragraph("")
-    paragraph("Still to fill in:", "bold")
+    if wanted:
+        paragraph("")
+        paragraph("Still to fill in:", "bold")
     for name, columns, purpose in wanted:
         paragraph(f"- {name}: {', '.join(columns)} ({purpose})")
     paragraph("")
     paragraph(f"To see which analyses it supports: jaxfish check {shlex.quote(str(out))}")
+
+
+def _show_assessed(stocks: dict[str, dict[str, Any]]) -> None:
+    def shown(value: float | None, form: str, otherwise: str = "-") -> str:
+        return otherwise if value is None else format(value, form)
+
+    rows = []
+    for name, stock in stocks.items():
+        has_ages = stock["assessed_by"] == "ages"
+        ages = "-".join(map(str, dict.fromkeys(stock["ages"]))) + "+"
+        rows.append(
+            (
+                name,
+                ages if has_ages else f"({stock['assessed_by']})",
+                stock["last_year"],
+                shown(stock["ssb_t"], ".1f", "unknown" if has_ages else "-"),
+                shown(stock["last_fbar"], ".3f"),
+                shown(stock["fbar"], ".3f"),
+                "{}-{}".format(*stock["fbar_ages"]) if has_ages else "-",
+                stock["recruitment"] or "-",
+            )
+        )
+    headers = ["Last data year", "Its SSB (t)", "Its Fbar", "Mean Fbar", "Fbar ages", "Recruitment"]
+    table(["Stock", "Ages", *headers], rows)

@@ -115,7 +115,9 @@ def optimise(
     rule = feedback.by_stock(
         target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
     )
-    rule |= feedback.given(below_blim=below_blim, over_quota=over_quota)
+    rule |= feedback.given(
+        below_blim=feedback.words_by_stock("--below-blim", below_blim), over_quota=over_quota
+    )
     errors = feedback.given(
         assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
     )

@@ -60,7 +60,9 @@ def viability(
     rule = feedback.by_stock(
         target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
     )
-    rule |= feedback.given(below_blim=below_blim, over_quota=over_quota)
+    rule |= feedback.given(
+        below_blim=feedback.words_by_stock("--below-blim", below_blim), over_quota=over_quota
+    )
     errors = feedback.given(
         assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
     )
@@ -102,8 +104,10 @@ def _check_paths(paths: int | None, trajectories: int, out: Path | None) -> None
 def show_viability(result: "Viability", currency: str, unused: list[str] | None = None) -> None:
     """Print the probabilities, NPV and who is at risk. A search knows its own `unused` inputs."""
     figures, risk = result.to_dict(), result.to_frame("risk")
+    about = result._spec.fishery.about
+    span = f" ({about.year(1)}-{about.year(figures['years'])})" * (about.first_year is not None)
     paragraph(
-        f"{figures['trajectories']:,} trajectories of {figures['years']} years, "
+        f"{figures['trajectories']:,} trajectories of {figures['years']} years{span}, "
         f"seed {figures['seed']}"
         + (f", fuel scenario {figures['fuel']}" if figures["fuel"] else "")
     )
@@ -113,7 +117,7 @@ def show_viability(result: "Viability", currency: str, unused: list[str] | None 
     which = "" if thresholds.all() else " with a threshold"
     labels = {
         "p_biological": f"{each} stock{which} stays at or above Bpa"
-        + (f" from year {figures['safe_from']}" if figures["safe_from"] > 1 else ""),
+        + (f" from {about.year_name(figures['safe_from'])}" if figures["safe_from"] > 1 else ""),
         "p_economic": f"{each} fleet profits every year",
         "p_coviable": "Both (co-viable)",
         "npv": f"Net present value at {100 * figures['discount']:g}%",

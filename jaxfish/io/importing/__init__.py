@@ -10,11 +10,13 @@ from jaxfish import limits
 from jaxfish.analysis.common.checks import check_argument, whole
 from jaxfish.errors import InputError, choices
 from jaxfish.io.importing.assessment import F_MEANS
-from jaxfish.io.importing.averaging import Periods
-from jaxfish.io.importing.building import EVERY, Imported, build, choose, set_fbar
+from jaxfish.io.importing.building import Imported, ReferenceFile, build
+from jaxfish.io.importing.choosing import EVERY, choose, set_fbar
 from jaxfish.io.importing.finding import account_for_files, find
 from jaxfish.io.importing.notes import each_warning_once
+from jaxfish.io.importing.recruits import attach_curves
 from jaxfish.io.importing.samples import MILLIMETRES
+from jaxfish.io.importing.stock import RECRUITMENT_MODELS, Periods
 from jaxfish.io.sheets import warn
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.columns import COUNT
@@ -40,12 +42,16 @@ def import_fishery(
     split_sexes: bool = False,
     length_unit: str | None = None,
     midpoints: bool = False,
+    reference_points: PathLike | None = None,
+    recruitment: str | None = None,
+    resample_years: int | None = None,
 ) -> Fishery:
     """Make a fishery from other programs' files. Its `about.notes` say what was assumed.
 
     Args:
-        paths: Lowestoft or SAM folders or indexes, R files with FLStocks, tables of N or F
-            (each after its stock), and length frequencies. docs/files.md describes them.
+        paths: Lowestoft or SAM folders or indexes; R files with FLStocks, SAM fits or FLSRs;
+            Stock Synthesis's Report.sso; tables of N or F, each after its stock; and length
+            frequencies. docs/files.md describes them.
         catches: A table of catches by stock and fleet, to split F. Without it there is one fleet.
         stocks: Import only these.
         names: A new name for the one stock, or new names by old.
@@ -54,13 +60,22 @@ def import_fishery(
         f_mean: "plain" averages F at age. "scaled" first scales each year to the mean Fbar, and
             is the default for FLStocks.
         last_year: The last data year. By default each stock's last with F and catches.
-        numbers_year: The year whose numbers a projection starts from. By default `last_year`.
+        numbers_year: The year whose numbers a projection starts from. By default it starts a year
+            after `last_year`, from that year's survivors.
         recruitment_from: The first year of the recruitment history. By default the first of all.
         fbar: The first and last age of Fbar, for every stock or by stock.
         extra_rows: Take a Lowestoft file's rows past its last year as later years, not an error.
         split_sexes: Make each unit of an FLStock a stock of its own, instead of merging them.
         length_unit: "mm" or "cm", for lengths whose file does not say. By default "mm".
         midpoints: Lengths are the middles of their classes, not the lower edges.
+        reference_points: A table of Blim, Bpa, Btrigger, Fmsy and the like, by stock.
+        recruitment: "segmented" fits that curve, and "resampled" resamples past recruitments. By
+            default it is the file's own curve, or else segmented if there are years enough.
+        resample_years: From how many of the last years a simulation takes its biology and
+            selection. By default those that are averaged; 0 keeps to their mean.
+
+    Returns:
+        The fishery, with a calendar and each stock's history.
 
     Raises:
         InputError: Naming the file that is wrong, or what the files lack.
@@ -75,7 +90,12 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
     if not listed or not all(isinstance(path, str | os.PathLike) and str(path) for path in listed):
         raise InputError("There is nothing to import. Give the paths of files or folders.")
     periods, ranges = _periods(options), _ranges(options["fbar"])
-    for name, known in (("length_unit", tuple(MILLIMETRES)), ("f_mean", F_MEANS)):
+    words = {
+        "length_unit": tuple(MILLIMETRES),
+        "f_mean": F_MEANS,
+        "recruitment": RECRUITMENT_MODELS,
+    }
+    for name, known in words.items():
         if options[name] not in (None, *known):
             raise InputError(f"{name} is {options[name]!r}. {choices(options[name], known)}")
     names, only = options["names"] or {}, options["stocks"]
@@ -90,6 +110,9 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
         found.catches = list(dict.fromkeys([*found.catches, Path(options["catches"])]))
         found.files.append(Path(options["catches"]))
     account_for_files(found, [Path(path) for path in listed])
+    if found.assessments:
+        attach_curves(found.assessments, found.stock_recruits, found.notes)
+    as_found = [(stock, stock.name) for stock in found.assessments]
     choose(
         found,
         {old: new.strip() for old, new in names.items()},
@@ -103,12 +126,16 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
         "f_mean",
         "last_year",
         "numbers_year",
-        "recruitment_from",
         "fbar",
+        "reference_points",
+        "recruitment",
+        "resample_years",
     )
     if found.catches and not found.assessments:
         raise InputError(f"{found.catches[0]} splits F, but no path holds an assessment. Add one.")
     _refuse_idle(options, by_age, bool(found.assessments), "an assessment by age")
+    has_recruits = bool(found.assessments or found.stock_recruits)
+    _refuse_idle(options, ("recruitment_from",), has_recruits, "an assessment by age")
     _refuse_idle(options, ("length_unit", "midpoints"), bool(found.samples), "length samples")
     _refuse_idle(
         options,
@@ -124,7 +151,12 @@ def imported(paths: PathLike | Iterable[PathLike], **options: Any) -> Imported:
                 raise InputError(f"{problem} If they are the years after, add --extra-rows.")
             stock.notes.append(f"The rows of {name} past its last year are taken as later years.")
     set_fbar(found.assessments, ranges)
-    return build(found, periods, options["length_unit"], options["midpoints"])
+    reference = None
+    if options["reference_points"] is not None:
+        old_names = {stock.name: old for stock, old in as_found}
+        reference = ReferenceFile(Path(options["reference_points"]), old_names)
+        found.files.append(reference.path)
+    return build(found, periods, reference, options["length_unit"], options["midpoints"])
 
 
 def _refuse_idle(options: Mapping[str, Any], names: Sequence[str], used: bool, what: str) -> None:
@@ -144,6 +176,8 @@ def _periods(options: Mapping[str, Any]) -> Periods:
                 name, options[name], whole(1, limits.YEARS) if name.endswith("years") else COUNT
             )
             given[name] = int(options[name])
+    if (resampled := options["resample_years"]) is not None:
+        check_argument("resample_years", resampled, whole(0, 100))
     biology = given.get("mean_years", _USUAL_YEARS)
     return Periods(
         biology=biology,
@@ -152,6 +186,8 @@ def _periods(options: Mapping[str, Any]) -> Periods:
         numbers_year=given.get("numbers_year"),
         recruitment_from=given.get("recruitment_from"),
         f_mean=options["f_mean"],
+        resampled=None if resampled is None else int(resampled),
+        recruitment=options["recruitment"],
     )
 
 

@@ -35,7 +35,7 @@ USUAL_NATURAL_MORTALITY = 0.2
 
 
 class IncompleteError(InputError):
-    """A stock's files are sound, but lack something that a fishery cannot do without."""
+    """A stock's files can be read, but do not hold all that a fishery needs of it."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """From an assessment's years to the one biology and fishing pattern that a fishery has."""
 
-import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,51 +8,19 @@ import pandas as pd
 from jaxfish.errors import InputError
 from jaxfish.io.importing.assessment import Assessment, span
 from jaxfish.io.importing.baranov import fraction_dying
+from jaxfish.io.importing.history import keep_recent_years, summary
 from jaxfish.io.importing.notes import remark
+from jaxfish.io.importing.recruits import from_year
 from jaxfish.io.importing.series import Aligned
+from jaxfish.io.importing.stock import Periods, Stock
 
 # How far rounding may put a part of the catch above the whole.
 _ROUNDING = 0.02
 
 
-@dataclasses.dataclass(frozen=True)
-class Periods:
-    """Which years to use, and how to average F over them. `None` leaves the choice to the data."""
-
-    biology: int
-    fishing: int
-    last_year: int | None
-    numbers_year: int | None
-    recruitment_from: int | None
-    f_mean: str | None
-
-
-@dataclasses.dataclass
-class Stock:
-    """One stock's part of each table.
-
-    Attributes:
-        row: Its row of `stocks`.
-        biology: Its columns of `stock_at_age`, by age.
-        fishing: F and the fraction discarded, by age, for all fleets together.
-        history: Recruits by year.
-        years: Those over which F was averaged. The last is the last data year.
-        ssb_t: In the last data year, from that year's own values.
-    """
-
-    name: str
-    row: dict[str, float]
-    biology: pd.DataFrame
-    fishing: pd.DataFrame
-    history: pd.Series
-    years: range
-    ssb_t: float
-    notes: list[str]
-
-
-def average(assessment: Assessment, periods: Periods) -> Stock:
+def average(source: Aligned, periods: Periods) -> Stock:
     """Average an assessment over its last years, noting what had to be assumed."""
-    source = Aligned(assessment, periods.last_year)
+    assessment = source.assessment
     notes, series, ages = source.notes, source.series, source.ages
     years = source.window(periods.fishing)
     biology_years = source.window(periods.biology)
@@ -76,7 +44,8 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
     scaled = (periods.f_mean or assessment.f_mean) == "scaled" and len(ages) > 1 and len(years) > 1
     if scaled:
         fishing = _scaled_mean(source, years, fishing)
-    fraction = _discard_fraction(source, years, by_f=not scaled)
+    by_year = _yearly_discard_fraction(source, years)
+    fraction = _mean_discard_fraction(source, by_year, years, by_f=not scaled)
     biology["landings_weight_kg"] = mean("landings_weight").fillna(mean("catch_weight"))
     if fraction.any():
         biology["discards_weight_kg"] = mean("discards_weight").fillna(mean("catch_weight"))
@@ -87,21 +56,16 @@ def average(assessment: Assessment, periods: Periods) -> Stock:
     if biology["landings_weight_kg"].isna().all():
         notes.append("Without catch weights, the catch has the stock's weights.")
 
-    history = pd.Series(dtype=float)
-    if "numbers" in series:
-        history = _history(source, periods)
-        biology["numbers_thousands"] = _start(source, periods, history)
-        if len(ages) == 1:
-            # The one age is a plus group, so its numbers are survivors as well as recruits.
-            deaths = fraction_dying((fishing + biology["natural_mortality"]).to_numpy())[0]
-            row["recruits_thousands"] = source.mean("numbers", years).iloc[0] * deaths
-            history = history[:0]
-            notes.append("It has one age: recruitment is set to keep its mean abundance at that F.")
-        elif len(history):
-            first = history.index[0] if periods.recruitment_from else "the first year"
-            notes.append(f"Recruitment is resampled from {first} to the last data year.")
+    if "numbers" in series and len(ages) == 1:
+        # The one age is a plus group, so its numbers are survivors as well as recruits.
+        deaths = fraction_dying((fishing + biology["natural_mortality"]).to_numpy())[0]
+        row["recruits_thousands"] = source.mean("numbers", years).iloc[0] * deaths
+        notes.append("It has one age: recruitment is set to keep its mean abundance at that F.")
     pattern = pd.DataFrame({"fishing_mortality": fishing, "discard_fraction": fraction})
-    return Stock(assessment.name, row, biology, pattern, history, years, _ssb(source), notes)
+    history = from_year(summary(source, by_year), periods, assessment.place)
+    stock = Stock(assessment.name, row, biology, pattern, history, years, notes)
+    keep_recent_years(stock, source, periods, by_year)
+    return stock
 
 
 def _remark_on_idle(source: Aligned, periods: Periods) -> None:
@@ -113,6 +77,8 @@ def _remark_on_idle(source: Aligned, periods: Periods) -> None:
         idle["--f-mean"] = "F has one age or one year"
     if periods.numbers_year is not None and numbers is None:
         idle["--numbers-year"] = "there is no N"
+    if periods.recruitment is not None and (numbers is None or one_age):
+        idle["--recruitment"] = "there is no recruitment history"
     if periods.recruitment_from is not None:
         if numbers is None or one_age:
             idle["--recruitment-from"] = "there is no recruitment history"
@@ -139,8 +105,8 @@ def _scaled_mean(source: Aligned, years: range, plain: pd.Series) -> pd.Series:
     return yearly[fbar > 0].div(fbar[fbar > 0], axis=0).mean() * fbar.mean()
 
 
-def _discard_fraction(source: Aligned, years: range, by_f: bool) -> pd.Series:
-    """By number. Weighted `by_f`, landed and discarded F are each a plain mean."""
+def _yearly_discard_fraction(source: Aligned, years: range) -> pd.DataFrame | None:
+    """By number, up to the last of `years`. `None` if the files give no discards."""
     series = source.series
     landings, discards, catch = (series.get(name) for name in ("landings", "discards", "catch"))
     if "landed_fraction" in series:
@@ -154,16 +120,25 @@ def _discard_fraction(source: Aligned, years: range, by_f: bool) -> pd.Series:
     elif discards is not None:
         problem = "discards are not used without catch or landings numbers. Add those."
         remark(f"{source.assessment.origins['discards']}: {problem}", source.notes)
-        return pd.Series(0.0, source.ages)
+        return None
     else:
         source.notes.append("No discards are given, so all of the catch is taken as landed.")
-        return pd.Series(0.0, source.ages)
+        return None
     fraction = fraction.replace([np.inf, -np.inf], np.nan).loc[: years[-1]]
     excess = (fraction - fraction.clip(0, 1)).abs().reindex(years)
     if len(over := source.ages[(excess > _ROUNDING).any()]):
         problem = f"landings or discards are more than the catch at age {span(over)}"
         remark(f"{source.assessment.place}: {problem}, and are cut to it.", source.notes)
-    fraction = fraction.clip(0, 1)
+    return fraction.clip(0, 1)
+
+
+def _mean_discard_fraction(
+    source: Aligned, fraction: pd.DataFrame | None, years: range, by_f: bool
+) -> pd.Series:
+    """Weighted `by_f`, landed and discarded F are each a plain mean."""
+    if fraction is None:
+        return pd.Series(0.0, source.ages)
+    series = source.series
     recent = fraction.reindex(years)
     fishing = series["fishing"].reindex(years).where(recent.notna())
     mean = (recent * fishing).sum() / fishing.sum().replace(0, np.nan) if by_f else recent.mean()
@@ -174,7 +149,7 @@ def _discard_fraction(source: Aligned, years: range, by_f: bool) -> pd.Series:
     return (mean.fillna(fraction.ffill().iloc[-1]) if len(fraction) else mean).fillna(0)
 
 
-def _fbar(assessment: Assessment, ages: pd.Index, notes: list[str]) -> dict[str, float]:
+def _fbar(assessment: Assessment, ages: pd.Index, notes: list[str]) -> dict[str, Any]:
     if assessment.fbar is None:
         if len(ages) > 1:
             notes.append("The files give no Fbar range, so Fbar is over all ages; --fbar sets one.")
@@ -186,52 +161,3 @@ def _fbar(assessment: Assessment, ages: pd.Index, notes: list[str]) -> dict[str,
             "Give another range with --fbar."
         )
     return {"fbar_min_age": low, "fbar_max_age": high}
-
-
-def _history(source: Aligned, periods: Periods) -> pd.Series:
-    recruits = source.series["numbers"].iloc[:, 0].loc[periods.recruitment_from : source.last]
-    # A VPA writes 0 for a year class that it has not yet estimated.
-    recruits = recruits[recruits > 0]
-    if recruits.empty and periods.recruitment_from is not None:
-        raise InputError(
-            f"{source.assessment.place} has no recruits from {periods.recruitment_from} to "
-            f"{source.last}. Start the recruitment history earlier."
-        )
-    return recruits
-
-
-def _start(source: Aligned, periods: Periods, history: pd.Series) -> pd.Series:
-    numbers = source.series["numbers"].dropna(how="all")
-    year = source.last if periods.numbers_year is None else periods.numbers_year
-    if year not in numbers.index:
-        raise InputError(
-            f"{source.assessment.origins['numbers']} has N for {span(numbers.index)}, not for "
-            f"{year}. Choose the year to start from with --numbers-year."
-        )
-    start = numbers.loc[year].copy()
-    later = periods.numbers_year is None and year + 1 in numbers.index
-    source.notes.append(
-        f"A projection starts from the numbers of {year}"
-        + (f"; --numbers-year {year + 1} takes the next year's." if later else ".")
-    )
-    if not start.iloc[0] > 0 and len(history):
-        start.iloc[0] = np.exp(np.log(history).mean())
-        source.notes.append(
-            f"Recruits of {year} are not estimated, so they are the history's geometric mean."
-        )
-    return start
-
-
-def _ssb(source: Aligned) -> float:
-    def last(quantity: str, otherwise: float = np.nan) -> pd.Series:
-        values = source.series.get(quantity, pd.DataFrame(columns=source.ages, dtype=float))
-        values = (
-            values
-            if quantity == "numbers"
-            else values.reindex(values.index.union([source.last])).ffill()
-        )
-        return values.reindex([source.last]).iloc[0].fillna(otherwise)
-
-    before = last("fishing") * last("f_before", 0) + last("natural") * last("m_before", 0)
-    by_age = last("numbers") * last("stock_weight") * last("maturity") * np.exp(-before)
-    return float(by_age.mask(last("maturity") == 0, 0).sum(skipna=False))

@@ -6,225 +6,166 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 
-from jaxfish import limits
+from jaxfish.analysis.common.checks import has_mean_recruits, has_plateau
+from jaxfish.analysis.common.precision import to_host
+from jaxfish.analysis.recruitment.level import recent_ratios, remarks_on_level
 from jaxfish.errors import InputError, InputWarning, choices
-from jaxfish.io.importing.assessment import Assessment, IncompleteError
-from jaxfish.io.importing.averaging import Periods, Stock, average
-from jaxfish.io.importing.catches import read_catches, split_fishing, unlisted_stocks
+from jaxfish.io.importing.ageless import lacks_ages, without_ages
+from jaxfish.io.importing.assessment import IncompleteError
+from jaxfish.io.importing.averaging import average
 from jaxfish.io.importing.finding import Found
-from jaxfish.io.importing.notes import listed, remark
+from jaxfish.io.importing.recruits import set_recruitment, tables_of_series
 from jaxfish.io.importing.samples import lengths_table
+from jaxfish.io.importing.series import Aligned
+from jaxfish.io.importing.stacking import Tables, age_tables, of_stocks
+from jaxfish.io.importing.start import set_start
+from jaxfish.io.importing.stock import Periods, Stock
+from jaxfish.io.importing.targets import set_reference_points
 from jaxfish.io.names import folded
 from jaxfish.io.reader import read_fishery
 from jaxfish.io.sheets import warn
 from jaxfish.model.fishery import About, Fishery
 
-# The key of a name or an Fbar range that is meant for every stock.
-EVERY = "*"
-_ONE_FLEET = "all"
-_OTHER_FLEET = "unlisted"
+
+@dataclasses.dataclass(frozen=True)
+class ReferenceFile:
+    """A file of reference points, and the name that each renamed stock may have there."""
+
+    path: Path
+    old_names: Mapping[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
 class Imported:
-    """A fishery, its assessed stocks as they were averaged, and the files that were read."""
+    """A fishery, its assessed stocks as they were averaged, and the files that were read.
+
+    Attributes:
+        recent_ratios: Each stock's recent recruitment over its long-run level.
+    """
 
     fishery: Fishery
     stocks: list[Stock]
     files: list[Path]
+    recent_ratios: np.ndarray
 
 
-def choose(found: Found, names: Mapping[str, str], only: Sequence[str] | None) -> None:
-    """Name the stocks of `found`, and keep those that are asked for by their new names."""
-    named = [samples.rows["stock"] for samples in found.samples if "stock" in samples.rows]
-    known = [stock.name for stock in found.assessments]
-    known = list(dict.fromkeys([*known, *(name for column in named for name in column.unique())]))
-    for old in names:
-        if old != EVERY and old not in known:
-            raise InputError(f"There is no stock {old!r} to rename. {choices(old, known)}")
-    if only:
-        renamed = [names.get(name, name) for name in known]
-        for name in only:
-            if folded(name) not in map(folded, [*known, *renamed]):
-                raise InputError(f"There is no stock {name!r}. {choices(name, known)}")
-        asked = set(map(folded, only))
-        chosen = [name for name in known if {folded(name), folded(names.get(name, name))} & asked]
-        if left_out := [name for name in known if name not in chosen]:
-            found.notes.append(f"Stocks left out by --stock: {listed(left_out)}.")
-        for name in (name for name in left_out if name in names):
-            remark(f"--name has no effect on {name!r}, which --stock leaves out.", found.notes)
-        known = chosen
-        found.assessments = [stock for stock in found.assessments if stock.name in known]
-    if EVERY in names:
-        _check_single_name(found, [name for name in known if name not in names])
-    for stock in found.assessments:
-        stock.name = names.get(stock.name, names.get(EVERY, stock.name))
-    for samples in found.samples:
-        if "stock" in samples.rows:
-            rows = samples.rows[samples.rows["stock"].isin(known)]
-            samples.rows = rows.assign(
-                stock=[names.get(n, names.get(EVERY, n)) for n in rows["stock"]]
-            )
-        elif len(known) > 1 and EVERY not in names:
-            raise InputError(
-                f"{samples.place} does not say which stock it is of. Add a stock column."
-            )
-        else:
-            single = names.get(known[0], known[0]) if known else "all"
-            samples.rows = samples.rows.assign(stock=names.get(EVERY, single))
-    found.samples = [samples for samples in found.samples if len(samples.rows)]
-    _tell_apart(found.assessments)
-
-
-def _check_single_name(found: Found, unnamed: Sequence[str]) -> None:
-    """A bare new name may join one assessment and one stock's samples, but never merge stocks."""
-    affected = [stock.name for stock in found.assessments if stock.name in unnamed]
-    for samples in found.samples:
-        sampled = set(samples.rows.get("stock", [])) & set(unnamed)
-        affected = max(affected, sorted(sampled), key=len)
-    if len(affected) > 1:
-        raise InputError(
-            f"There are several stocks, so write --name OLD=NEW. {choices('', unnamed)}"
-        )
-    if not unnamed and all("stock" in samples.rows for samples in found.samples):
-        remark("A bare --name has no effect, since each stock has its own.", found.notes)
-
-
-def _tell_apart(stocks: Sequence[Assessment]) -> None:
-    """Add its file's or folder's name to a name that two stocks have."""
-    if len(stocks) > limits.STOCKS:
-        raise InputError(f"{len(stocks)} stocks are over the limit of {limits.STOCKS}. Give fewer.")
-    names = [folded(stock.name) for stock in stocks]
-    for stock in stocks:
-        if names.count(folded(stock.name)) > 1:
-            parts = reversed(Path(stock.place).resolve().with_suffix("").parts)
-            origin = next((p for p in parts if p != stock.name and "ind" not in p.lower()), "")
-            stock.name = f"{stock.name} ({origin})"
-    seen: dict[str, str] = {}
-    for stock in stocks:
-        if folded(stock.name) in seen:
-            raise InputError(
-                f"{seen[folded(stock.name)]} and {stock.place} give one stock twice. Leave one out."
-            )
-        seen[folded(stock.name)] = stock.place
-
-
-def set_fbar(stocks: Sequence[Assessment], ranges: Mapping[str, tuple[int, int]]) -> None:
-    """Give stocks the Fbar ranges that were asked for."""
-    known = [stock.name for stock in stocks]
-    for name in ranges:
-        if name != EVERY and name not in known:
-            raise InputError(
-                f"There is no stock {name!r} for an Fbar range. {choices(name, known)}"
-            )
-    if EVERY in ranges and set(known) <= set(ranges):
-        warn("A bare --fbar has no effect, since each stock has its own.")
-    for stock in stocks:
-        stock.fbar = ranges.get(stock.name, ranges.get(EVERY, stock.fbar))
-
-
-def build(found: Found, periods: Periods, length_unit: str | None, midpoints: bool) -> Imported:
+def build(
+    found: Found,
+    periods: Periods,
+    reference: ReferenceFile | None,
+    length_unit: str | None,
+    midpoints: bool,
+) -> Imported:
     """The fishery, checked by the ordinary reader."""
     notes = list(found.notes)
-    stocks = _averaged(found, periods, notes)
-    tables = _age_tables(stocks, found.catches, notes) if stocks else {}
+    with np.errstate(all="ignore"):
+        stocks, first_year = _stocks(found, periods, reference, notes)
+    tables = age_tables(stocks, found.catches, notes) if stocks else {}
+    if found.stock_recruits and not stocks:
+        tables = tables_of_series(found.stock_recruits, periods)
+        notes += [note for series in found.stock_recruits for note in series.notes]
     if found.samples:
         notes += [note for samples in found.samples for note in samples.notes]
-        lengths = tables["lengths"] = lengths_table(found.samples, length_unit, midpoints, notes)
-        assessed = {folded(stock.name) for stock in stocks}
-        if stocks and (
-            others := [n for n in lengths["stock"].unique() if folded(n) not in assessed]
-        ):
-            raise InputError(
-                f"The length samples are of {others[0]!r}, which has no assessment here. "
-                f"{choices(others[0], [stock.name for stock in stocks])} "
-                "Rename one with --name OLD=NEW, or import the lengths apart."
-            )
+        tables["lengths"] = lengths_table(found.samples, length_unit, midpoints, notes)
+        _check_sampled_stocks(tables["lengths"], stocks)
+    try:
+        fishery = _checked(tables, found)
+    except InputError:
+        if len(stocks) < 2:
+            raise
+        stocks = _valid_alone(stocks, tables, found, notes)
+        fishery = _checked(of_stocks(tables, [stock.name for stock in stocks]), found)
+    about = About(notes=tuple(dict.fromkeys([*_grouped(stocks), *notes])), first_year=first_year)
+    fishery = dataclasses.replace(fishery, about=about)
+    with jax.enable_x64(True):
+        ratios = recent_ratios(to_host(fishery))
+    for doubt in remarks_on_level(fishery, ratios):
+        warn(doubt)
+    return Imported(fishery, stocks, found.files, ratios)
+
+
+def _check_sampled_stocks(lengths: pd.DataFrame, stocks: Sequence[Stock]) -> None:
+    assessed = {folded(stock.name) for stock in stocks}
+    others = [name for name in lengths["stock"].unique() if folded(name) not in assessed]
+    if stocks and others:
+        raise InputError(
+            f"The length samples are of {others[0]!r}, which has no assessment here. "
+            f"{choices(others[0], [stock.name for stock in stocks])} "
+            "Rename one with --name OLD=NEW, or import the lengths apart."
+        )
+
+
+def _checked(tables: Tables, found: Found) -> Fishery:
     try:
         with warnings.catch_warnings():
-            # What was doubtful in the lengths has been said already, with the file's own name.
+            # What was doubtful in these has been said already, with the file's own name.
             warnings.filterwarnings("ignore", "DataFrame 'lengths'", InputWarning)
-            fishery = read_fishery(tables)
+            warnings.filterwarnings("ignore", "DataFrame 'stocks'.*Bpa is below", InputWarning)
+            return read_fishery(tables)
     except InputError as error:
         problem = re.sub(r"^DataFrame '(\w+)'(, row \d+)?", r"table \1", str(error))
         raise InputError(f"{found.files[0]} does not make a valid fishery: {problem}") from None
-    about = About(notes=tuple(dict.fromkeys([*_grouped(stocks), *notes])))
-    return Imported(dataclasses.replace(fishery, about=about), stocks, found.files)
 
 
-def _averaged(found: Found, periods: Periods, notes: list[str]) -> list[Stock]:
-    stocks, lacking = [], {}
+def _leave_out(reasons: Mapping[str, str], others_remain: bool, notes: list[str]) -> None:
+    """One bad stock does not stop the others."""
+    if reasons and not others_remain:
+        raise InputError(next(iter(reasons.values())))
+    for name, reason in reasons.items():
+        notes.append(f"Stock {name!r} is left out, because its files are incomplete or wrong.")
+        warn(f"Stock {name!r} is left out. {reason}")
+
+
+def _valid_alone(
+    stocks: Sequence[Stock], tables: Tables, found: Found, notes: list[str]
+) -> list[Stock]:
+    reasons = {}
+    for stock in stocks:
+        try:
+            _checked(of_stocks(tables, [stock.name]), found)
+        except InputError as error:
+            reasons[stock.name] = str(error)
+    _leave_out(reasons, len(reasons) < len(stocks), notes)
+    return [stock for stock in stocks if stock.name not in reasons]
+
+
+def _stocks(
+    found: Found, periods: Periods, reference: ReferenceFile | None, notes: list[str]
+) -> tuple[list[Stock], int | None]:
+    """Every stock that can be used, and the year in which they all start."""
+    stocks = []
+    sources = {}
+    reasons = {}
     for assessment in found.assessments:
         try:
-            with np.errstate(all="ignore"):
-                stocks.append(average(assessment, periods))
+            if lacks_ages(assessment):
+                stocks.append(without_ages(assessment, periods))
+            else:
+                source = Aligned(assessment, periods.last_year)
+                stocks.append(average(source, periods))
+                sources[assessment.name] = source
         except IncompleteError as error:
-            lacking[assessment.name] = str(error)
-    if lacking and not stocks:
-        raise InputError(next(iter(lacking.values())))
-    for name, reason in lacking.items():
-        notes.append(f"Stock {name!r} is left out, because its files are incomplete.")
-        warn(f"Stock {name!r} is left out. {reason}")
-    if len({stock.years[-1] for stock in stocks}) > 1:
+            reasons[assessment.name] = str(error)
+    _leave_out(reasons, bool(stocks), notes)
+    if not stocks:
+        return [], None
+    if reference is not None:
+        set_reference_points(stocks, reference.path, reference.old_names, notes)
+
+    with_ages = [stock for stock in stocks if stock.has_ages]
+    last_years = {stock.years[-1] for stock in with_ages or stocks}
+    first_year = max(last_years) + 1 if periods.numbers_year is None else periods.numbers_year
+    if len(last_years) > 1:
         notes.append("The stocks' last data years differ; --last-year gives them the same one.")
-    return stocks
-
-
-def _age_tables(
-    stocks: Sequence[Stock], catches: Sequence[Path], notes: list[str]
-) -> dict[str, pd.DataFrame]:
-    def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        named = [
-            frame.assign(stock=stock.name) for stock, frame in zip(stocks, frames, strict=True)
-        ]
-        return pd.concat(named, ignore_index=True)
-
-    if len(catches) > 1:
-        raise InputError(
-            f"{catches[0]} and {catches[1]} both hold catches. Join them in one table."
-        )
-    if catches:
-        table = read_catches(catches[0])
-        absent = unlisted_stocks(stocks, table)
-        fishing = [
-            _whole(stock, _OTHER_FLEET) if stock.name in absent else split_fishing(stock, table)
-            for stock in stocks
-        ]
-        if absent:
-            warn(f"{table.place} has no catches of {', '.join(absent)}.")
-            notes.append(
-                f"The F of {', '.join(absent)} goes to the unmanaged fleet {_OTHER_FLEET!r}."
-            )
-        notes += table.notes
-        imported = {folded(stock.name) for stock in stocks}
-        if others := [
-            n for n in dict.fromkeys(table.rows.get("stock", [])) if folded(n) not in imported
-        ]:
-            notes.append(f"The catches of {listed(others)} are not used.")
-    else:
-        fishing = [_whole(stock, _ONE_FLEET) for stock in stocks]
-        notes.append(f"Without catches by fleet (--catches), there is one fleet, {_ONE_FLEET!r}.")
-    histories = [
-        s.history.rename_axis("year").reset_index(name="recruits_thousands") for s in stocks
-    ]
-    tables = {
-        "stocks": pd.DataFrame([{"stock": stock.name, **stock.row} for stock in stocks]),
-        "stock_at_age": stacked([stock.biology.reset_index(names="age") for stock in stocks]),
-        "fishing_at_age": stacked(fishing),
-        "recruitment": stacked(histories),
-    }
-    fleets = sorted(tables["fishing_at_age"]["fleet"].unique(), key=_OTHER_FLEET.__eq__)
-    tables["fleets"] = pd.DataFrame(
-        {"fleet": fleets, "managed": [fleet != _OTHER_FLEET for fleet in fleets]}
-    )
-    return {name: frame for name, frame in tables.items() if len(frame)}
-
-
-def _whole(stock: Stock, fleet: str) -> pd.DataFrame:
-    return stock.fishing.reset_index(names="age").assign(fleet=fleet)
+    for stock in with_ages:
+        source = sources[stock.name]
+        set_start(stock, source, first_year, is_asked=periods.numbers_year is not None)
+        set_recruitment(stock, source.assessment.curve, periods)
+    return stocks, int(first_year)
 
 
 def _grouped(stocks: Sequence[Stock]) -> list[str]:
@@ -233,14 +174,24 @@ def _grouped(stocks: Sequence[Stock]) -> list[str]:
     for stock in stocks:
         for note in dict.fromkeys(stock.notes):
             whose.setdefault(note, []).append(stock.name)
-    return [
-        note if len(names) == len(stocks) else f"{', '.join(names)}: {note}"
-        for note, names in whose.items()
-    ]
+    with_ages = [stock.name for stock in stocks if stock.has_ages]
+
+    def label(names: list[str]) -> str:
+        others = [name for name in with_ages if name not in names]
+        if len(names) == len(stocks):
+            return ""
+        if len(names) <= max(3, 2 * len(others)) or not set(names) <= set(with_ages):
+            return f"{', '.join(names)}: "
+        every = "Every stock" if len(with_ages) == len(stocks) else "Every stock with ages"
+        return f"{every} but {', '.join(others)}: " if others else f"{every}: "
+
+    return [label(names) + note for note, names in whose.items()]
 
 
 def to_fill(fishery: Fishery) -> list[tuple[str, tuple[str, ...], str]]:
     """The table, columns and purpose of what an import cannot know."""
+    if fishery.stock_at_age is None and fishery.lengths is None:
+        return []
     if fishery.stock_at_age is None:
         return [
             (
@@ -252,14 +203,16 @@ def to_fill(fishery: Fishery) -> list[tuple[str, tuple[str, ...], str]]:
             ("fleets", ("mesh_mm",), "today's mesh, for mesh changes"),
         ]
     biology = fishery.biology
+    stocks = fishery.stocks
     real = np.arange(biology.maturity.shape[1]) < np.array([[len(ages)] for ages in biology.ages])
+    real &= stocks.have_ages[:, None]
     blank = tuple(
-        c
-        for c in ("maturity", "numbers_thousands")
-        if np.isnan(np.asarray(getattr(biology, c))[real]).any()
+        column
+        for column in ("maturity", "numbers_thousands")
+        if np.isnan(np.asarray(getattr(biology, column))[real]).any()
     )
-    years = fishery.recruitment.years if fishery.recruitment else [()] * len(biology.ages)
-    unknown = np.isnan(fishery.stocks.recruits_thousands) & [not history for history in years]
+    unknown = stocks.have_ages & has_plateau(fishery) & ~has_mean_recruits(fishery)
+    unjudged = stocks.have_ages & (stocks.safe_ssb_t == 0)
     costs = ("vessels", "days_per_vessel", "variable_cost_per_day", "fixed_cost_per_vessel")
     wanted = [
         ("stock_at_age", blank, "not in the files; a projection needs them"),
@@ -268,7 +221,11 @@ def to_fill(fishery: Fishery) -> list[tuple[str, tuple[str, ...], str]]:
             ("recruits_thousands",) * bool(unknown.any()),
             "mean recruitment, for a projection",
         ),
-        ("stocks", ("blim_t", "bpa_t"), "thresholds: until then any SSB counts as safe"),
+        (
+            "stocks",
+            ("blim_t", "bpa_t") * bool(unjudged.any()),
+            "thresholds, without which no risk is assessed; --reference-points reads them",
+        ),
         ("stocks", ("price_per_kg",), "prices, for revenue and profit"),
         ("fleets", costs, "costs, for profit"),
     ]

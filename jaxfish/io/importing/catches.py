@@ -13,7 +13,6 @@ from jaxfish.errors import InputError, choices
 from jaxfish.io import units
 from jaxfish.io.grid import HEAD_ROWS
 from jaxfish.io.importing.assessment import span
-from jaxfish.io.importing.averaging import Stock
 from jaxfish.io.importing.measures import Measures, to_one_unit
 from jaxfish.io.importing.notes import listed
 from jaxfish.io.importing.parts import (
@@ -23,6 +22,7 @@ from jaxfish.io.importing.parts import (
     landings_and_discards,
     without_totals,
 )
+from jaxfish.io.importing.stock import Stock
 from jaxfish.io.importing.tables import amounts, grid_of, one_spelling, role, roles, whole_numbers
 from jaxfish.io.layout import headed
 from jaxfish.io.names import folded

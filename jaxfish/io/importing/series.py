@@ -10,7 +10,6 @@ from jaxfish.io.importing.assessment import (
     COUNTS,
     FRACTIONS,
     QUANTITIES,
-    USUAL_NATURAL_MORTALITY,
     Assessment,
     IncompleteError,
     span,
@@ -20,6 +19,8 @@ from jaxfish.io.importing.notes import remark
 
 # Catches stray from what N and F imply, but a wrong unit puts them a thousand times off.
 _TIMES_OFF = 200
+# A fraction up to this is 1, but for rounding.
+_ROUNDED_ONE = 1.005
 
 
 class Aligned:
@@ -51,11 +52,17 @@ class Aligned:
         self._doubt_units()
 
     def _check_values(self) -> None:
-        for name, values in self.series.items():
-            highest = 1 + 1e-9 if name in FRACTIONS else 1e30
-            if (wrong := values > highest).any(axis=None) and name != "harvest_rate":
+        for name, values in list(self.series.items()):
+            highest = _ROUNDED_ONE if name in FRACTIONS else 1e30
+            if name == "harvest_rate":
+                continue
+            if name in FRACTIONS and (values > 1 + 1e-9).any(axis=None):
+                self.notes.append(f"Values of {QUANTITIES[name]} just above 1 are taken as 1.")
+            if name in FRACTIONS:
+                self.series[name] = values.clip(upper=1)
+            if (wrong := values > highest).any(axis=None):
                 year, age = wrong.stack().idxmax()
-                raise InputError(
+                raise IncompleteError(
                     f"{self.assessment.origins[name]}, year {year}, age {age}: "
                     f"{values.loc[year, age]:g} is too large for {QUANTITIES[name]}. "
                     + ("Give fractions from 0 to 1." if name in FRACTIONS else "Correct it.")
@@ -67,12 +74,6 @@ class Aligned:
         if "stock_weight" not in series and weights:
             series["stock_weight"] = series[weights[0]].where(series[weights[0]] > 0)
             self.notes.append(f"Without stock weights, the {QUANTITIES[weights[0]]} are used.")
-        if "natural" not in series or not series["natural"].any(axis=None):
-            series["natural"] = pd.DataFrame(USUAL_NATURAL_MORTALITY, rates.index, rates.columns)
-            self.notes.append(f"It gives no M above 0, so {USUAL_NATURAL_MORTALITY} is assumed.")
-        if "maturity" not in series:
-            series["maturity"] = pd.DataFrame(1.0, rates.index, rates.columns)
-            self.notes.append("It gives no maturity, so all are taken as mature.")
 
     def _require(self, has_rates: bool) -> None:
         needed = ["natural", "stock_weight"] + ["fishing", "numbers"] * (not has_rates)
@@ -185,6 +186,28 @@ class Aligned:
             if len(caught := years.intersection(counts.index[counts.sum(axis=1) > 0])):
                 return int(caught.max())
         return int(years[-1])
+
+    @property
+    def data_years(self) -> range:
+        """From the first year with F or N to the last data year."""
+        firsts = (
+            self.series[name].index[0] for name in ("fishing", "numbers") if name in self.series
+        )
+        return range(min(firsts), self.last + 1)
+
+    def by_year(self, quantity: str, years: range) -> pd.DataFrame:
+        """A quantity in these years, by age. It is NaN where the files do not give it."""
+        return (
+            self.series.get(quantity, pd.DataFrame(dtype=float))
+            .reindex(years, columns=self.ages)
+            .astype(float)
+        )
+
+    def carried(self, quantity: str, years: range) -> pd.DataFrame:
+        """The same, but a year without a value has the latest before it."""
+        earliest = self.series[quantity].index[0] if quantity in self.series else years[0]
+        since = range(min(earliest, years[0]), years[-1] + 1)
+        return self.by_year(quantity, since).ffill().reindex(years)
 
     def window(self, count: int) -> range:
         """The last `count` data years, or as many as there are."""

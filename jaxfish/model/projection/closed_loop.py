@@ -6,28 +6,39 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Int, UInt32
+from jaxtyping import Int, Shaped, UInt32
 
 from jaxfish.model.arrays import Array, matmul
 from jaxfish.model.feedback import Feedback
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
-from jaxfish.model.projection.draws import block_draws
+from jaxfish.model.projection.draws import block_draws, trajectory_of
 from jaxfish.model.projection.operating_model import OperatingModel, OperatingState
 from jaxfish.model.projection.protocol import BlockYear, Noise
 from jaxfish.model.step import Accounts, Year
 
 
 class ClosedLoop(eqx.Module):
-    """A `Projection` under a policy. A policy sees one trajectory, so a block is a `vmap`."""
+    """A `Projection` under a policy. A policy sees one trajectory, so a block is a `vmap`.
+
+    Attributes:
+        has_errors: False for fixed controls, which come here if the fishery resamples years.
+    """
 
     operating_model: OperatingModel
     feedback: Feedback
     years: int = eqx.field(static=True)
+    has_errors: bool = eqx.field(static=True)
 
     def __init__(
-        self, fishery: Fishery, feedback: Feedback, years: int, scenario: Int[Array, ""] | int
+        self,
+        fishery: Fishery,
+        feedback: Feedback,
+        years: int,
+        scenario: Int[Array, ""] | int,
+        has_errors: bool = True,
     ) -> None:
+        self.has_errors = has_errors
         self.operating_model = OperatingModel(fishery, feedback.errors, scenario)
         self.feedback = feedback
         self.years = years
@@ -42,16 +53,16 @@ class ClosedLoop(eqx.Module):
         return jnp.arange(self.years)
 
     def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
-        return block_draws(self.operating_model.fishery, seed, index, self.years, errors=True)
+        return block_draws(self.operating_model.fishery, seed, index, self.years, self.has_errors)
 
     def _manage(self, now: OperatingState, draws: Draws | None) -> tuple[OperatingState, Year]:
         """One year of one trajectory: observe, decide, fish."""
-        seen = self.operating_model.observe(now, draws)
+        seen = self.operating_model.observe(now, draws if self.has_errors else None)
         decision = self.feedback.policy(seen)
-        return self.operating_model.act(now, decision, draws)
+        return self.operating_model.act(now, decision, draws, exact=not self.has_errors)
 
-    def start(self, size: int) -> OperatingState:
-        return jax.vmap(self.operating_model.start, axis_size=size)()
+    def start(self, trajectory: Shaped[Array, " block"]) -> OperatingState:
+        return jax.vmap(self.operating_model.start)(trajectory)
 
     def advance(
         self, state: OperatingState, this_year: Int[Array, ""], noise: Noise
@@ -74,7 +85,8 @@ class ClosedLoop(eqx.Module):
         def one_year(now: OperatingState, noise: Draws | None) -> tuple[OperatingState, Year]:
             return self._manage(now, noise)
 
-        return jax.lax.scan(one_year, self.operating_model.start(), draws, self.years)[1]
+        first = self.operating_model.start(trajectory_of(draws))
+        return jax.lax.scan(one_year, first, draws, self.years)[1]
 
 
 def _use_of_quotas(year: Year) -> dict[str, Array] | None:

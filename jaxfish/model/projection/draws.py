@@ -6,16 +6,28 @@ function once a number: together they cost more than the rest of the model. This
 to one vectorised pass, and the tests hold its bits equal to JAX's.
 """
 
+import dataclasses
 import math
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Complex, Int, PRNGKeyArray, UInt32
+from jaxtyping import Complex, Int, PRNGKeyArray, Shaped, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws, stock_slots
+
+# Each source of noise has a stream of its own, so that turning one on changes no other. Its seed
+# is that of recruitment and prices, with these bits flipped.
+_STREAMS = {"errors": 0xFFFFFFFF, "past years": 0x9E3779B9}
+
+
+class PairedDraws(eqx.Module):
+    """A block's `Draws` of recruitment and prices, still in the pairs that the generator makes."""
+
+    pairs: Complex[Array, "..."]
+    trajectory: UInt32[Array, "..."] | None
 
 
 def stream(key: PRNGKeyArray) -> UInt32[Array, " 2"]:
@@ -74,9 +86,33 @@ def normal_pairs(
     return box_muller(*threefry(seed, index[None, None, :], cell))
 
 
-def unpack(noise: Complex[Array, "..."] | Draws) -> Draws:
+def unpack(noise: PairedDraws | Draws) -> Draws:
     """Give the two halves of `normal_pairs` their roles. `Draws` pass through."""
-    return noise if isinstance(noise, Draws) else Draws(noise.real, noise.imag)
+    if isinstance(noise, Draws):
+        return noise
+    return Draws(noise.pairs.real, noise.pairs.imag, trajectory=noise.trajectory)
+
+
+def in_every_year(index: Shaped[Array, " block"], years: int) -> Shaped[Array, "year 1 block"]:
+    """Trajectories' indices, with the axes of their draws."""
+    return jnp.broadcast_to(index, (years, 1, len(index)))
+
+
+def trajectories_of(noise: PairedDraws | Draws) -> Shaped[Array, " block"]:
+    """The indices of a block's trajectories. They matter only to a fishery with parameter draws."""
+    if noise.trajectory is None:
+        return jnp.zeros(jax.tree.leaves(noise)[0].shape[-1], int)
+    return noise.trajectory[0, 0]
+
+
+def trajectory_of(draws: Draws | None) -> Shaped[Array, ""] | None:
+    """The index of the one trajectory whose years these are, if they say."""
+    return None if draws is None or draws.trajectory is None else draws.trajectory[0, 0]
+
+
+def any_trajectory(fishery: Fishery, seed: UInt32[Array, " 2"]) -> UInt32[Array, ""]:
+    """Where a short run starts, so that over many seeds it meets all of a fishery's draws."""
+    return seed[0] >> 8 if fishery.has_parameter_draws else jnp.zeros((), jnp.uint32)
 
 
 def block_draws(
@@ -87,14 +123,23 @@ def block_draws(
     errors: bool,
     first_year: Int[Array, ""] | int = 0,
 ) -> Draws:
-    """`normal_pairs` as `Draws`. Errors have a stream of their own, so they change no future."""
+    """`normal_pairs` as `Draws`, with those of every other stream that is needed."""
     slots = stock_slots(fishery)
+
+    def from_stream(name: str, slots: tuple[int, ...]) -> Array:
+        return normal_pairs(seed ^ jnp.uint32(_STREAMS[name]), index, years, slots, first_year)
+
     nature = normal_pairs(seed, index, years, slots, first_year)
-    if not errors:
-        return unpack(nature)
-    wider = (*slots, *range(len(slots), len(fishery.managed)))
-    management = normal_pairs(~seed, index, years, wider, first_year)
-    return Draws(nature.real, nature.imag, management.real, management.imag)
+    draws = Draws(nature.real, nature.imag)
+    if errors:
+        pairs = from_stream("errors", (*slots, *range(len(slots), len(fishery.managed))))
+        draws = dataclasses.replace(draws, assessment=pairs.real, implementation=pairs.imag)
+    if fishery.resamples_years:
+        pairs = from_stream("past years", slots)
+        draws = dataclasses.replace(draws, biology=pairs.real, selection=pairs.imag)
+    if fishery.has_parameter_draws:
+        draws = dataclasses.replace(draws, trajectory=in_every_year(index, years))
+    return draws
 
 
 @eqx.filter_jit
@@ -112,4 +157,5 @@ def draw(
     """
     index = jnp.arange(trajectories, dtype=jnp.uint32)
     draws = block_draws(fishery, stream(key), index, years, errors)
-    return jax.tree.map(lambda normal: jnp.moveaxis(normal, -1, 0), draws)
+    # All are floats, the indices too, so that `jax.grad` accepts them.
+    return jax.tree.map(lambda values: jnp.moveaxis(values, -1, 0).astype(jnp.float32), draws)

@@ -82,8 +82,10 @@ class _AtWorstYear(Task):
         recruits, price = self.response.futures(noise)
         stocks = len(recruits)
         weights = self.pulses[year, row]
-        from_recruits = jnp.sum(weights[..., :-1] * jnp.moveaxis(recruits, -1, 0), axis=2)
-        by_stock = from_recruits + weights[..., -1]
+        given = self.response.given(noise)
+        ones = jnp.ones_like(recruits[:, :1])
+        sizes = jnp.concatenate([recruits, ones if given is None else given], axis=1)
+        by_stock = jnp.sum(weights * jnp.moveaxis(sizes, -1, 0), axis=2)
 
         # A stock's row is its SSB. A fleet's row is its sales, plus its other income less costs.
         worth = jnp.where((row < stocks)[:, None], 1.0, price[:, year, trajectory].T)

@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float, Int, UInt32
+from jaxtyping import Float, Int, Shaped, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
@@ -11,16 +11,21 @@ from jaxfish.model.economics import fuel_price, other_income_less_costs
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import baranov_under
 from jaxfish.model.noise import Draws, stock_slots
-from jaxfish.model.projection.draws import normal_pairs, unpack
+from jaxfish.model.projection.draws import (
+    PairedDraws,
+    in_every_year,
+    normal_pairs,
+    trajectory_of,
+    unpack,
+)
 from jaxfish.model.projection.protocol import BlockYear, Noise
+from jaxfish.model.state import PackedState, Start
 from jaxfish.model.step import (
-    PackedState,
     RecruitmentAndPrices,
     Year,
     YearRates,
     advance,
     full_year,
-    initial_state,
 )
 
 # One year's rates, or `None` if they are the same in every year; and its other income less costs.
@@ -38,7 +43,7 @@ class OpenLoop(eqx.Module):
     """
 
     recruitment_and_prices: RecruitmentAndPrices
-    first: PackedState
+    first: Start
     rates: YearRates
     other_income_less_costs: Float[Array, "year managed"]
     has_paths: bool = eqx.field(static=True)
@@ -58,7 +63,7 @@ class OpenLoop(eqx.Module):
         self.recruitment_and_prices = RecruitmentAndPrices(fishery)
         self.has_paths = bool(controls.paths())
         self.rates = jax.vmap(rates)(jnp.arange(years)) if self.has_paths else rates(0)
-        self.first = initial_state(fishery).packed(self.rates.cells)
+        self.first = Start(fishery)
         self.other_income_less_costs = jax.vmap(other)(jnp.arange(years))
         self.slots = stock_slots(fishery)
 
@@ -75,14 +80,12 @@ class OpenLoop(eqx.Module):
         return self.rates if self.has_paths else None, self.other_income_less_costs
 
     def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
-        return normal_pairs(seed, index, self.years, self.slots)
+        has_draws = self.first.numbers is not None or self.first.curves is not None
+        pairs = normal_pairs(seed, index, self.years, self.slots)
+        return PairedDraws(pairs, in_every_year(index, self.years) if has_draws else None)
 
-    def start(self, size: int) -> PackedState:
-        return PackedState(
-            self.first.year,
-            jnp.repeat(self.first.numbers_thousands[:, None], size, axis=1),
-            jnp.repeat(self.first.recruitment_deviation[:, None], size, axis=1),
-        )
+    def start(self, trajectory: Shaped[Array, " block"]) -> PackedState:
+        return self.first.of(trajectory)
 
     def advance(
         self, state: PackedState, this_year: ThisYear, noise: Noise
@@ -101,4 +104,5 @@ class OpenLoop(eqx.Module):
             (rates, other), noise = inputs
             return full_year(self.recruitment_and_prices, rates or self.rates, other, state, noise)
 
-        return jax.lax.scan(one_year, self.first, (self.by_year, draws))[1]
+        first = self.first.of(trajectory_of(draws))
+        return jax.lax.scan(one_year, first, (self.by_year, draws))[1]

@@ -5,7 +5,7 @@ import functools
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int, Shaped
 
 from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array, filled
@@ -16,8 +16,9 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.mortality import BaranovTerms, baranov_under
 from jaxfish.model.noise import Draws
 from jaxfish.model.quotas import Quotas
-from jaxfish.model.recruitment import lognormal
-from jaxfish.model.step import RecruitmentAndPrices, State, Year, act, initial_state
+from jaxfish.model.recruitment_noise import lognormal
+from jaxfish.model.state import State, initial_state
+from jaxfish.model.step import RecruitmentAndPrices, Year, act
 
 
 class OperatingState(eqx.Module):
@@ -51,14 +52,14 @@ class OperatingModel(eqx.Module):
         self.recruitment_and_prices = RecruitmentAndPrices(fishery)
         self.today = baranov_under(fishery, Controls())
 
-    def start(self) -> OperatingState:
+    def start(self, trajectory: Shaped[Array, ""] | None = None) -> OperatingState:
         """The first year, with today's controls standing in for last year's."""
-        state = initial_state(self.fishery)
+        estimate = self.fishery.at_age("numbers_thousands")
         return OperatingState(
-            state=state,
-            last_numbers_thousands=state.numbers_thousands,
+            state=initial_state(self.fishery, trajectory),
+            last_numbers_thousands=estimate,
             last_effort=self.fishery.of_managed(self.today.effort),
-            last_landings_t=self.today.landings(state.numbers_thousands).sum(axis=1),
+            last_landings_t=self.today.landings(estimate).sum(axis=1),
             last_tac_t=filled(self.fishery.on_axes("targets.last_tac_t"), 0.0),
         )
 
@@ -66,6 +67,10 @@ class OperatingModel(eqx.Module):
         """What the manager sees."""
         lag = self.errors.lag
         numbers = jnp.where(lag, now.last_numbers_thousands, now.state.numbers_thousands)
+        if self.fishery.numbers_draws is not None:
+            # The draws stand for what the assessment does not know of its first year.
+            sees_first_year = now.state.year <= lag
+            numbers = jnp.where(sees_first_year, self.fishery.at_age("numbers_thousands"), numbers)
         if draws is not None:
             error = _error(self.errors.assessment_cv, draws.assessment, numbers)
             numbers = numbers * error[:, None]

@@ -12,6 +12,7 @@ from jaxtyping import ArrayLike, Bool, Float, Int
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.economics import discount_factors
+from jaxfish.model.projection.draws import trajectories_of
 from jaxfish.model.projection.protocol import Noise, Projection
 
 # Past this many years, the gradient keeps only about twice the square root of them in memory.
@@ -109,10 +110,11 @@ def outcomes_of(
         )
         return so_far, (ssb, happened.active, happened.quota)
 
-    size = jax.tree.leaves(noise)[0].shape[-1]
+    trajectories = trajectories_of(noise)
+    size = len(trajectories)
     stocks, fleets = projection.stocks_and_fleets
     first = _SoFar(
-        state=projection.start(size),
+        state=projection.start(trajectories),
         ssb_t=_Lowest.unseen(stocks, size),
         profit_per_vessel=_Lowest.unseen(fleets, size),
         npv=jnp.zeros(size),

@@ -3,14 +3,15 @@
 from typing import Any, Protocol, runtime_checkable
 
 import equinox as eqx
-from jaxtyping import Bool, Complex, UInt32
+from jaxtyping import Bool, Shaped, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.noise import Draws
+from jaxfish.model.projection.draws import PairedDraws
 from jaxfish.model.step import Accounts, Year
 
 # The draws of a block, with the axes (year, stock, block). They may still be packed in pairs.
-Noise = Draws | Complex[Array, "..."]
+Noise = Draws | PairedDraws
 
 
 class BlockYear(eqx.Module):
@@ -49,8 +50,8 @@ class Projection(Protocol):
     def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
         """The draws of the trajectories `index`."""
 
-    def start(self, size: int) -> Any:
-        """The state of a block of `size` trajectories in the first year."""
+    def start(self, trajectory: Shaped[Array, " block"]) -> Any:
+        """The state of these trajectories in the first year."""
 
     def advance(self, state: Any, this_year: Any, noise: Noise) -> tuple[Any, BlockYear]:
         """Take a block through one year."""

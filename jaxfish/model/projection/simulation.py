@@ -1,5 +1,6 @@
 """The differentiable entry points: full trajectories, their outcomes, and expected NPV."""
 
+import dataclasses
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from jaxfish.errors import InputError
 from jaxfish.model.arrays import Array
 from jaxfish.model.controls import Controls
 from jaxfish.model.economics import fuel_scenario
-from jaxfish.model.feedback import Feedback, Policy, as_management
+from jaxfish.model.feedback import Feedback, Policy, always, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.noise import Draws
 from jaxfish.model.projection import recruitment_response
@@ -35,10 +36,12 @@ Management = Controls | Quotas | Feedback | Policy | None
 def projection_of(
     fishery: Fishery, controls: Management, years: int, scenario: Int[Array, ""] | int
 ) -> Projection:
-    """The projection that suits `controls`. Only a policy pays for rates by trajectory."""
+    """The projection that suits `controls`. Trajectories share their rates where they can."""
     management = as_management(controls)
     if isinstance(management, Feedback):
         return ClosedLoop(fishery, management, years, scenario)
+    if fishery.resamples_years:
+        return ClosedLoop(fishery, always(management), years, scenario, has_errors=False)
     return OpenLoop(fishery, management, years, scenario)
 
 
@@ -98,6 +101,15 @@ def _check_draws(fishery: Fishery, draws: Draws, ranks: tuple[int, ...]) -> None
         )
 
 
+def _numbered(fishery: Fishery, draws: Draws) -> Draws:
+    """Many trajectories' draws, with their positions as their indices unless they have others."""
+    if draws.trajectory is not None or draws.price.ndim < 3 or not fishery.has_parameter_draws:
+        return draws
+    trajectories, years, _ = draws.price.shape
+    index = jnp.broadcast_to(jnp.arange(trajectories)[:, None, None], (trajectories, years, 1))
+    return dataclasses.replace(draws, trajectory=index)
+
+
 def _set_up(
     fishery: Fishery,
     controls: Management,
@@ -121,7 +133,7 @@ def _set_up(
     under_policy = isinstance(projection, ClosedLoop)
     usual = default_block_size(fishery, years, under_policy, accelerator_bytes(devices))
     size = even_size(trajectories, _size("block_size", block_size, None, usual), devices)
-    source = noise if isinstance(noise, Draws) else stream(noise)
+    source = _numbered(fishery, noise) if isinstance(noise, Draws) else stream(noise)
     return projection, Blocks(source, trajectories, size, devices)
 
 
@@ -139,7 +151,7 @@ def project(
     Args:
         fishery: The fishery.
         controls: `Controls`, `Quotas` or a policy; today's if left out.
-        draws: From `draw`. Without them there is one trajectory, at mean recruitment and prices.
+        draws: From `draw`. Without them there is one trajectory, with nothing random in it.
         years: The horizon: that of the draws, or 20.
         fuel: Name of a fuel scenario; the first if left out.
 
@@ -152,6 +164,7 @@ def project(
     """
     if draws is not None:
         _check_draws(fishery, draws, (2, 3))
+        draws = _numbered(fishery, draws)
     years = _size("years", years, None if draws is None else draws.price.shape[-2], 20)
     projection = projection_of(fishery, controls, years, fuel_scenario(fishery, fuel))
     many = draws is not None and draws.price.ndim == 3

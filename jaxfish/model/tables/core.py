@@ -2,6 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxfish.model.arrays import Array
@@ -12,13 +13,17 @@ from jaxfish.model.tables.columns import (
     FRACTION,
     POSITIVE,
     STATIONARY,
+    Range,
     Table,
     label,
     number,
 )
 
-RECRUITMENT_RULES = ("hockey_stick", "beverton_holt", "ricker")
+RECRUITMENT_RULES = ("hockey_stick", "segmented", "beverton_holt", "ricker")
+CENTRES = ("mean", "median")
+ASSESSED_BY = ("ages", "survey", "catches")
 COHORT_METHODS = ("pope", "jones", "exact")
+_FEW_YEARS = Range("a whole number of years from 0 to 100", 0, 100, whole=True)
 
 
 class Stocks(Table):
@@ -32,9 +37,17 @@ class Stocks(Table):
     fbar_min_age: Float[Array, " stock"] = number(COUNT)
     fbar_max_age: Float[Array, " stock"] = number(COUNT)
     resident: tuple[bool, ...] = label(bool, True)
+    assessed_by: tuple[str, ...] = label(ASSESSED_BY, "ages")
+    catch_t: Float[Array, " stock"] = number()
+    biology_years: tuple[int, ...] = label(_FEW_YEARS, 0)
+    selection_years: tuple[int, ...] = label(_FEW_YEARS, 0)
 
     recruitment_rule: tuple[str, ...] = label(RECRUITMENT_RULES, "hockey_stick")
     recruits_thousands: Float[Array, " stock"] = number()
+    breakpoint_t: Float[Array, " stock"] = number(POSITIVE)
+    recruitment_lag_years: tuple[int, ...] = label(_FEW_YEARS, 1)
+    recruitment_centre: tuple[str, ...] = label(CENTRES, "mean")
+    first_recruits_assumed: tuple[bool, ...] = label(bool, False)
     recruitment_cv: Float[Array, " stock"] = number(default=0)
     recruitment_autocorrelation: Float[Array, " stock"] | None = number(STATIONARY, 0, switch=True)
     beverton_holt_max_thousands: Float[Array, " stock"] = number(POSITIVE)
@@ -66,6 +79,15 @@ class Stocks(Table):
     terminal_f: Float[Array, " stock"] = number(POSITIVE)
     plus_group_mm: Float[Array, " stock"] = number(POSITIVE)
     cohort_method: tuple[str, ...] = label(COHORT_METHODS, "pope")
+
+    def are_assessed_by(self, kind: str) -> np.ndarray:
+        """Which stocks are known by their "ages", by a "survey", or by their "catches" alone."""
+        return np.array([assessed_by == kind for assessed_by in self.assessed_by])
+
+    @property
+    def have_ages(self) -> np.ndarray:
+        """Which stocks have ages. The others have one cell, and no mortality or dynamics."""
+        return self.are_assessed_by("ages")
 
     @property
     def safe_ssb_t(self) -> Float[Array, "*batch stock"]:

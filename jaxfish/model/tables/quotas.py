@@ -20,6 +20,10 @@ class Targets(Rows):
     last_tac_t: Float[Array, " row"] = number()
     intermediate_f: Float[Array, " row"] = number()
     intermediate_catch_t: Float[Array, " row"] = number()
+    trigger_thousands: Float[Array, " row"] = number()
+    recruits_thousands: Float[Array, " row"] = number()
+    fpa: Float[Array, " row"] = number()
+    flim: Float[Array, " row"] = number()
 
 
 class QuotaShares(Rows):

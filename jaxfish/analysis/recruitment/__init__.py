@@ -1,0 +1,1 @@
+"""Stock-recruit curves, fitted to the history of an assessment."""

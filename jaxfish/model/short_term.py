@@ -1,0 +1,81 @@
+"""What a short-term forecast assumes of recruitment, and the SSB that an F leaves a year later."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from jaxfish.model.arrays import Array, filled
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.lags import first_ssb
+from jaxfish.model.mortality import Capture, baranov, fbar
+from jaxfish.model.recruitment import WITH_PLATEAU, Recruitment
+from jaxfish.model.roots import bisect
+
+# The geometric mean is of this many of the last years.
+RECENT_YEARS = 10
+
+
+def recent_recruits(fishery: Fishery) -> Float[Array, " stock"]:
+    """The geometric mean of the last recruitments in the `history` table; NaN without any."""
+    if fishery.history is None:
+        return jnp.full(len(fishery.stocks.names), jnp.nan)
+    recruits = filled(fishery.history.recruits_thousands, 0.0)
+    is_known = recruits > 0
+    from_the_end = jnp.cumsum(is_known[:, ::-1], axis=1)[:, ::-1]
+    is_recent = is_known & (from_the_end <= RECENT_YEARS)
+    count = is_recent.sum(axis=1)
+    log_mean = jnp.log(jnp.where(is_recent, recruits, 1.0)).sum(axis=1) / jnp.maximum(count, 1)
+    return jnp.where(count > 0, jnp.exp(log_mean), jnp.nan)
+
+
+def stated_recruits(fishery: Fishery) -> Float[Array, " stock"]:
+    """The recruits of each year of a forecast, or NaN for a stock that follows its curve.
+
+    They are those of `targets`, or else the recent geometric mean, or else a plateau's level. A
+    curve is followed only if its lag is 1. Otherwise it is read at the first year's SSB.
+    """
+    rules = Recruitment(fishery)
+    usual = jnp.full(len(rules.rules), jnp.nan)
+    if (is_lagged := np.array(rules.lags.years) != 1).any():
+        usual = jnp.where(is_lagged, rules.recruits(first_ssb(fishery)), usual)
+    if fishery.recruitment_curve is None:
+        usual = jnp.where(rules.follows(*WITH_PLATEAU), rules.mean, usual)
+    stated = fishery.on_axes("targets.recruits_thousands")
+    recruits = filled(stated, filled(recent_recruits(fishery), usual))
+    return jnp.where(fishery.stocks.have_ages, recruits, 0.0)
+
+
+def per_unit_of_fbar(fishery: Fishery, caught: Capture) -> Float[Array, "stock age"]:
+    """Deaths by fishing at age, when all fleets together cause an Fbar of 1."""
+    deaths = baranov(fishery, caught, jnp.ones(caught.rate.shape[1])).fishing_mortality
+    current = fbar(fishery, deaths)
+    return deaths / jnp.where(current > 0, current, jnp.inf)[:, None]
+
+
+def f_for_next_ssb(
+    fishery: Fishery,
+    caught: Capture,
+    numbers: Float[Array, "stock age"],
+    recruits: Float[Array, " stock"],
+    next_ssb_t: Float[Array, " stock"],
+    highest: Float[Array, " stock"],
+) -> Float[Array, " stock"]:
+    """The highest Fbar, from 0 to `highest`, that leaves at least this SSB a year later.
+
+    Next year's spawners are taken to meet the same F. It is 0 if no F leaves so much.
+    """
+    selection = per_unit_of_fbar(fishery, caught)
+    natural = fishery.at_age("natural_mortality")
+    unfished_kg = baranov(fishery, caught, jnp.zeros(caught.rate.shape[1])).spawning_kg
+    early = fishery.at_age("f_before_spawning") * selection
+
+    def surplus(level: Array) -> Array:
+        spawning_kg = unfished_kg * jnp.exp(-level[:, None] * early)
+        a_year_older = jnp.roll(spawning_kg, -1, axis=1)
+        survivors_kg = jnp.where(fishery.biology.is_plus_group, spawning_kg, a_year_older)
+        survivors = numbers * jnp.exp(-natural - level[:, None] * selection)
+        return jnp.sum(survivors * survivors_kg, axis=1) + recruits * spawning_kg[:, 0] - next_ssb_t
+
+    closed = jnp.zeros_like(highest)
+    level = bisect(surplus, closed, highest)
+    return jnp.where(surplus(highest) >= 0, highest, jnp.where(surplus(closed) <= 0, 0.0, level))
