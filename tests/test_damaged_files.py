@@ -154,10 +154,11 @@ def oversized(folder):
                 stream.write(bytes(10**6))
         yield folder / f"{name}.xlsx", f"limit of {megabytes - 1} MB"
     (folder / "big.rda").write_bytes(gzip.compress(bytes(10**7)) * 1000)
-    yield folder / "big.rda", "limit of 200 MB"
+    yield folder / "big.rda", "limit of 268 MB"
     symbol = words(1, 9, 14) + b"compact_intseq"
     sequence = words(238, 2) + symbol + r_pairs({}) + r_numbers([2e9, 1, 1]) + words(254)
-    yield write_r(folder / "sequence.rds", sequence), "R objects"
+    stock = words(25 | 1 << 9) + r_pairs(dict.fromkeys(["harvest", "landings.n", "range"], sequence))
+    yield write_r(folder / "sequence.rds", stock), "R objects"
     yield write_r(folder / "list.rds", words(19, 10**7) + words(254) * 10**7), "R objects"
     for name, text, limit in (
         ("stocks", "stock\n" + "".join(map("s{}\n".format, range(10**6))), "limit of 200 stocks"),

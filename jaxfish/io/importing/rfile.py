@@ -1,173 +1,107 @@
 """The objects of an .RData, .rda or .rds file, within bounds on what it may unpack to.
 
-rdata parses the stream. Its conversion to xarray is not used, because that loses an FLQuant's
-units and fails on a `dim` that has names.
+The reader is our own, and evaluates nothing. People save stocks beside functions and fitted models,
+and one object that a reader cannot step over loses the whole file. rdata 1.1 stops at raw vectors,
+namespaces and promises, pyreadr 0.5 gives no S4 objects, and rds2py 0.10 refuses most FLStocks.
 """
 
 import bz2
-import dataclasses
 import gzip
 import io
 import lzma
-import warnings
+import re
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxfish import limits
 from jaxfish.errors import InputError
+from jaxfish.io.importing.rparser import Parser
+from jaxfish.io.importing.rstream import SAVE_ALONE, BinaryStream, DamageError, Stream, TextStream
+from jaxfish.io.importing.rvalue import NULL, RValue
 from jaxfish.io.text import read_bytes
 
+__all__ = ["SUFFIXES", "RValue", "read_objects"]
+
 SUFFIXES = (".rdata", ".rda", ".rds")
+# An FLStock of 20 ages and 60 years with 1,000 iterations in every slot unpacks to about 130 MB.
+MOST_BYTES = 1000 * 1000**2
+_CHUNK_BYTES = 2**20
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-# An FLStock has about 2,000 objects, each of which may take a few bytes in the file.
-_MOST_OBJECTS = 500_000
-# Files saved with ascii = TRUE are parsed number by number.
-_TEXT_BYTES = 10 * 1000**2
-
-
-@dataclasses.dataclass(frozen=True)
-class RValue:
-    """A view of one parsed object."""
-
-    node: Any
-
-    @property
-    def attributes(self) -> dict[str, "RValue"]:
-        """Its attributes, which for an S4 object are its slots."""
-        return _pairs(self.node.attributes)
-
-    @property
-    def items(self) -> list["RValue"]:
-        """Its elements, if it is a list."""
-        return list(map(_view, self.node.value)) if self.node.info.type.name == "VEC" else []
-
-    @property
-    def numbers(self) -> np.ndarray:
-        """Its values, with NaN for NA."""
-        if self.node.info.type.name not in ("REAL", "INT", "LGL"):
-            return np.empty(0)
-        # R's NA is a signalling NaN, on which NumPy would warn at every step.
-        values = np.ma.filled(np.ma.asarray(self.node.value).astype(float), np.nan)
-        return np.where(np.isnan(values), np.nan, values)
-
-    @property
-    def texts(self) -> list[str]:
-        """Its strings, with "" for NA."""
-        if self.node.info.type.name != "STR":
-            return [f"{number:g}" for number in self.numbers[:10_000]]
-        return [_decode(item.value or b"") for item in self.node.value]
-
-    def labels(self, attribute: str) -> list[str]:
-        """The strings of an attribute, or none if it is absent."""
-        found = self.attributes.get(attribute)
-        return found.texts if found else []
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_START = re.compile(rb"(?P<workspace>RD[ABX][23]\r?\n)?(?P<form>A\r?\n|[BX]\n)")
 
 
 def read_objects(path: Path) -> dict[str, RValue]:
     """A workspace's objects by name, or an .rds file's one object under the file's name."""
-    data = read_bytes(path)
     try:
-        data = _unpacked(data, path)
-        workspace = data.startswith(b"RD")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            root = _parse(memoryview(data)[data.index(b"\n") + 1 if workspace else 0 :], path)
-        return _pairs(root) if workspace else {path.stem: _view(root)}
-    except InputError:
-        raise
-    # A damaged stream surfaces as almost any exception, assertions included.
-    except Exception as error:
+        data = _unpacked(read_bytes(path), path)
+        start = _START.match(data)
+        if not start:
+            raise _not_readable(data, path)
+        root = Parser(_after_header(data, start, path)).read()
+        if not start["workspace"]:
+            return {path.stem: root}
+        if root is not NULL and root.kind != "pairlist":
+            raise DamageError("its objects have no names")
+        return dict(zip(root.names, root.items, strict=True))
+    except DamageError as error:
         raise InputError(
-            f"{path} is damaged, or is not an R data file that can be read "
-            f"({str(error)[:80] or type(error).__name__}). "
-            "In R, save the stock alone with saveRDS(stock, 'stock.rds')."
+            f"{path} is damaged or cut short: {error}. Copy it again, or save it again in R."
         ) from None
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory once unpacked. {SAVE_ALONE}") from None
 
 
 def _unpacked(data: bytes, path: Path) -> bytes:
-    for magic, opener in _OPENERS.items():
-        if data.startswith(magic):
-            with opener(io.BytesIO(data)) as stream:
-                data = stream.read(limits.FILE_BYTES + 1)
-            limits.check_size(len(data), f"{path}, unpacked,")
-            break
-    limits.check_memory(len(data), f"Reading {path}", "In R, save the stock alone.")
-    return data
-
-
-def _parse(stream: memoryview, path: Path) -> Any:
-    from rdata import parser
-
-    # The public entry point offers no way to stop a parse that has grown too large.
-    from rdata.parser._ascii import ParserASCII
-    from rdata.parser._binary import ParserBinary
-    from rdata.parser._xdr import ParserXDR
-
-    kinds = {b"X\n": ParserXDR, b"B\n": ParserBinary, b"A\n": ParserASCII, b"A\r": ParserASCII}
-    if (kind := kinds.get(bytes(stream[:2]))) is None:
-        raise ValueError("unknown format")
-    if kind is ParserASCII:
-        limits.check_size(len(stream), f"{path}, saved as text,", _TEXT_BYTES)
-    left = float(_MOST_OBJECTS)
-
-    def spend(objects: float) -> None:
-        nonlocal left
-        if not (left := left - objects) >= 0:
-            raise InputError(
-                f"{path} unpacks to over the limit of {_MOST_OBJECTS:,} R objects. "
-                "In R, save the stock alone with saveRDS(stock, 'stock.rds')."
-            )
-
-    class Bounded(kind):  # type: ignore[misc, valid-type]
-        def parse_R_object(self, *arguments: Any, **options: Any) -> Any:
-            spend(1)
-            return super().parse_R_object(*arguments, **options)
-
-        def _parse_vector_value(self, *lists: Any) -> list[Any]:
-            length = self.parse_int()
-            if length > left:
-                spend(length)
-            return [self.parse_R_object(*lists) for _ in range(length)]
-
-        def expand_altrep_to_object(self, info: Any, state: Any) -> Any:
-            # R stores 1:1e9 as three numbers, and numbers to be made strings as the numbers.
-            if isinstance(state.value, np.ndarray):
-                spend(abs(state.value[0]) / 20)
-            elif _symbol(info.value[0]) == "deferred_string":
-                spend(len(state.value[0].value))
-            return super().expand_altrep_to_object(info, state)
-
-    start = 3 if bytes(stream[:3]) == b"A\r\n" else 2
-    reader = Bounded(
-        stream[start:], expand_altrep=True, altrep_constructor_dict=parser.DEFAULT_ALTREP_MAP
-    )
-    return reader.parse_all().object
-
-
-def _view(node: Any) -> RValue:
-    return RValue(node.referenced_object or node)
-
-
-def _symbol(node: Any) -> str:
-    return _decode(_view(node).node.value.value)
-
-
-def _pairs(node: Any) -> dict[str, RValue]:
-    found = {}
-    while node is not None and node.info.type.name == "LIST":
-        found[_symbol(node.tag)], node = _view(node.value[0]), node.value[1]
-    return found
-
-
-def _decode(text: bytes) -> str:
+    opener = next((opener for magic, opener in _OPENERS.items() if data.startswith(magic)), None)
+    if opener is None:
+        return data
+    # The objects take memory too, and so does what is made of them.
+    limit = int(min(MOST_BYTES, limits.memory_bytes() / 8))
+    unpacked = io.BytesIO()
     try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
+        with opener(io.BytesIO(data)) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                unpacked.write(chunk)
+                if unpacked.tell() > limit:
+                    raise InputError(
+                        f"{path} unpacks to over the limit of {limit // 1000**2:,} MB. {SAVE_ALONE}"
+                    )
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise DamageError("it cannot be unpacked") from None
+    return unpacked.getvalue()
+
+
+def _not_readable(data: bytes, path: Path) -> InputError:
+    if data.startswith(_ZSTD):
+        return InputError(f"{path} is packed with zstd. In R, save it with compress = 'gzip'.")
+    if re.match(rb"RD[ABX]1", data):
+        return InputError(f"{path} is in R's format 1. In R, load it and save it with version = 3.")
+    return InputError(f"{path} is not a file that R's save or saveRDS wrote. {SAVE_ALONE}")
+
+
+def _after_header(data: bytes, start: re.Match[bytes], path: Path) -> Stream:
+    stream: Stream
+    if start["form"].startswith(b"A"):
+        stream = TextStream(str(path), data, start.end())
+    else:
+        # The version comes first and is small, so its first byte tells the byte order.
+        order = ">" if data.startswith(b"\0", start.end()) else "<"
+        stream = BinaryStream(str(path), data, start.end(), order)
+    version = stream.integer()
+    if version not in (2, 3):
+        raise InputError(
+            f"{path} says that it is in R's format {version}, and only 2 and 3 are known. "
+            "In R, save it with version = 3."
+        )
+    stream.integer()  # The version of R that wrote it.
+    stream.integer()  # The oldest that can read it.
+    if version == 3:
+        stream.native_encoding = stream.characters(stream.integer()).decode("latin1").lower()
+    return stream
