@@ -157,7 +157,8 @@ def oversized(folder):
     yield folder / "big.rda", "limit of 268 MB"
     symbol = words(1, 9, 14) + b"compact_intseq"
     sequence = words(238, 2) + symbol + r_pairs({}) + r_numbers([2e9, 1, 1]) + words(254)
-    stock = words(25 | 1 << 9) + r_pairs(dict.fromkeys(["harvest", "landings.n", "range"], sequence))
+    slots = dict.fromkeys(["harvest", "landings.n", "range", "m", "mat", "stock.wt"], sequence)
+    stock = words(25 | 1 << 9) + r_pairs(slots)
     yield write_r(folder / "sequence.rds", stock), "R objects"
     yield write_r(folder / "list.rds", words(19, 10**7) + words(254) * 10**7), "R objects"
     for name, text, limit in (

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from jaxfish import limits
-from jaxfish.io.importing.flquant import AREA, SEASON, UNIT, Arrays, Quant, median_iteration, read_labels
+from jaxfish.io.importing.flquant import (
+    AREA,
+    SEASON,
+    UNIT,
+    Arrays,
+    Quant,
+    median_iteration,
+    read_labels,
+)
 from jaxfish.io.importing.samples import Samples
 from jaxfish.io.units import THOUSANDS
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxfish import limits
+from jaxfish import limits, words
 from jaxfish.errors import InputError
 from jaxfish.io.importing.assessment import Assessment, StockRecruit
 from jaxfish.io.importing.flsr import read_flsr
@@ -106,9 +106,16 @@ def _repeats(stock: Read, fit: Read) -> bool:
     return False
 
 
+def _described(value: RValue) -> str:
+    if value.class_name != "list" or not value.items:
+        return tidy(value.class_name)
+    classes = dict.fromkeys(tidy(item.class_name) for item in value.items[:100])
+    return f"list of {words.listed(classes)}"
+
+
 def _nothing_to_import(path: Path, objects: Mapping[str, RValue], classes: set[str]) -> InputError:
     first = list(objects.items())[:_MOST_DESCRIBED]
-    held = ", ".join(f"{tidy(name)} ({tidy(value.class_name)})" for name, value in first)
+    held = ", ".join(f"{tidy(name)} ({_described(value)})" for name, value in first)
     if len(objects) > len(first):
         held += f" and {len(objects) - len(first):,} more"
     remedy = "In R, save the assessment as an FLStock or a SAM fit, or SSB and recruits as an FLSR."

@@ -32,7 +32,7 @@ def read_flsr(name: str, place: str, flsr: RValue) -> StockRecruit:
     notes: list[str] = []
     ssb = flquant.read_quant(flsr.slot("ssb"), f"{place}, slot ssb")
     recruits = flquant.read_quant(flsr.slot("rec"), f"{place}, slot rec")
-    ssb_t, tonnes = _series(ssb, TONNES, "SSB", f"{place}, slot ssb", notes)
+    ssb_t, tonnes = _series(ssb, TONNES, "values of SSB", f"{place}, slot ssb", notes)
     thousands, multiple = _series(recruits, THOUSANDS, "recruits", f"{place}, slot rec", notes)
     lags = set(thousands.index - ssb_t.index) if len(thousands) == len(ssb_t) else set()
     if len(lags) != 1 or min(lags) < 0:
@@ -43,7 +43,9 @@ def read_flsr(name: str, place: str, flsr: RValue) -> StockRecruit:
     lag = int(lags.pop())
     age = recruits.labels[0][0]
     if age.isdigit() and age != str(lag):
-        notes.append(f"Its recruits are of age {age[:9]}, but the lag is {lag}, as their years say.")
+        notes.append(
+            f"Its recruits are of age {age[:9]}, but the lag is {lag}, as their years say."
+        )
     paired = (ssb_t.to_numpy() > 0) & (thousands.to_numpy() > 0)
     if not paired.any():
         raise InputError(f"{place} has no year with both SSB and recruits. Fill them in, in R.")

@@ -20,7 +20,10 @@ from jaxfish.io.importing.scales import HARVEST_RATE
 from jaxfish.io.totals import find_totals
 from jaxfish.io.units import TONNES
 
+_MOST_PARTS = 400
 _PARTS = {UNIT: "unit", SEASON: "season", AREA: "area"}
+# A total strays from the sum of products, but a wrong unit puts it a thousand times off.
+_TIMES_OFF = 200
 
 
 def read_flstock(
@@ -57,7 +60,9 @@ def read_flstock(
     ages = np.array([1]) if single else flquant.read_labels(model.labels[0], place, "age")
     ages = ages.astype(int)
     check_span(place, np.ptp(years) + 1, np.ptp(ages) + 1)
-    bounds = dict(zip(stock.slot("range").labels("names"), stock.slot("range").numbers, strict=False))
+    bounds = dict(
+        zip(stock.slot("range").labels("names"), stock.slot("range").numbers, strict=False)
+    )
     if len(ages) > 1 and not bounds.get("plusgroup", np.nan) <= ages.max():
         notes.append(f"Age {ages.max()} is not marked as a plus group, but is treated as one.")
     fbar = [bounds.get(key, np.nan) for key in ("minfbar", "maxfbar")]
@@ -79,10 +84,7 @@ def read_flstock(
         part = _one_unit(part, model, made.notes)
         _add_series(made, part, years, ages)
         fldraws.add_draws(made, part, years, ages)
-        for key, values in totals.items():
-            by_year = flquant.total(values[:, :, rows], (UNIT, SEASON, AREA))
-            made.totals[key] = pd.Series(flquant.median_iteration(by_year).ravel(), years)
-            made.totals[key] = made.totals[key].dropna().sort_index()
+        _add_totals(made, {key: values[:, :, rows] for key, values in totals.items()}, years)
         assessments.append(made)
     return assessments
 
@@ -93,6 +95,25 @@ def _add_series(made: Assessment, arrays: Arrays, years: np.ndarray, ages: np.nd
             median = flquant.median_iteration(arrays[quantity])[:, :, 0, 0, 0]
             frame = pd.DataFrame(median.T, index=years, columns=ages)
             made.add(quantity, frame.sort_index().sort_index(axis=1), f"{made.place}, slot {slot}")
+
+
+def _add_totals(made: Assessment, totals: Arrays, years: np.ndarray) -> None:
+    for slot, key in TOTALS.items():
+        if key not in totals:
+            continue
+        by_year = flquant.median_iteration(flquant.total(totals[key], (UNIT, SEASON, AREA)))
+        tonnes = pd.Series(by_year.ravel(), years).dropna().sort_index()
+        if tonnes.empty:
+            continue
+        made.totals[key] = tonnes
+        if slot in made.series and f"{slot}_weight" in made.series:
+            implied = (made.series[slot] * made.series[f"{slot}_weight"]).sum(axis=1)
+            ratios = (tonnes[tonnes > 0] / implied[implied > 0]).dropna()
+            if len(ratios) and not 1 / _TIMES_OFF < ratios.median() < _TIMES_OFF:
+                made.notes.append(
+                    f"The slot {slot} is about {ratios.median():.2g} times the sum of {slot}.n by "
+                    f"{slot}.wt, so one of their units is wrong. Set the units in R."
+                )
 
 
 def _one_unit(arrays: Arrays, model: Quant, notes: list[str]) -> Arrays:
@@ -137,11 +158,9 @@ def _seasonal_fishing(arrays: Arrays, place: str) -> np.ndarray:
             f"{place}, slot harvest: a season's harvest rate is about 1 or more, which no F "
             "takes. Correct it, or its unit, in R."
         )
-    if (np.isfinite(rate) & np.isnan(natural)).any(SEASON).any():
-        # A year with an F for only some of its seasons would be too low.
-        lacking = ((rate > 0) & np.isnan(natural)).any(SEASON, keepdims=True)
-        fishing = np.where(lacking, np.nan, fishing)
-    return fishing
+    # Without one season's M, the sum of the other seasons' F would pass for the year's.
+    lacking = ((rate > 0) & np.isnan(natural)).any(SEASON, keepdims=True)
+    return np.where(lacking, np.nan, fishing)
 
 
 def _without_totals(
@@ -152,7 +171,7 @@ def _without_totals(
     for axis, word in _PARTS.items():
         if len(labels[axis]) < 3:
             continue
-        if len(labels[axis]) > limits.STOCKS * 2:
+        if len(labels[axis]) > _MOST_PARTS:
             raise InputError(f"{place} has {len(labels[axis]):,} {word}s. Merge them in R.")
         # Fish stay from one season to the next, so only catches add up over seasons.
         names = [name for name in COUNTS if name != "numbers" or axis != SEASON]

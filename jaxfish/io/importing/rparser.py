@@ -276,10 +276,10 @@ class Parser:
         numbers = state.numbers
         if len(numbers) != 3 or not (np.abs(numbers) < 2**53).all() or numbers[0] < 0:
             raise DamageError("a sequence lacks its length, start or step")
-        return RValue(kind, functools.partial(_counted, *numbers, stream=self._stream))
+        return RValue(kind, functools.partial(_counted, self._stream, *numbers))
 
 
-def _counted(count: float, start: float, step: float, stream: Stream) -> np.ndarray:
+def _counted(stream: Stream, count: float, start: float, step: float) -> np.ndarray:
     stream.spend(count / NUMBERS_PER_OBJECT)
     return start + step * np.arange(int(count))
 

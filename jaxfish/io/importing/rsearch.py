@@ -62,8 +62,11 @@ def tidy(name: str) -> str:
 def _kind(value: RValue) -> str | None:
     """FLR's objects are known by their slots, so that their subclasses count too."""
     slots = value.attributes.keys()
-    if slots >= {"harvest", "landings.n", "range"}:
+    # A fitted model may have N, F and catches too, but not the biology.
+    is_stock = value.class_name.startswith("FLStock") or slots >= {"m", "mat", "stock.wt"}
+    if is_stock and slots >= {"harvest", "landings.n", "range"}:
         return FLSTOCK
+    # FLBEIA's FLSRsim holds a simulation's settings, and no fit.
     if slots >= {"rec", "ssb", "model", "params"} and value.class_name != "FLSRsim":
         return FLSR
     return SAM_FIT if "sam" in value.classes else None
@@ -83,7 +86,9 @@ def _look(contents: Contents, value: RValue, label: str, name_in_list: str, dept
     items = value.items
     names = list(map(tidy, value.names))
     if items and all(_kind(item) == FLSTOCK for item in items) and are_draws(items, names):
-        contents.found.append(Candidate(FLSTOCK, name_in_list or _shared_title(items), label, items))
+        contents.found.append(
+            Candidate(FLSTOCK, name_in_list or _shared_title(items), label, items)
+        )
         return
     found = len(contents.found)
     skipped = len(contents.skipped)

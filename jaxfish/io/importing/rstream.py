@@ -57,7 +57,8 @@ class Stream(abc.ABC):
         self._objects_left -= objects
         if self._objects_left < 0:
             raise InputError(
-                f"{self.place} unpacks to over the limit of {MOST_OBJECTS:,} R objects. {SAVE_ALONE}"
+                f"{self.place} unpacks to over the limit of {MOST_OBJECTS:,} R objects. "
+                f"{SAVE_ALONE}"
             )
 
     def length(self) -> int:

@@ -58,7 +58,7 @@ class RValue:
 
     @property
     def items(self) -> list["RValue"]:
-        """The elements of a list or call, or an environment's variables, which may lead to itself."""
+        """The elements of a list or call, or an environment's variables, which may lead back."""
         return list(self._made()) if self.kind in _CONTAINERS else []
 
     @property
@@ -75,7 +75,9 @@ class RValue:
             # An object of a reference class keeps its fields in an environment.
             found = found.attributes.get(".xData", found)
             names = found.names
-            found = found.items[names.index(name)] if name in names else NULL
+            # There, a field with a declared class is a function, and `.->name` holds its value.
+            key = f".->{name}" if f".->{name}" in names else name
+            found = found.items[names.index(key)] if key in names else NULL
         return found
 
     def slot(self, name: str) -> "RValue":

@@ -44,6 +44,8 @@ def read_sam(name: str, place: str, fit: RValue) -> Assessment:
     first = _labels(_part(fit, place, "conf", "minAge").texts[:1], place, "age")[0]
     last = _labels(_part(fit, place, "conf", "maxAge").texts[:1], place, "age")[0]
     check_span(place, np.ptp(years) + 1, last - first + 1)
+    if (np.diff(years) != 1).any():
+        raise InputError(f"{place}: data$years do not follow one another. {_REMEDY}")
     ages = np.arange(first, last + 1)
     log_numbers = _matrix(fit, place, "pl", "logN", len(ages), len(years))
     log_fishing = _matrix(fit, place, "pl", "logF", None, len(years))
