@@ -166,3 +166,81 @@ def full_tables(seed):
     }
     tables["targets"] = pd.DataFrame({"stock": stocks["stock"], **targets})
     return tables
+
+
+def realistic_tables(seed, resampled=False):
+    """A fishery with all that format 2 adds, whose stocks are listed in the order of their draws.
+
+    The three stocks with ages have lags of 0, 1 and 3. The last two stocks have no ages.
+    """
+    rng = np.random.default_rng(seed)
+    tables = random_tables(seed, ages=(6, 4, 5), extras=True, blim=0.3)
+    stocks = tables["stocks"]
+    first_ssb = stocks["blim_t"] / 0.3
+    stocks["recruitment_lag_years"] = [0, 1, 3]
+    stocks["recruitment_centre"] = ["median", "mean", "median"]
+    stocks["first_recruits_assumed"] = [True, False, False]
+    stocks.loc[0, ["recruitment_rule", "breakpoint_t"]] = "segmented", 1.1 * first_ssb[0]
+    tables["about"] = pd.DataFrame({"key": ["first_year"], "value": ["2021"]})
+
+    # The lag of 3 reaches back to 2019 and 2020, and only the second has its SSB on record.
+    history = stocks[["stock"]].merge(pd.DataFrame({"year": range(2009, 2021)}), how="cross")
+    spread = rng.lognormal(0, 0.3, (2, len(history)))
+    history["ssb_t"] = first_ssb.repeat(12).to_numpy() * spread[0]
+    history["recruits_thousands"] = stocks["recruits_thousands"].repeat(12).to_numpy() * spread[1]
+    history["ssb_t"] = history["ssb_t"].mask(history["year"] == 2019)
+    tables["history"] = history.assign(fbar=0.4, catch_t=0.3 * history["ssb_t"])
+
+    biology = tables["stock_at_age"]
+    cells = biology[(biology["stock"] == "stock2") | (biology.index == 0)]
+    numbers = cells[["stock", "age", "numbers_thousands"]].merge(
+        pd.Series(range(1, 6), name="draw"), how="cross"
+    )
+    numbers = numbers[(numbers["stock"] == "stock2") | (numbers["draw"] <= 3)].copy()
+    numbers["numbers_thousands"] *= rng.lognormal(0, 0.3, len(numbers))
+    tables["numbers_draws"] = numbers
+    slope = stocks["recruits_thousands"][2] / first_ssb[2]
+    tables["recruitment_draws"] = pd.DataFrame(
+        {
+            "stock": "stock2",
+            "draw": [1, 2, 3],
+            "a_thousands_per_t": slope * np.array([1.0, 1.7, 2.0]),
+            "breakpoint_t": [0.9 * first_ssb[2], None, None],
+            "ricker_b_per_t": [None, 0.5 / first_ssb[2], None],
+            "beverton_holt_b_per_t": [None, None, 1 / first_ssb[2]],
+            "log_sd": rng.uniform(0.2, 0.6, 3),
+            "autocorrelation": rng.uniform(-0.3, 0.6, 3),
+        }
+    )
+    if resampled:
+        stocks["biology_years"] = [3, 0, 4]
+        stocks["selection_years"] = [2, 3, 4]
+        columns = ["natural_mortality", "weight_kg", "maturity"]
+        columns += ["landings_weight_kg", "discards_weight_kg"]
+        recent = biology[["stock", "age", *columns]].assign(
+            fishing_mortality=0.4, discard_fraction=0.4
+        )
+        recent = recent.merge(pd.DataFrame({"year": range(2016, 2021)}), how="cross")
+        varied = [*columns, "fishing_mortality", "discard_fraction"]
+        recent[varied] *= rng.uniform(0.6, 1, recent[varied].shape)
+        tables["history_at_age"] = recent
+
+    ageless = ["prawn", "squid"]
+    more = {
+        "stocks": {
+            "assessed_by": ["survey", "catches"],
+            "catch_t": [None, 800],
+            "price_per_kg": 5.0,
+        },
+        "stock_at_age": {"age": 9, "weight_kg": [0.03, None], "numbers_thousands": [1e6, None]},
+        "fishing_at_age": {
+            "age": 9,
+            "fleet": "fleet0",
+            "fishing_mortality": [0.05, 1.0],
+            "discard_fraction": 0.2,
+        },
+    }
+    for name, cells in more.items():
+        added = pd.DataFrame({"stock": ageless, **cells})
+        tables[name] = pd.concat([tables[name], added], ignore_index=True)
+    return tables

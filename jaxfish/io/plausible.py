@@ -21,7 +21,7 @@ _USUAL = {
     "fishing_mortality": (0, 5, _PER_YEAR),
     "max_fishing_mortality": (0, 10, _PER_YEAR),
     "k_per_year": (0, 5, _PER_YEAR),
-    "recruitment_cv": (0, 3, f"very high. {_PERCENT}"),
+    "recruitment_cv": (0, 5, f"very high. {_PERCENT}"),
     "price_per_kg": (0, 400, "very high in most currencies. Is it per tonne? Give it per kg."),
     "price_per_l": (
         0,

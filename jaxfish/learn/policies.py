@@ -13,7 +13,7 @@ from jaxfish.analysis.common.checks import check_argument, whole
 from jaxfish.analysis.common.search_space import Free
 from jaxfish.errors import InputError
 from jaxfish.learn.spaces import ANY_EFFORT, Actions, Features, checked_fishery
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, lowest
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Observation
 from jaxfish.model.fishery import Fishery
@@ -101,7 +101,7 @@ class RampPolicy(BoundedPolicy):
         # Tied fleets move together, so they answer to every stock that any of them catches.
         member = np.array(self.actions.index[0])[:, None] == np.arange(len(self.logits))
         watched = (catches[:, :, None] & member[None]).any(axis=1)
-        cut = jnp.where(watched, health[:, None], 1.0).min(axis=0)
+        cut = lowest(jnp.where(watched, health[:, None], 1.0), axis=0)
         return self.actions.controls(jax.nn.sigmoid(self.logits) * cut)
 
 

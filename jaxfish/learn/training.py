@@ -26,6 +26,7 @@ from jaxfish.analysis.viability.evaluate import evaluate
 from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, NumericalError
 from jaxfish.learn.policies import ConstantPolicy, RampPolicy
+from jaxfish.model.arrays import lowest
 from jaxfish.model.economics import discount_factors
 from jaxfish.model.feedback import Feedback, Policy
 from jaxfish.model.fishery import Fishery
@@ -114,10 +115,10 @@ class _Episodes(Task):
         criteria = self.criteria
         outcomes = outcomes_of(self.projection, noise, self.discount, criteria.exempt)
         counted_ssb = jnp.where(criteria.exempt_from_margin[None], jnp.inf, outcomes.ssb_t)
-        margins = criteria.margins(counted_ssb.min(axis=1), outcomes.lowest_profit_per_vessel)
+        margins = criteria.margins(lowest(counted_ssb, axis=1), outcomes.lowest_profit_per_vessel)
         return _Verdicts(
             npv=outcomes.npv,
-            margin=margins.min(axis=1),
+            margin=lowest(margins, axis=1),
             viable=criteria.verdict(outcomes).coviable,
             unsolved=0 * outcomes.npv if outcomes.quota is None else outcomes.quota["unsolved"],
         )

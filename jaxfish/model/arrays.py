@@ -38,3 +38,13 @@ def spread(values: ArrayLike, over: Array) -> Array:
     move it to the front, which costs a factor of two.
     """
     return jnp.expand_dims(values, tuple(range(jnp.ndim(values), jnp.ndim(over))))
+
+
+def lowest(values: Float[Array, "..."], axis: int) -> Float[Array, "..."]:
+    """The minimum along an axis, for values that are differentiated.
+
+    The gradient of `min` looks for entries equal to the minimum. XLA may work those out a second
+    time, rounded differently; then it finds none, and divides 0 by 0.
+    """
+    position = jnp.argmin(values, axis=axis, keepdims=True)
+    return jnp.take_along_axis(values, position, axis=axis).squeeze(axis)

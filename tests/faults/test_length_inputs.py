@@ -39,6 +39,7 @@ TOPICS = {
     "risk": columns("stocks", "bpa_t recruitment_cv recruitment_autocorrelation price_sd_per_kg")
     | columns("stocks", "fbar_min_age fbar_max_age")
     | {"stock_at_age.numbers_thousands", "recruitment_correlation.correlation"},
+    "realism": columns("stocks", " ".join(NEW_COLUMNS["stocks"])),
     "recruits": {"stocks.recruits_thousands", "recruitment.recruits_thousands"},
     "rule": columns("stocks", "recruitment_rule blim_t"),
     "rule's curve": columns("stocks", "beverton_holt_max_thousands beverton_holt_half_ssb_t")
@@ -81,11 +82,14 @@ TOPICS = {
 }
 # No length-based analysis has a quota.
 QUOTA_TABLES = ("targets", "quota_shares", "metiers", "metier_catches", "past_f")
+# Nor does any read a history or draws, which test_realism.py shows to be named as unused.
+QUOTA_TABLES += NEW_TABLES
 
 # These hold their defaults in `everything`.
 BLANK = columns("fleets", "sector vessel_class") | columns(
     "stocks", "cohort_method weight_exponent"
 )
+BLANK |= TOPICS["realism"]
 # Any other column is lowered by a tenth.
 NEW_VALUES = {
     "stocks.blim_t": np.array([1e6, 0, 0]),
@@ -95,6 +99,12 @@ NEW_VALUES = {
     "stocks.recruitment_rule": ("hockey_stick",) * 3,
     "stocks.plus_group_mm": np.array([np.nan, np.nan, 500]),
     "stocks.cohort_method": ("exact",) * 3,
+    "stocks.assessed_by": ("ages",) * 3,
+    "stocks.biology_years": (1, 1, 1),
+    "stocks.selection_years": (1, 1, 1),
+    "stocks.recruitment_lag_years": (2, 2, 2),
+    "stocks.recruitment_centre": ("median",) * 3,
+    "stocks.first_recruits_assumed": (True,) * 3,
     "fleets.managed": (True, False, True),
     "fleets.sector": ("inshore", "", ""),
     "fleets.vessel_class": ("decked",) * 3,
@@ -224,10 +234,10 @@ class Answer(typing.NamedTuple):
     labels: list
     said: str
 
-    def differs(self, other):
+    def differs(self, other, rtol=1e-7):
         if self.labels != other.labels or self.numbers.shape != other.numbers.shape:
             return True
-        same = np.allclose(self.numbers, other.numbers, rtol=1e-7, atol=1e-9, equal_nan=True)
+        same = np.allclose(self.numbers, other.numbers, rtol=rtol, atol=1e-9, equal_nan=True)
         return not same or self.said != other.said
 
 
@@ -301,7 +311,8 @@ def test_every_column_counts_or_is_said_not_to(name):
     ]
     assert not ignored, " ".join(ignored)
     others = functools.reduce(changed, sorted(present - study.columns()), fishery)
-    assert not answer(study.run, others).differs(usual)
+    # A changed label brings another compiled program, whose rounding moves where a fit stops.
+    assert not answer(study.run, others).differs(usual, rtol=1e-5)
     if name != "to_ages":  # which hands the other columns on, in the fishery that it returns
         named = study.run(fishery).to_dict()["unused_inputs"]
         idle = present - study.columns() - set(study.but.split()) - BLANK

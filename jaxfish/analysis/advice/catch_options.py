@@ -54,7 +54,7 @@ def catch_options(
     def add(basis: str, level: np.ndarray, catch_t: np.ndarray = blank) -> pd.DataFrame:
         figures = to_host(year_at(fishery, outset, np.nan_to_num(level), catch_t)[0])
         frame = pd.DataFrame({"stock": stocks.names, "basis": basis, **figures, "note": ""})
-        frame.loc[frame["shortfall_t"] > 0, "note"] = "no F catches so much"
+        frame.loc[frame["shortfall_t"] > 0, "note"] = "at no F"
         frames.append(frame[np.isfinite(level) | np.isfinite(catch_t)].copy())
         return frames[-1]
 
@@ -73,8 +73,8 @@ def catch_options(
         goal = np.where((goal > 0) & advice["ssb_t"].notna(), goal, np.nan)
         level = np.asarray(_f_for_next_ssb(fishery, outset.numbers, recruits, np.nan_to_num(goal)))
         rows = add(f"next SSB = {name}", level + 0 * goal)
-        rows.loc[level[rows.index] == 0, "note"] = "not reached even with no fishing"
-        rows.loc[(level == highest_f(fishery))[rows.index], "note"] = "no F takes SSB so low"
+        rows.loc[level[rows.index] == 0, "note"] = "not even at F = 0"
+        rows.loc[(level == highest_f(fishery))[rows.index], "note"] = "at no F"
 
     options = pd.concat(frames).sort_index(kind="stable")
     options.loc[options["note"] != "", _FIGURES] = np.nan

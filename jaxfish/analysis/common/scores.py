@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from jaxfish.analysis.common.parallel import wide_jit
 from jaxfish.analysis.common.specification import Specification
-from jaxfish.model.arrays import Array
+from jaxfish.model.arrays import Array, lowest
 from jaxfish.model.controls import Controls
 from jaxfish.model.feedback import Feedback
 from jaxfish.model.projection.blocks import Blocks, Task
@@ -94,7 +94,7 @@ def yearly_safety(
     margins = spec.gather(task_of, controls, seed, trajectories)
     risks = jax.nn.sigmoid(-margins / width).mean(axis=0)
     counted = ~spec.exempt & spec.stocks[None]
-    worst = jnp.where(counted, risks, 0.0).max(axis=0)
+    worst = -lowest(jnp.where(counted, -risks, 0.0), axis=0)
     # Several stocks can bind at once, and a hard maximum over them would stall the solver. So
     # their odds are joined by a 4-norm, which is a little above the largest.
     odds = jnp.clip(worst, 1e-12, 1 - 1e-12) / jnp.clip(1 - worst, 1e-12)

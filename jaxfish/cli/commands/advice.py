@@ -160,7 +160,9 @@ def _show_forecast(result: "Forecast") -> None:
     frame = result.to_frame().fillna({"target": ""})
     last_year = frame["calendar_year"].iloc[-1]
     if last_year is not None:
-        frame["year"] = frame["calendar_year"].astype(str) + " " + frame["year"]
+        before = f", after the intermediate year {last_year - 1}" * (frame["year"].nunique() > 1)
+        paragraph(f"Advice for {last_year}{before}")
+        frame["year"] = frame["calendar_year"]
     columns = ["ssb_t", "fbar", "catch_t", "landings_t", "discards_t", "next_ssb_t"]
     rows = frame[["stock", "year", "target"]].join(frame[columns].map(figure))
     headers = ["SSB (t)", "Fbar", "Catch (t)", "Landings (t)", "Discards (t)", "Next SSB (t)"]

@@ -21,6 +21,8 @@ from jaxfish.io.importing.notes import remark
 _TIMES_OFF = 200
 # A fraction up to this is 1, but for rounding.
 _ROUNDED_ONE = 1.005
+# A wrong fraction in so many of the last years could reach a projection.
+_YEARS_THAT_COUNT = 10
 
 
 class Aligned:
@@ -53,20 +55,36 @@ class Aligned:
 
     def _check_values(self) -> None:
         for name, values in list(self.series.items()):
-            highest = _ROUNDED_ONE if name in FRACTIONS else 1e30
             if name == "harvest_rate":
                 continue
-            if name in FRACTIONS and (values > 1 + 1e-9).any(axis=None):
+            wrong = values > (_ROUNDED_ONE if name in FRACTIONS else 1e30)
+            if wrong.any(axis=None):
+                year, age = wrong.stack().idxmax()
+                problem = (
+                    f"{self.assessment.origins[name]}, year {year}, age {age}: "
+                    f"{values.loc[year, age]:g} is too large for {QUANTITIES[name]}."
+                )
+                if name not in FRACTIONS:
+                    raise IncompleteError(f"{problem} Correct it.")
+                if wrong.tail(_YEARS_THAT_COUNT).any(axis=None):
+                    raise IncompleteError(f"{problem} Give fractions from 0 to 1.")
+                remark(f"{problem} It is taken as 1, which affects past SSB alone.", self.notes)
+            elif name in FRACTIONS and (values > 1 + 1e-9).any(axis=None):
                 self.notes.append(f"Values of {QUANTITIES[name]} just above 1 are taken as 1.")
             if name in FRACTIONS:
                 self.series[name] = values.clip(upper=1)
-            if (wrong := values > highest).any(axis=None):
-                year, age = wrong.stack().idxmax()
-                raise IncompleteError(
-                    f"{self.assessment.origins[name]}, year {year}, age {age}: "
-                    f"{values.loc[year, age]:g} is too large for {QUANTITIES[name]}. "
-                    + ("Give fractions from 0 to 1." if name in FRACTIONS else "Correct it.")
-                )
+        self._doubt_spawning_time()
+
+    def _doubt_spawning_time(self) -> None:
+        """Warn if the fraction of F before spawning is F itself, which is a slip."""
+        if "f_before" not in self.series or "fishing" not in self.series:
+            return
+        before = self.series["f_before"].stack()
+        before = before[before > 0]
+        is_copy = before == self.series["fishing"].stack().reindex(before.index)
+        if before.nunique() > 10 and is_copy.mean() > 0.9:
+            problem = "the fraction of F before spawning is a copy of F. It is used as it stands"
+            remark(f"{self.assessment.origins['f_before']}: {problem}; check it.", self.notes)
 
     def _fill_one_age(self, rates: pd.DataFrame) -> None:
         series = self.series

@@ -54,7 +54,9 @@ def set_reference_points(
     if lacking:
         remark(f"{path.name} has no reference points for {listed(lacking)}.", notes)
     if others := [name for name in points.index if name not in used]:
-        notes.append(f"The reference points of {listed(others) if len(others) < 9 else 'other stocks'} are not used.")
+        notes.append(
+            f"The reference points of {listed(others) if len(others) < 9 else 'other stocks'} are not used."
+        )
 
 
 def _apply(stock: Stock, points: pd.Series, path: Path) -> None:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxfish.model.arrays import Array, filled, given, spread
+from jaxfish.model.arrays import Array, filled, given, lowest, spread
 from jaxfish.model.controls import Controls, fleet_effort, fleet_gear, fleet_mesh
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.gear import CURVES, gear_curve
@@ -169,7 +169,7 @@ def _selectivity_at_age(fishery: Fishery, stock: int) -> Float[Array, "fleet sto
     """F at age over its peak, for fleets that have no curve to give F a shape; otherwise 1."""
     count = len(fishery.biology.ages[stock])
     at_age = fishery.table("fishing_at_age").fishing_mortality[stock, :, :count]
-    peak = jnp.max(at_age, axis=1, keepdims=True)
+    peak = -lowest(-at_age, axis=1)[:, None]
     gear = fishery.gear
     shaped = gear.selects | given(gear.availability_l50_mm) | given(gear.departure_l50_mm)
     by_age = ~shaped[stock, :, None] & (peak > 0)

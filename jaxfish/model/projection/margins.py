@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxfish.model.arrays import Array, einsum
+from jaxfish.model.arrays import Array, einsum, lowest
 from jaxfish.model.projection import recruitment_response
 from jaxfish.model.projection.blocks import Blocks, Task, average
 from jaxfish.model.projection.criteria import Criteria
@@ -42,7 +42,7 @@ class _Stepped(Task):
 
     def __call__(self, noise: Noise) -> Float[Array, " block"]:
         margins, _ = _margins(self.projection, self.criteria, noise)
-        return jax.nn.sigmoid(margins.min(axis=1) / self.width)
+        return jax.nn.sigmoid(lowest(margins, axis=1) / self.width)
 
 
 def _pulses_by_row(
