@@ -12,6 +12,8 @@ FLSR = "FLSR"
 # How far down lists of lists a stock is looked for.
 _DEPTH = 3
 _LONGEST_NAME = 200
+# A list with so many stocks would be over the limit on R objects.
+_LONGEST_LIST = 100_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Contents:
     Attributes:
         found: What can be imported.
         skipped: The labels of the rest.
-        classes: Of all that was looked at.
+        classes: Those of the objects that were looked at.
     """
 
     found: list[Candidate] = dataclasses.field(default_factory=list)
@@ -73,6 +75,9 @@ def _kind(value: RValue) -> str | None:
 
 
 def _look(contents: Contents, value: RValue, label: str, name_in_list: str, depth: int) -> None:
+    if value.kind != "list" and not value.attributes:
+        contents.skipped.append(label)
+        return
     if kind := _kind(value):
         title = tidy(" ".join(value.labels("name")))
         title = name_in_list or ("" if title == "NA" else title)
@@ -84,6 +89,9 @@ def _look(contents: Contents, value: RValue, label: str, name_in_list: str, dept
         contents.skipped.append(label)
         return
     items = value.items
+    if len(items) > _LONGEST_LIST:
+        contents.skipped.append(f"{label} (a list of over {_LONGEST_LIST:,}, not searched)")
+        return
     names = list(map(tidy, value.names))
     if items and all(_kind(item) == FLSTOCK for item in items) and are_draws(items, names):
         contents.found.append(

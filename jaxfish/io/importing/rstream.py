@@ -12,7 +12,7 @@ from jaxfish.errors import InputError
 
 SAVE_ALONE = "In R, save the stock alone with saveRDS(stock, 'stock.rds')."
 # An FLStock has about 700 objects, 38 fleets half a million, and FLBEIA's examples a million.
-MOST_OBJECTS = 5_000_000
+MOST_OBJECTS = 3_000_000
 # So many numbers that are not simply stored, but written as text or as 1:n, cost as one object.
 NUMBERS_PER_OBJECT = 10
 STRING = 9
@@ -53,7 +53,7 @@ class Stream(abc.ABC):
         """How much has not been read."""
 
     def spend(self, objects: float) -> None:
-        """Count objects before they are made. One takes 4 bytes in a file and 100 in memory."""
+        """Count objects before they are made. One takes 4 bytes in a file and 300 in memory."""
         self._objects_left -= objects
         if self._objects_left < 0:
             raise InputError(
