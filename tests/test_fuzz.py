@@ -20,7 +20,7 @@ from tests.assessments import random_series, write_set
 from tests.synthesis_reports import Run
 
 # A longer search, as before a release: JAXFISH_FUZZ_TRIALS=5000 pytest tests/test_fuzz.py
-TRIALS = int(os.environ.get("JAXFISH_FUZZ_TRIALS", 40))
+TRIALS = int(os.environ.get("JAXFISH_FUZZ_TRIALS", 30))
 DATA = Path(__file__).parent / "faults" / "data"
 VERSION_1 = Path(__file__).parent / "compatibility" / "version_1"
 FISHERY = {

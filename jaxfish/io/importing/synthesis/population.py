@@ -51,7 +51,7 @@ class Layout:
     def read(self, table: Table, *key: str, morphs: list[Morph] | None = None) -> np.ndarray:
         """From a table whose keys are `key`, then the morph and the year."""
         morphs = self.morphs if morphs is None else morphs
-        keys = ((*key, morph.index, year) for morph in morphs for year in self.years)
+        keys: Iterable[Key] = ((*key, morph.index, year) for morph in morphs for year in self.years)
         return self.by_age(table, keys).reshape(len(morphs), len(self.years), -1)
 
     def by_age(self, table: Table, keys: Iterable[Key]) -> np.ndarray:
