@@ -22,10 +22,10 @@ def vpa_text(code, values, layout=1, years=YEARS, ages=AGES):
     return f"A title\n1 {code}\n{years[0]} {years[-1]}\n{ages[0]} {ages[-1]}\n{layout}\n{rows}\n"
 
 
-def write_set(folder, series, index=True):
+def write_set(folder, series, index=True, years=YEARS):
     folder.mkdir(parents=True, exist_ok=True)
     for name, values in series.items():
-        (folder / f"{name}.txt").write_text(vpa_text(CODES[name], values))
+        (folder / f"{name}.txt").write_text(vpa_text(CODES[name], values, years=years))
     if index:
         (folder / "index.txt").write_text(
             "Cod\n1\n" + "".join(f"{n.upper()}.TXT\n" for n in series)

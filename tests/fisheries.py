@@ -163,6 +163,9 @@ def full_tables(seed):
         "last_tac_t": [None, 900.0, None],
         "intermediate_f": [0.25, None, None],
         "intermediate_catch_t": [None, 400.0, None],
+        "recruits_thousands": [None, None, 9000.0],
+        "fpa": [0.5, None, None],
+        "flim": [0.7, None, None],
     }
     tables["targets"] = pd.DataFrame({"stock": stocks["stock"], **targets})
     return tables
@@ -180,7 +183,7 @@ def realistic_tables(seed, resampled=False):
     stocks["recruitment_lag_years"] = [0, 1, 3]
     stocks["recruitment_centre"] = ["median", "mean", "median"]
     stocks["first_recruits_assumed"] = [True, False, False]
-    stocks.loc[0, ["recruitment_rule", "breakpoint_t"]] = "segmented", 1.1 * first_ssb[0]
+    stocks.loc[0, ["recruitment_rule", "breakpoint_t"]] = "segmented", 1.5 * first_ssb[0]
     tables["about"] = pd.DataFrame({"key": ["first_year"], "value": ["2021"]})
 
     # The lag of 3 reaches back to 2019 and 2020, and only the second has its SSB on record.

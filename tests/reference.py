@@ -186,7 +186,7 @@ def past_ssb(tables, stock, years_on):
         for row in rows(
             tables, "history", stock=stock["stock"], year=int(about["value"]) + years_on
         ):
-            return row["ssb_t"]
+            return cell(row, "ssb_t")
     return None
 
 

@@ -204,12 +204,7 @@ CASES = (
     reference_points,
     fishery_tables,
     workbook,
-    pytest.param(
-        policies,
-        marks=pytest.mark.xfail(
-            raises=OverflowError, strict=True, reason="load_policy lets a huge integer overflow."
-        ),
-    ),
+    policies,
 )
 
 

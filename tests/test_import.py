@@ -35,12 +35,19 @@ def total_f(fishery, stock=0):
     return fishery.fishing_at_age.fishing_mortality[stock].sum(axis=0)
 
 
-def assert_means(fishery, years=slice(-3, None), start=-1):
+def next_numbers():
+    """The last year's survivors, behind the geometric mean of the recruits."""
+    alive = SERIES["n"][-1] * np.exp(-SERIES["f"][-1] - SERIES["natmor"][-1])
+    return np.array([np.exp(np.log(SERIES["n"][:, 0]).mean()), *alive[:-2], alive[-2:].sum()])
+
+
+def assert_means(fishery, years=slice(-3, None), start=None):
     columns = {"weight_kg": "west", "natural_mortality": "natmor", "maturity": "matprop"}
     for column, name in (columns | {"landings_weight_kg": "weca"}).items():
         assert_allclose(getattr(fishery.biology, column)[0], SERIES[name][years].mean(axis=0))
     assert_allclose(total_f(fishery), SERIES["f"][years].mean(axis=0))
-    assert_allclose(fishery.biology.numbers_thousands[0], SERIES["n"][start])
+    expected = next_numbers() if start is None else SERIES["n"][start]
+    assert_allclose(fishery.biology.numbers_thousands[0], expected)
 
 
 def test_lowestoft_set_by_folder_index_or_files(cod):
@@ -171,7 +178,7 @@ def test_sam_names_with_n_and_f_from_tables(tmp_path, layout):
 
 def test_older_ages_fold_into_the_plus_group(cod):
     (cod / "f.txt").write_text(vpa_text(12, SERIES["f"][:, :3], ages=AGES[:3]))
-    biology = jaxfish.import_fishery(cod, mean_years=1).biology
+    biology = jaxfish.import_fishery(cod, mean_years=1, numbers_year=2006).biology
     assert biology.ages == (range(1, 4),)
     biomass = biology.numbers_thousands[0] @ biology.weight_kg[0]
     assert_allclose(biomass, SERIES["n"][-1] @ SERIES["west"][-1])
@@ -199,7 +206,7 @@ def test_sexes_merge_keeping_biomass_and_survivors_or_stay_apart(tmp_path):
     both = [fl_slots(SERIES), fl_slots(random_series(1))]
     slots = {slot: np.stack([sex[slot] for sex in both], axis=-1) for slot in both[0]}
     path = write_r(tmp_path / "a.rds", fl_stock(slots, unit=["F", "M"]))
-    fishery = jaxfish.import_fishery(path, mean_years=1)
+    fishery = jaxfish.import_fishery(path, mean_years=1, numbers_year=2006)
     last, own = {slot: values[:, -1] for slot, values in slots.items()}, fishery.biology
     assert_allclose(
         (own.numbers_thousands * own.weight_kg * own.maturity)[0],
@@ -221,6 +228,10 @@ def test_seasons_add_up_and_iterations_give_their_median(tmp_path):
     path = write_r(tmp_path / "a.rds", fl_stock(slots, season=[1, 2], iter=[1, 2, 3]))
     fishery = jaxfish.import_fishery(path, f_mean="plain")
     assert_means(fishery)
+    # Each iteration's survivors follow its own F.
+    drawn = fishery.numbers_draws.numbers_thousands[0, :, 1]
+    deaths = SERIES["natmor"][-1, 0] + SERIES["f"][-1, 0] * np.array([0.5, 1, 4])
+    assert_allclose(drawn, SERIES["n"][-1, 0] * np.exp(-deaths))
     assert_allclose(fishery.biology.m_before_spawning, 0.5)
 
 
@@ -228,12 +239,11 @@ def test_one_age_with_a_harvest_rate_keeps_its_catch_and_abundance(tmp_path):
     slots = {"stock.n": 900.0, "harvest": 0.12, "catch.wt": 25.0}
     stock = fl_stock(slots, {"stock.n": "millions", "harvest": "hr", "catch.wt": "g"}, ages=[1])
     fishery = jaxfish.import_fishery(write_r(tmp_path / "a.rds", stock))
-    fishing = total_f(fishery)[0]
-    total = fishing + fishery.biology.natural_mortality[0, 0]
-    assert_allclose(fishing / total * (1 - np.exp(-total)), 0.12)
-    assert_allclose(9e5 * np.exp(-total) + fishery.stocks.recruits_thousands[0], 9e5)
-    assert fishery.biology.weight_kg[0, 0] == 0.025
-    assert "no M above 0, so 0.2 is assumed" in " ".join(fishery.about.notes)
+    assert fishery.stocks.assessed_by == ("survey",)
+    assert np.isnan(
+        [fishery.biology.natural_mortality[0, 0], fishery.stocks.recruits_thousands[0]]
+    ).all()
+    assert_allclose(jaxfish.project(fishery, years=3).landings_t.ravel(), 9e5 * 0.12 * 0.025)
 
 
 @pytest.fixture

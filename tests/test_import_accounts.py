@@ -123,7 +123,7 @@ def test_total_among_the_areas_of_an_flstock(tmp_path):
     }
     path = write_r(tmp_path / "a.rds", fl_stock(slots, area=["IV", "VI", "shelf"]))
     with pytest.warns(InputWarning, match="area 'shelf' is the sum of the others"):
-        numbers = import_fishery(path).biology.numbers_thousands
+        numbers = import_fishery(path, numbers_year=2006).biology.numbers_thousands
     assert_allclose(numbers[0], whole["stock.n"][:, -1])
 
 
@@ -234,6 +234,9 @@ OPTIONS = {
     "extra_rows": ("--extra-rows", True, "long"),
     "split_sexes": ("--split-sexes", True, "sexes.rds"),
     "length_unit": ("--length-unit cm", "cm", "lengths.csv"),
+    "reference_points": ("--reference-points points.csv", "points.csv", "cod"),
+    "recruitment": ("--recruitment resampled", "resampled", "fitted"),
+    "resample_years": ("--resample-years 0", 0, "cod"),
     "midpoints": ("--midpoints", True, "lengths.csv"),
 }
 
@@ -242,6 +245,9 @@ OPTIONS = {
 def inputs(tmp_path, cod, table, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table("fleet,catch\na,3\nb,1", "fleets.csv")
+    table("stock,Blim,Fmsy\ncod,9000,0.3", "points.csv")
+    twelve_years = {slot: np.vstack([by_year] * 2) for slot, by_year in SERIES.items()}
+    write_set(tmp_path / "fitted", twelve_years, years=range(1995, 2007))
     table("length,n\n20,3\n22,1", "lengths.csv")
     write_set(tmp_path / "long", SERIES | {"n": [*SERIES["n"], [5, 6, 7, 8]]})
     write_r(tmp_path / "sexes.rds", fl_stock(fl_slots(SERIES), name="hake", unit=["F", "M"]))

@@ -18,7 +18,7 @@ LAYERS = [
     ["model", "plots"],
     ["model.projection", "model.length"],
     ["analysis.common"],
-    ["analysis.equilibrium", "analysis.selectivity", "analysis.discards"],
+    ["analysis.equilibrium", "analysis.selectivity", "analysis.discards", "analysis.recruitment"],
     ["analysis.reference_points", "analysis.bargaining"],
     ["analysis.advice", "analysis.cohort_analysis", "analysis.mesh"],
     ["analysis.viability", "analysis.sectors"],

@@ -201,8 +201,11 @@ def test_the_steady_state_is_where_a_long_projection_ends(fishery):
 def test_a_lag_can_make_a_ricker_stock_cycle():
     tables = random_tables(0, ages=(2,), fleets=1, blim=0)
     tables["stock_at_age"] = tables["stock_at_age"].assign(natural_mortality=0.5, maturity=1.0)
+    per_recruit = jaxfish.reference_points(jaxfish.read_fishery(tables)).to_frame()
+    # In balance, the curve's slope is then -1.5 times the replacement line's.
+    a = np.exp(2.5) / per_recruit["ssb_per_recruit_kg"][0]
     stocks = tables["stocks"].assign(
-        recruitment_rule="ricker", ricker_a_thousands_per_t=300.0, ricker_b_per_t=1e-3
+        recruitment_rule="ricker", ricker_a_thousands_per_t=a, ricker_b_per_t=1e-3
     )
     verdicts = []
     for lag in (1, 8):
@@ -317,14 +320,14 @@ def test_a_format_1_folder_may_hold_a_history_of_its_own():
 @pytest.mark.parametrize(
     ("table", "row", "column", "value", "words"),
     [
-        ("about", 0, "value", "next year", "row 1, column value: first_year is not a calendar"),
-        ("stocks", 0, "recruitment_lag_years", 1.5, "row 1, column recruitment_lag_years"),
+        ("about", 0, "value", "next year", "row 2, column value: first_year is not a calendar"),
+        ("stocks", 0, "recruitment_lag_years", 1.5, "row 2, column recruitment_lag_years"),
         ("stocks", 0, "biology_years", 6, "has only the last 5 years"),
-        ("stocks", 3, "blim_t", 100, "row 4, column blim_t: a stock without ages has no SSB"),
-        ("stocks", 4, "catch_t", None, "row 5, column catch_t: a stock with catches alone needs"),
-        ("stock_at_age", 0, "natural_mortality", None, "row 1, column natural_mortality: the cell"),
+        ("stocks", 3, "blim_t", 100, "row 5, column blim_t: a stock without ages has no SSB"),
+        ("stocks", 4, "catch_t", None, "row 6, column catch_t: a stock with catches alone needs"),
+        ("stock_at_age", 0, "natural_mortality", None, "row 2, column natural_mortality: the cell"),
         ("stock_at_age", 15, "natural_mortality", 0.2, "assessed by survey has none"),
-        ("stock_at_age", 15, "weight_kg", None, "row 16, column weight_kg: the cell is blank"),
+        ("stock_at_age", 15, "weight_kg", None, "row 17, column weight_kg: the cell is blank"),
         ("recruitment_draws", 2, "draw", 7, "has draw 7 where 3 is due"),
         ("recruitment_draws", 0, "ricker_b_per_t", 1e-4, "Fill exactly one of"),
         ("numbers_draws", 0, "age", 30, "has ages 0 to 5 in stock_at_age, not 30"),

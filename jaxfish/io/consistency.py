@@ -115,6 +115,7 @@ def _check_stocks(sheet: Sheet, history: Sheet | None) -> None:
     sheet.doubt(wide, "price_sd_per_kg", "over 1% of the Gaussian prices will be negative.")
     if history is not None:
         unused = (cells("recruitment_cv") > 0) & cells("stock").isin(history.cells["stock"])
+        unused &= cells("recruitment_noise") != "lognormal"
         sheet.doubt(unused, "recruitment_cv", "not used: the recruitment table is resampled.")
 
 

@@ -27,6 +27,7 @@ from jaxfish.model.harvest_rules import HarvestRule
 
 FORMAT = "jaxfish policy"
 VERSIONS = (1, 2)
+_LARGEST = float(np.finfo(np.float32).max)
 _KINDS: dict[str, type] = {"constant": ConstantPolicy, "ramp": RampPolicy, "neural": NeuralPolicy}
 _KINDS["harvest_rule"] = HarvestRule
 _ERRORS = ("assessment_cv", "implementation_cv", "lag")
@@ -143,6 +144,10 @@ def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]
     return from_fields(_KINDS[kind], **fields)
 
 
+def _numbers(document: dict[str, Any]) -> list[float]:
+    return [leaf for leaf in jax.tree.leaves(document) if isinstance(leaf, int | float)]
+
+
 def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
     """Read what `save_policy` wrote. A module of your own needs one of its shape as `like`."""
     path = Path(path)
@@ -152,6 +157,8 @@ def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
             f"{path} holds a module of your own. In Python, use load_policy(path, like=...)."
         )
     try:
+        if any(abs(value) > _LARGEST for value in _numbers(document)):
+            raise ValueError("it holds a number that is far too large")
         arrays = {name: np.array(values, float) for name, values in document["arrays"].items()}
         policy = _skeleton(document["kind"], document["settings"], arrays) if like is None else like
         wanted = _arrays(policy)
@@ -169,7 +176,15 @@ def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
             name: np.array(document["errors"][name], float) for name in _ERRORS[:2]
         }
         return Feedback(policy, **errors, lag=bool(document["errors"]["lag"]))
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+    except (
+        KeyError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        IndexError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise InputError(
             f"{path} is damaged or does not fit ({error!s:.80}). Save the policy again."
         ) from None

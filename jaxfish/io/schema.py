@@ -14,7 +14,7 @@ NEW_TABLES = ("history", "history_at_age", "numbers_draws", "recruitment_draws")
 NEW_COLUMNS = {
     "stocks": (
         "assessed_by catch_t biology_years selection_years breakpoint_t recruitment_lag_years "
-        "recruitment_centre first_recruits_assumed"
+        "recruitment_centre recruitment_noise first_recruits_assumed"
     ).split(),
     "targets": "trigger_thousands recruits_thousands fpa flim".split(),
 }

@@ -6,6 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float, Shaped
 
 from jaxfish.errors import InputError, MissingInputError, choices
@@ -109,6 +110,12 @@ class Fishery(eqx.Module):
     def has_parameter_draws(self) -> bool:
         """Whether trajectories differ in their starting numbers or stock-recruit curves."""
         return self.numbers_draws is not None or self.recruitment_draws is not None
+
+    @property
+    def resamples_recruits(self) -> np.ndarray:
+        """Which stocks take their noise from the `recruitment` table."""
+        asks = np.array(self.stocks.recruitment_noise) == "resampled"
+        return asks & (self.recruitment is not None and list(map(bool, self.recruitment.years)))
 
     @property
     def resamples_years(self) -> bool:

@@ -40,6 +40,7 @@ class Recruitment(eqx.Module):
     rules: tuple[str, ...] = eqx.field(static=True)
     centres: tuple[str, ...] = eqx.field(static=True)
     have_ages: tuple[bool, ...] = eqx.field(static=True)
+    is_resampled: tuple[bool, ...] = eqx.field(static=True)
     lags: Lags = eqx.field(static=True)
     mean: Float[Array, " stock"]
     breakpoint_t: Float[Array, " stock"]
@@ -56,6 +57,7 @@ class Recruitment(eqx.Module):
         self.rules = stocks.recruitment_rule
         self.centres = stocks.recruitment_centre
         self.have_ages = tuple(stocks.have_ages.tolist())
+        self.is_resampled = tuple(fishery.resamples_recruits.tolist())
         self.lags = Lags.of(fishery)
         self.resampling = None
         if fishery.recruitment is not None:
@@ -123,20 +125,20 @@ class Recruitment(eqx.Module):
     ) -> Float[Array, "stock *block"]:
         """Recruits relative to their curve."""
         log_sd = spread(self.log_sd, deviation)
-        counts = np.array(self.resampling.counts if self.resampling else [0] * len(self.rules))
+        is_resampled = np.array(self.is_resampled)
         if drawn is not None:
             log_sd = drawn.where_drawn(over_years(drawn.log_sd, deviation), log_sd)
-            counts = np.where(np.array(drawn.counts) > 0, 0, counts)
+            is_resampled &= np.array(drawn.counts) == 0
         log_mean = log_sd**2 / 2
         if "median" in self.centres:
             log_mean = jnp.where(spread(np.array(self.centres) == "mean", deviation), log_mean, 0)
         noise = jnp.exp(log_sd * deviation - log_mean)
-        if self.resampling is None or not counts.any():
+        if self.resampling is None or not is_resampled.any():
             return noise
         resampled = self.resampling.multiplier(deviation)
-        if counts.all():
+        if is_resampled.all():
             return resampled
-        return jnp.where(spread(counts > 0, deviation), resampled, noise)
+        return jnp.where(spread(is_resampled, deviation), resampled, noise)
 
     def recruits(
         self,

@@ -180,7 +180,7 @@ def arguments(fishery):
     aims = {"target_f": 0.1, "target_catch_t": 50, "btrigger_t": {"stock0": 1e6}}
     aims |= {"below_blim": ({"target_f": 20, "intermediate_f": 5}, "zero")}
     short_term = aims | {"intermediate_year": False, "intermediate_f": 1}
-    short_term |= {"intermediate_catch_t": 50}
+    short_term |= {"intermediate_catch_t": 50, "recruits_thousands": 50}
     frees = {"effort": Free(0.2, 0.3), "mesh_mm": Free(), "sorting_l50_mm": Free()}
     path = {"effort": Free(by_year=True)}
     searching = {"maximise": "gross", "starts": 2}
@@ -376,6 +376,7 @@ FLAGS = {
     "--no-intermediate-year": "",
     "--intermediate-f": "0.2",
     "--intermediate-catch": "50",
+    "--recruits": "50",
     "--kind": "ramp",
     "--penalty": "1",
     "--steps": "3",

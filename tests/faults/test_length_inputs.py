@@ -22,6 +22,7 @@ import jaxfish
 from jaxfish import Fishery, Free, InputError
 from jaxfish.analysis.common.result import Result
 from jaxfish.cli.app import app
+from jaxfish.io.schema import NEW_COLUMNS, NEW_TABLES
 from jaxfish.model.tables.columns import Table
 from jaxfish.model.tables.lengths import LengthSamples
 from tests.faults.length_fishery import everything

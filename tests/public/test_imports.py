@@ -9,11 +9,14 @@ from numpy.testing import assert_allclose
 
 import jaxfish
 
+pytestmark = pytest.mark.filterwarnings("ignore:Recent recruitment")
+
 BISCAY = "wgneph2003-vpa/FUs-23-24/Combined_"
 
 
 def test_cod_ssb(cli, public, tmp_path):
-    run = cli("import", public / "sam-nscod", "--out", tmp_path, "--mean-years", 1, "--json")
+    flags = ("--mean-years", 1, "--numbers-year", 2014, "--json")
+    run = cli("import", public / "sam-nscod", "--out", tmp_path, *flags)
     cod, own = run.json["stocks"]["sam-nscod"], jaxfish.read_fishery(tmp_path).biology
     assert (cod["last_year"], round(cod["ssb_t"], 1)) == (2014, 123421.9)
     assert round((own.numbers_thousands * own.weight_kg * own.maturity).sum(), 1) == 123421.9
@@ -31,12 +34,8 @@ def test_every_flstock_loads(public):
     paths = [path for path in files if path.suffix.lower() in (".rdata", ".rda")]
     assert len(paths) >= 20
     for path in paths:
-        if path.stem == "nep.out.7":
-            with pytest.raises(jaxfish.InputError, match=r"no stock numbers \(N\), no fishing"):
-                jaxfish.import_fishery(path)
-        else:
-            fishery = jaxfish.import_fishery(path)
-            assert fishery.lengths or (fishery.biology.numbers_thousands[:, 0] > 0).all()
+        fishery = jaxfish.import_fishery(path)
+        assert fishery.lengths or (fishery.at_age("numbers_thousands")[:, 0] > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -56,7 +55,7 @@ def test_sets_say_what_is_wrong(public, folder, words):
 
 @pytest.mark.parametrize(("folder", "year"), [("vpa-her-celtic", 2018), ("vpa-her-irlw", 2011)])
 def test_herring_with_their_extra_row(public, folder, year):
-    fishery = jaxfish.import_fishery(public / folder, extra_rows=True)
+    fishery = jaxfish.import_fishery(public / folder, extra_rows=True, numbers_year=year)
     (path,) = (public / folder).glob("[nN].txt")
     assert_allclose(
         fishery.biology.numbers_thousands[0],

@@ -34,7 +34,7 @@ PRICES = columns("stocks", "price_per_kg") | columns("stock_at_age", "price_coef
 HISTORY = columns("recruitment", "recruits_thousands")
 NOISE = columns("stocks", "recruitment_cv recruitment_autocorrelation price_sd_per_kg")
 NOISE |= columns("recruitment_correlation", "correlation") | HISTORY
-NOISE |= columns("stocks", "recruitment_centre")
+NOISE |= columns("stocks", "recruitment_centre recruitment_noise")
 
 _CATCH = (
     columns("stock_at_age", "natural_mortality weight_kg landings_weight_kg discards_weight_kg")
@@ -96,7 +96,8 @@ def futures(fishery: Fishery) -> frozenset[str]:
     has_draws = np.zeros(len(fishery.stocks.names), bool)
     if fishery.recruitment_draws is not None:
         has_draws = np.array(fishery.recruitment_draws.counts) > 0
-    read = recruitment(fishery, ~has_draws) | NOISE
+    resamples = (fishery.resamples_recruits & ~has_draws).any()
+    read = recruitment(fishery, ~has_draws) | (NOISE if resamples else NOISE - HISTORY)
     if (has_draws | ~fishery.stocks.have_ages).all():
         read -= columns("stocks", "recruitment_rule recruitment_cv recruitment_autocorrelation")
     read |= whole_table("history", History) | whole_table("numbers_draws", NumbersDraws)

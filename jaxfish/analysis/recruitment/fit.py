@@ -176,9 +176,7 @@ def fit_recruitment(
             left_out.append(name)
             continue
         if fixed[stock] == 0:
-            raise InputError(
-                f"The breakpoint of {name!r} is 0, or a threshold that it lacks. Give its tonnes."
-            )
+            raise InputError(f"The breakpoint of {name!r} is 0. Give its tonnes.")
         if len(zeros := in_years.index.difference(pairs.index)):
             remarks.append(
                 f"For {name}, {listed(zeros)} had no SSB or no recruits, and is left out."

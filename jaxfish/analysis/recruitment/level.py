@@ -17,8 +17,7 @@ _FAR = 2.0
 @jax.jit
 def _mean_recruits(fishery: Fishery, ssb_t: jax.Array) -> jax.Array:
     rules = Recruitment(fishery)
-    is_lognormal = np.array(rules.resampling.counts) == 0 if rules.resampling else True
-    by_median = (np.array(rules.centres) == "median") & is_lognormal
+    by_median = (np.array(rules.centres) == "median") & ~fishery.resamples_recruits
     return rules.recruits(ssb_t) * jax.numpy.exp(by_median * rules.log_sd**2 / 2)
 
 

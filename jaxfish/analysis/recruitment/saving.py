@@ -32,6 +32,7 @@ def stock_cells(
         **parameters[curve],
         "recruitment_rule": curve,
         "recruitment_centre": centre,
+        "recruitment_noise": "lognormal",
         "recruitment_cv": float(np.sqrt(np.expm1(sigma**2))),
         "recruitment_autocorrelation": autocorrelation,
     }
@@ -51,22 +52,9 @@ def with_curves(
     return dataclasses.replace(
         fishery,
         stocks=dataclasses.replace(fishery.stocks, **columns),
-        recruitment=_without_resampling(fishery, set(best)),
         recruitment_draws=_draws_table(fishery, draws),
         recruitment_curve=None,
     )
-
-
-def _without_resampling(fishery: Fishery, stocks: set[int]) -> Any:
-    """The `recruitment` table, less the stocks whose noise is now that of their fit."""
-    if (table := fishery.recruitment) is None:
-        return None
-    years = tuple(() if stock in stocks else past for stock, past in enumerate(table.years))
-    if not any(years):
-        return None
-    is_kept = np.array([bool(past) for past in years])[:, None]
-    recruits = np.where(is_kept, table.recruits_thousands, np.nan)[:, : max(map(len, years))]
-    return dataclasses.replace(table, years=years, recruits_thousands=recruits)
 
 
 def _draws_table(fishery: Fishery, draws: Mapping[int, pd.DataFrame]) -> RecruitmentDraws | None:

@@ -114,7 +114,7 @@ def _is_random(spec: Specification, controls: Controls | Feedback) -> bool:
     spreads: list[Any] = [stocks.recruitment_cv, stocks.price_sd_per_kg]
     if isinstance(controls, Feedback):
         spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
-    varied = spec.members is not None or spec.fishery.recruitment is not None
+    varied = spec.members is not None or spec.fishery.resamples_recruits.any()
     varied = varied or spec.fishery.has_parameter_draws or spec.fishery.resamples_years
     return varied or any(np.any(spread) for spread in spreads)
 

@@ -167,7 +167,7 @@ def _figures(made: "Imported") -> dict[str, Any]:
         deaths = stock.fishing["fishing_mortality"]
         deaths = deaths * (1 - stock.discard_survival * stock.fishing["discard_fraction"])
         assessed_by = stock.row.get("assessed_by", "ages")
-        rule = "resampled" if stock.resampled_recruits is not None else None
+        rule = "resampled" if stock.recruits is not None else None
         stocks[stock.name] = {
             "ages": [int(ages[0]), int(ages[-1])],
             "fbar_ages": [int(low), int(high)],

@@ -30,8 +30,6 @@ F_MEANS = ("plain", "scaled")
 COUNTS = ("numbers", "catch", "landings", "discards")
 FRACTIONS = ("maturity", "f_before", "m_before", "landed_fraction", "harvest_rate")
 _RATES = ("fishing", "harvest_rate")
-# A survey-based assessment has no M, but the model cannot do without one.
-USUAL_NATURAL_MORTALITY = 0.2
 
 
 class IncompleteError(InputError):

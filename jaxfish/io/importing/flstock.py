@@ -106,7 +106,8 @@ def _add_totals(made: Assessment, totals: Arrays, years: np.ndarray) -> None:
         if tonnes.empty:
             continue
         made.totals[key] = tonnes
-        if slot in made.series and f"{slot}_weight" in made.series:
+        # Scripts often fill the discards with a small placeholder, so those say nothing.
+        if slot != "discards" and slot in made.series and f"{slot}_weight" in made.series:
             implied = (made.series[slot] * made.series[f"{slot}_weight"]).sum(axis=1)
             ratios = (tonnes[tonnes > 0] / implied[implied > 0]).dropna()
             if len(ratios) and not 1 / _TIMES_OFF < ratios.median() < _TIMES_OFF:

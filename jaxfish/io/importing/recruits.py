@@ -45,6 +45,7 @@ def set_recruitment(stock: Stock, curve: Curve | None, periods: Periods) -> None
     if len(stock.biology) == 1:
         return
     stock.row["recruitment_lag_years"] = lag
+    stock.recruits = None if recruits.empty else recruits
     if curve is not None and periods.recruitment is None and periods.recruitment_from is None:
         stock.row |= curve_cells(curve)
         stock.notes.append(
@@ -57,7 +58,6 @@ def set_recruitment(stock: Stock, curve: Curve | None, periods: Periods) -> None
     pairs = pairs[(pairs > 0).all(axis=1)]
     first = recruits.index[0] if periods.recruitment_from else "the first year"
     if periods.recruitment == "resampled" or not can_be_fitted(pairs, _FEWEST_PAIRS):
-        stock.resampled_recruits = recruits
         reason = "" if periods.recruitment == "resampled" else " There are too few to fit a curve."
         stock.notes.append(f"Recruitment is resampled from {first} to the last data year.{reason}")
         return

@@ -21,8 +21,8 @@ from jaxfish.io.importing.notes import remark
 _TIMES_OFF = 200
 # A fraction up to this is 1, but for rounding.
 _ROUNDED_ONE = 1.005
-# A wrong fraction in so many of the last years could reach a projection.
-_YEARS_THAT_COUNT = 10
+# A wrong fraction in so many of the last years would shape a projection.
+_YEARS_THAT_COUNT = 5
 
 
 class Aligned:
@@ -68,7 +68,7 @@ class Aligned:
                     raise IncompleteError(f"{problem} Correct it.")
                 if wrong.tail(_YEARS_THAT_COUNT).any(axis=None):
                     raise IncompleteError(f"{problem} Give fractions from 0 to 1.")
-                remark(f"{problem} It is taken as 1, which affects past SSB alone.", self.notes)
+                remark(f"{problem} Such values of earlier years are taken as 1.", self.notes)
             elif name in FRACTIONS and (values > 1 + 1e-9).any(axis=None):
                 self.notes.append(f"Values of {QUANTITIES[name]} just above 1 are taken as 1.")
             if name in FRACTIONS:

@@ -48,7 +48,7 @@ def age_tables(stocks: Sequence[Stock], catches: Sequence[Path], notes: list[str
         "stock_at_age": stacked(lambda stock: stock.biology.reset_index(names="age")),
         "fishing_at_age": stacked(lambda stock: fishing[stock.name]),
         "gear": stacked(gear),
-        "recruitment": stacked(lambda stock: rows(stock.resampled_recruits, "recruits_thousands")),
+        "recruitment": stacked(lambda stock: rows(stock.recruits, "recruits_thousands")),
         "history": stacked(lambda stock: rows(stock.history)),
         "history_at_age": stacked(lambda stock: rows(stock.recent)),
         "numbers_draws": stacked(lambda stock: rows(stock.draws, "numbers_thousands")),

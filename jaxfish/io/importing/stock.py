@@ -35,7 +35,7 @@ class Stock:
         years: Those over which F was averaged. The last is the last data year.
         recent: Its columns of `history_at_age`, by year and age.
         draws: Of the starting numbers, by draw and age.
-        resampled_recruits: Its part of `recruitment`, by year.
+        recruits: Its part of `recruitment`, by year.
         targets: Its row of `targets`.
         discard_survival: For every fleet's row of `gear`.
     """
@@ -49,7 +49,7 @@ class Stock:
     notes: list[str]
     recent: pd.DataFrame | None = None
     draws: pd.Series | None = None
-    resampled_recruits: pd.Series | None = None
+    recruits: pd.Series | None = None
     targets: dict[str, float] = dataclasses.field(default_factory=dict)
     discard_survival: float = 0.0
 

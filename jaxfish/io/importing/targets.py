@@ -10,6 +10,7 @@ from jaxfish.io.importing.notes import listed, remark
 from jaxfish.io.importing.reference_file import read_reference_points
 from jaxfish.io.importing.stock import Stock
 from jaxfish.io.names import folded
+from jaxfish.words import listed as few
 
 _IN_STOCKS = ("blim_t", "bpa_t")
 _IN_TARGETS = {
@@ -54,9 +55,7 @@ def set_reference_points(
     if lacking:
         remark(f"{path.name} has no reference points for {listed(lacking)}.", notes)
     if others := [name for name in points.index if name not in used]:
-        notes.append(
-            f"The reference points of {listed(others) if len(others) < 9 else 'other stocks'} are not used."
-        )
+        notes.append(f"The reference points of {few(others)} are not used.")
 
 
 def _apply(stock: Stock, points: pd.Series, path: Path) -> None:

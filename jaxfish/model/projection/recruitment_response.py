@@ -45,7 +45,7 @@ SUPPORTED = {
     "RecruitmentAndPrices": "recruitment market",
     # Not `curve`: the gradient below takes each stock's recruits to depend on that stock alone.
     "Recruitment": "rules centres have_ages lags mean breakpoint_t beverton_holt ricker log_sd "
-    "resampling autocorrelation mixing",
+    "is_resampled resampling autocorrelation mixing",
     "Resampling": "counts mean relative",
     "Market": "mean sd flexibility reference_t curve",
 }

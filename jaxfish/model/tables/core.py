@@ -47,6 +47,7 @@ class Stocks(Table):
     breakpoint_t: Float[Array, " stock"] = number(POSITIVE)
     recruitment_lag_years: tuple[int, ...] = label(_FEW_YEARS, 1)
     recruitment_centre: tuple[str, ...] = label(CENTRES, "mean")
+    recruitment_noise: tuple[str, ...] = label(("resampled", "lognormal"), "resampled")
     first_recruits_assumed: tuple[bool, ...] = label(bool, False)
     recruitment_cv: Float[Array, " stock"] = number(default=0)
     recruitment_autocorrelation: Float[Array, " stock"] | None = number(STATIONARY, 0, switch=True)
