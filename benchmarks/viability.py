@@ -1,7 +1,7 @@
 """Speed and memory of the main job: 20 years in float64, on Biscay and a Celtic-shaped fishery.
 
 Usage: python benchmarks/viability.py [sampling] [kernel] [gradient] [memory] [scaling]
-    [celtic_sampling] [celtic_kernel] [resampling]
+    [celtic_sampling] [celtic_kernel] [resampling] [realism]
 """
 
 import ctypes
@@ -85,6 +85,42 @@ def resampling():
     print("Celtic-shaped, 250,000 trajectories")
     times = race({"lognormal": run(celtic_shaped()), "resampled": run(celtic_shaped(True))}, 9)
     verdict("Time relative to lognormal", times["resampled"] / times["lognormal"], at_most=1.2)
+
+
+def realistic_biscay():
+    """Biscay with lags of 0, 1 and 3, and 1,000 draws of starting numbers and of three curves."""
+    tables = {p.stem: pd.read_csv(p) for p in example_folders()["bay-of-biscay"].glob("*.csv")}
+    rng = np.random.default_rng(0)
+    draws = pd.Series(range(1, 1001), name="draw")
+    stocks = tables["stocks"]
+    stocks["recruitment_lag_years"] = [1, 0, 3]
+    numbers = tables["stock_at_age"][["stock", "age", "numbers_thousands"]].merge(draws, "cross")
+    numbers["numbers_thousands"] *= rng.lognormal(0, 0.2, len(numbers))
+    each = stocks.merge(draws, "cross")
+    curve = rng.integers(3, size=len(each))
+    level = each["recruits_thousands"] * rng.lognormal(0, 0.1, len(each))
+    curves = each[["stock", "draw"]].assign(
+        a_thousands_per_t=level / each["blim_t"] * np.array([1, 1.4, 2])[curve],
+        breakpoint_t=each["blim_t"].where(curve == 0),
+        ricker_b_per_t=(0.4 / each["blim_t"]).where(curve == 1),
+        beverton_holt_b_per_t=(1.5 / each["blim_t"]).where(curve == 2),
+        log_sd=rng.uniform(0.1, 0.3, len(each)),
+        autocorrelation=rng.uniform(0, 0.5, len(each)),
+    )
+    return jaxfish.read_fishery(tables | {"numbers_draws": numbers, "recruitment_draws": curves})
+
+
+def realism():
+    """The main job with lags and parameter draws, against the same without."""
+
+    def run(fishery):
+        return lambda: jaxfish.viability(fishery, trajectories=MILLION)
+
+    print("1,000,000 trajectories")
+    times = race({"as published": run(BISCAY), "lags and draws": run(realistic_biscay())}, 9)
+    verdict(
+        "Time with lags and draws", times["lags and draws"] / times["as published"], at_most=1.2
+    )
 
 
 def _compile_c(packed):
@@ -219,7 +255,7 @@ def scaling():
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     describe_machine()
-    on_biscay = (sampling, kernel, gradient, memory, scaling)
+    on_biscay = (sampling, kernel, gradient, memory, scaling, realism)
     on_celtic = (celtic_sampling, celtic_kernel, resampling)
     parts = {part.__name__: part for part in (*on_biscay, *on_celtic)}
     for name in sys.argv[1:] or parts:

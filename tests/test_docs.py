@@ -1,11 +1,12 @@
 """The examples in the README and docs run.
 
-A page's `python` blocks run in order, as do the `jaxfish` lines of its `sh` blocks, in an empty
-folder. A line that should end with another exit code says so: `# exits 3`.
+A page's `python` blocks run in order, as do the `jaxfish` lines of its `sh` blocks, in a folder
+with only the example assessment. A line that should end with another exit code says so: `# exits 3`.
 """
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import jax
@@ -21,6 +22,7 @@ RUNNABLE = [p for p in PAGES if re.search(r"^(```python|(scripts/)?jaxfish )", p
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples" / "assessment", "examples/assessment")
     names = {}
     with jax.enable_x64(False), jax.numpy_rank_promotion("allow"):
         for language, text in BLOCK.findall(page.read_text()):

@@ -67,7 +67,7 @@ def test_the_default_curve_is_segmented_at_blim_if_there_is_one(cod, tmp_path):
 
 def test_reference_points_of_other_stocks_are_refused(cod, tmp_path):
     (tmp_path / "points.csv").write_text("stock,Blim\ncodd,5")
-    with pytest.raises(InputError, match="no row for stock 'cod'. Did you mean 'codd'"):
+    with pytest.raises(InputError, match=r"no row for stock 'cod'\. Did you mean 'codd'"):
         import_fishery(cod, reference_points=tmp_path / "points.csv")
 
 
