@@ -26,6 +26,8 @@ from .analysis.mesh.fit import MeshFit as MeshFit
 from .analysis.mesh.fit import fit_mesh as fit_mesh
 from .analysis.mesh.forecast import MeshForecast as MeshForecast
 from .analysis.mesh.forecast import forecast_mesh as forecast_mesh
+from .analysis.msy.procedure import msy as msy
+from .analysis.msy.result import Msy as Msy
 from .analysis.recruitment.fit import fit_recruitment as fit_recruitment
 from .analysis.recruitment.result import RecruitmentFit as RecruitmentFit
 from .analysis.reference_points import ReferencePoints as ReferencePoints

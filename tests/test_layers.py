@@ -19,7 +19,7 @@ LAYERS = [
     ["model.projection", "model.length"],
     ["analysis.common"],
     ["analysis.equilibrium", "analysis.selectivity", "analysis.discards", "analysis.recruitment"],
-    ["analysis.reference_points", "analysis.bargaining"],
+    ["analysis.reference_points", "analysis.bargaining", "analysis.msy"],
     ["analysis.advice", "analysis.cohort_analysis", "analysis.mesh"],
     ["analysis.viability", "analysis.sectors"],
     ["analysis.strategies"],

@@ -13,6 +13,7 @@ from jaxfish.analysis.equilibrium.setting import require_equilibrium, require_pe
 from jaxfish.analysis.mesh.ages import require_weights
 from jaxfish.analysis.mesh.description import described, require_meshes
 from jaxfish.analysis.mesh.samples import sampled_stocks
+from jaxfish.analysis.msy.procedure import require_msy
 from jaxfish.analysis.recruitment.fit import require_history
 from jaxfish.analysis.sectors.calibrated_model import require_sectors
 from jaxfish.analysis.selectivity import trials
@@ -68,6 +69,7 @@ REQUIREMENTS: dict[str, Requirement] = {
     "forecast": require_forecast,
     "advice": require_advice,
     "recruitment": require_history,
+    "msy": require_msy,
     "equilibrium": require_equilibrium,
     "reference-points": require_per_recruit,
     "mesh fit": _mesh_fit,

@@ -38,7 +38,7 @@ def require_history(fishery: Fishery) -> None:
         )
         raise MissingInputError("history", None, {}, remedy)
     stocks = range(len(fishery.stocks.names))
-    if not any(can_be_fitted(_positive(_pairs(fishery, stock))) for stock in stocks):
+    if not any(can_be_fitted(usable_pairs(fishery, stock)) for stock in stocks):
         raise _too_few(fishery.stocks.names[0])
 
 
@@ -59,7 +59,13 @@ def _positive(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs[(pairs > 0).all(axis=1)]
 
 
-def _chosen_curves(curves: str | Iterable[str] | None) -> tuple[str, ...]:
+def usable_pairs(fishery: Fishery, stock: int) -> pd.DataFrame:
+    """A stock's SSB and recruits by the year of recruitment, where both are above 0."""
+    return _positive(_pairs(fishery, stock))
+
+
+def chosen_curves(curves: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The curves that an argument names, in the order of `CURVES`."""
     asked = CURVES if curves is None else [curves] if isinstance(curves, str) else list(curves)
     names = [str(name).strip().lower().replace("-", "_") for name in asked]
     for name in names or [""]:
@@ -155,7 +161,7 @@ def fit_recruitment(
     for label, year in (("from_year", from_year), ("to_year", to_year)):
         if year is not None:
             check_argument(label, year, WHOLE)
-    chosen = _chosen_curves(curves)
+    chosen = chosen_curves(curves)
     names = fishery.stocks.names
     fixed = by_stock(fishery, "breakpoint_t", breakpoint_t, np.full(len(names), np.nan))
     if breakpoint_t is not None and "segmented" not in chosen:

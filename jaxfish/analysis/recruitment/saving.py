@@ -10,8 +10,10 @@ import pandas as pd
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.series import RecruitmentDraws
 
+# Every note on how a stock recruits has these words.
+ON_RECRUITMENT = "Recruitment is"
 # The column of `recruitment_draws` that holds each curve's b.
-_B_COLUMNS = {
+B_COLUMNS = {
     "segmented": "breakpoint_t",
     "ricker": "ricker_b_per_t",
     "beverton_holt": "beverton_holt_b_per_t",
@@ -54,7 +56,21 @@ def with_curves(
         stocks=dataclasses.replace(fishery.stocks, **columns),
         recruitment_draws=_draws_table(fishery, draws),
         recruitment_curve=None,
+        about=dataclasses.replace(fishery.about, notes=_notes(fishery, list(best))),
     )
+
+
+def _notes(fishery: Fishery, fitted: list[int]) -> tuple[str, ...]:
+    """The fishery's notes, without any on recruitment that the fit has made untrue."""
+    notes = fishery.about.notes
+    whose = ", ".join(fishery.stocks.names[stock] for stock in fitted)
+    note = (
+        f"{whose}: {ON_RECRUITMENT} now as `jaxfish recruitment` fitted it, whatever is said above."
+    )
+    if len(fitted) == fishery.stocks.have_ages.sum():
+        notes = tuple(note for note in notes if ON_RECRUITMENT not in note)
+        note = f"{ON_RECRUITMENT} as `jaxfish recruitment` fitted it."
+    return tuple(dict.fromkeys([*notes, note]))
 
 
 def _draws_table(fishery: Fishery, draws: Mapping[int, pd.DataFrame]) -> RecruitmentDraws | None:
@@ -83,4 +99,4 @@ def _column_of(draws: pd.DataFrame, name: str) -> pd.Series:
     plain = {"a_thousands_per_t": "a", "log_sd": "sigma", "autocorrelation": "autocorrelation"}
     if name in plain:
         return draws[plain[name]]
-    return draws["b"].where(draws["curve"].map(_B_COLUMNS) == name)
+    return draws["b"].where(draws["curve"].map(B_COLUMNS) == name)

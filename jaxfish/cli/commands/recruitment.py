@@ -69,22 +69,23 @@ def _show(result: "RecruitmentFit") -> None:
     rows = [
         (
             fit.stock,
-            "{}-{}".format(*stocks[fit.stock]["years"]),
-            fit.curve + " *" * fit.best,
+            fit.curve,
+            stocks[fit.stock]["pairs"],
             f"{fit.a:.5g}",
             figure(fit.b) if fit.curve == "segmented" else f"{fit.b:.4g}",
             f"{fit.sigma:.3f}",
             f"{fit.autocorrelation:z.2f}",
-            f"{fit.weight:.0%}",
+            "* " * fit.best + f"{fit.weight:.0%}",
             fit.note.partition(":")[0].removeprefix("a ").removeprefix("the breakpoint is "),
         )
         for fit in result.to_frame().itertuples()
     ]
-    table(["Stock", "Recruits of", "Curve", "a", "b", "Sigma", "Autocorr.", "Weight", ""], rows, 3)
+    table(["Stock", "Curve", "Pairs", "a", "b", "Sigma", "Rho", "Weight", ""], rows, labels=2)
     paragraph("")
     paragraph(
         "Median recruits in thousands, for SSB S in tonnes: segmented a min(S, b), "
-        "ricker a S exp(-b S), beverton_holt a S / (1 + b S). * marks the likeliest."
+        "ricker a S exp(-b S), beverton_holt a S / (1 + b S). Rho is the autocorrelation of the "
+        "residuals, and * marks the likeliest curve."
         + f" A weight is the share of {result.bootstrap:,} resamples that a curve fits best."
         * bool(result.bootstrap)
     )

@@ -49,7 +49,7 @@ def set_recruitment(stock: Stock, curve: Curve | None, periods: Periods) -> None
     if curve is not None and periods.recruitment is None and periods.recruitment_from is None:
         stock.row |= curve_cells(curve)
         stock.notes.append(
-            f"Recruitment follows the file's own {_NAMES[curve.rule]} curve. {_OTHERS}"
+            f"Recruitment is on the file's own {_NAMES[curve.rule]} curve. {_OTHERS}"
         )
         return
     if recruits.empty:
@@ -76,8 +76,8 @@ def set_recruitment(stock: Stock, curve: Curve | None, periods: Periods) -> None
     )
     if "straight" in found["note"]:
         stock.notes.append(
-            "Recruits rise with SSB over all the data, so the breakpoint is the highest SSB seen, "
-            "and the stock's future hangs on that slope. Blim (--reference-points) would fix it."
+            "Recruitment is in proportion to SSB over all the data, so the breakpoint is the "
+            "highest SSB seen, and the stock's future hangs on that slope."
         )
 
 

@@ -1,6 +1,6 @@
 """The one driver: it splits trajectories into blocks, and shares the blocks between devices.
 
-`simulate`, `expected_npv`, `viability`, the searches and training all go through `Blocks.run`.
+`simulate`, `expected_npv`, `viability`, `msy`, searches and training all go through `Blocks.run`.
 """
 
 import abc
@@ -27,18 +27,29 @@ _AXIS = "trajectory"
 _LANES = 8
 
 
-class Task(eqx.Module):
-    """Something to work out for each trajectory of a projection.
+class Work(eqx.Module):
+    """Something to work out for each trajectory, from its draws.
 
     Whatever it needs is one of its fields, so that it can be sent to other devices, and be
     differentiated a block at a time.
     """
 
-    projection: Projection
+    @abc.abstractmethod
+    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
+        """The draws of the trajectories `index`."""
 
     @abc.abstractmethod
     def __call__(self, noise: Noise) -> Any:
-        """The result for a block, as a pytree with a leading trajectory axis."""
+        """The result for a block. `Blocks.gather` needs a leading trajectory axis."""
+
+
+class Task(Work):
+    """Work on the trajectories of a projection."""
+
+    projection: Projection
+
+    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
+        return self.projection.noise(seed, index)
 
 
 def device_grid(devices: Devices) -> jax.sharding.Mesh:
@@ -97,7 +108,7 @@ class Blocks(eqx.Module):
     def _shards(self) -> int:
         return max(len(self.devices), 1)
 
-    def _noise(self, projection: Projection, place: Int[Array, " block"]) -> Noise:
+    def _noise(self, task: Work, place: Int[Array, " block"]) -> Noise:
         """The draws of the trajectories at these places, with that axis last."""
         if isinstance(self.source, Draws):
             return jax.tree.map(
@@ -105,31 +116,31 @@ class Blocks(eqx.Module):
                 self.source,
             )
         index = (self.first + place) * self.members + self.member
-        generate = functools.partial(projection.noise, self.source, index.astype(jnp.uint32))
+        generate = functools.partial(task.noise, self.source, index.astype(jnp.uint32))
         blank = functools.partial(jax.tree.map, jnp.zeros_like, jax.eval_shape(generate))
         # The branch stops XLA from copying the generator into each user of its numbers.
         return jax.lax.cond(place[0] < self.trajectories, generate, blank)
 
     def run(
-        self, work: Callable[[Any, Noise, Bool[Array, " block"]], tuple[Summed, Kept]], task: Task
+        self, work: Callable[[Any, Noise, Bool[Array, " block"]], tuple[Summed, Kept]], task: Work
     ) -> tuple[Summed, Kept]:
         """Run `work(task, noise, counted)` on every block, in a loop of fixed length.
 
         Args:
             work: Returns a pair of pytrees. It must not close over anything traced.
-            task: Whose projection makes the noise.
+            task: It makes the noise too.
 
         Returns:
             The first of each pair summed over the blocks, and the second stacked in their order.
         """
         rounds = -(-self.count // self._shards)
 
-        def on_device(blocks: Blocks, task: Task, device: Any) -> tuple[Summed, Kept]:
+        def on_device(blocks: Blocks, task: Work, device: Any) -> tuple[Summed, Kept]:
             # Under `jit`, so that it is traced once, though it is called for its shapes too.
             @jax.jit
             def one_block(block: Array) -> tuple[Summed, Kept]:
                 place = block * self.size + jnp.arange(self.size)
-                return work(task, blocks._noise(task.projection, place), place < blocks.counted)
+                return work(task, blocks._noise(task, place), place < blocks.counted)
 
             shapes = one_block.eval_shape(jnp.zeros((), int))
             nothing = jax.tree.map(jnp.zeros_like, shapes)
@@ -148,7 +159,7 @@ class Blocks(eqx.Module):
         if self._shards == 1:
             return on_device(self, task, 0)
 
-        def with_others(blocks: Blocks, task: Task) -> tuple[Summed, Kept]:
+        def with_others(blocks: Blocks, task: Work) -> tuple[Summed, Kept]:
             summed, kept = on_device(blocks, task, jax.lax.axis_index(_AXIS))
             return jax.lax.psum(summed, _AXIS), jax.tree.map(lambda part: part[:, None], kept)
 

@@ -1,0 +1,1 @@
+"""Stochastic reference points, as ICES works them out with EqSim."""

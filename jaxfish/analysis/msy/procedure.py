@@ -1,0 +1,239 @@
+"""The whole procedure, for any number of stocks."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxfish.analysis.common.checks import (
+    check_argument,
+    chosen_stocks,
+    fbar_ages,
+    require,
+    require_fishing,
+)
+from jaxfish.analysis.common.controls import by_stock, checked
+from jaxfish.analysis.common.parallel import Progress, in_parallel
+from jaxfish.analysis.common.precision import in_float64, to_host
+from jaxfish.analysis.common.specification import BLOCK_SIZE
+from jaxfish.analysis.msy import biology
+from jaxfish.analysis.msy.curves import curves_of
+from jaxfish.analysis.msy.remarks import remarks_on, unused_inputs
+from jaxfish.analysis.msy.result import Msy
+from jaxfish.analysis.msy.runs import Program
+from jaxfish.analysis.msy.saving import with_targets
+from jaxfish.analysis.msy.settings import Settings
+from jaxfish.analysis.msy.stock_points import RUNS, StockPoints, Thresholds
+from jaxfish.analysis.recruitment.fit import chosen_curves
+from jaxfish.errors import InputError, choices
+from jaxfish.model.controls import Controls
+from jaxfish.model.equilibrium import final
+from jaxfish.model.fishery import Fishery
+from jaxfish.model.projection.block_size import accelerator_bytes
+from jaxfish.model.projection.blocks import even_size
+
+ByStock = float | str | Mapping[str, Any] | None
+YIELDS = ("landings", "catch")
+# Without the deviation of ln SSB, ICES takes Bpa as this multiple of Blim.
+_BPA_OVER_BLIM = 1.4
+_Z95_ONE_SIDED = 1.645
+_BLOCK_ON_A_CPU = 128
+_BLOCK_ON_AN_ACCELERATOR = 16_384
+
+
+def require_msy(fishery: Fishery, stocks: Any = True) -> None:
+    """What the procedure needs of these stocks."""
+    require_fishing(fishery)
+    fbar_ages(fishery)
+    with_ages = stocks & fishery.stocks.have_ages
+    require(fishery, "stock_at_age.maturity", "SSB needs the fraction mature.", with_ages[:, None])
+    remedy = "The long run starts from these numbers."
+    require(fishery, "stock_at_age.numbers_thousands", remedy, with_ages[:, None])
+    if not with_ages.any():
+        raise InputError("None of these stocks has ages, so none has an Fmsy. Choose another.")
+    if fishery.recruitment_curve is not None:
+        raise InputError("msy draws its own recruitment curves. Use the fishery without yours.")
+
+
+def _thresholds(
+    fishery: Fishery, blim_t: ByStock, btrigger_t: ByStock, sigma: float | None
+) -> list[Thresholds]:
+    stocks = fishery.stocks
+    blim = by_stock(fishery, "blim_t", blim_t, np.array(stocks.blim_t))
+    factor = _BPA_OVER_BLIM if sigma is None else math.exp(_Z95_ONE_SIDED * sigma)
+    # The tables' Bpa and Btrigger belong to the tables' Blim, and may not suit another.
+    is_kept = (stocks.bpa_t > 0) & (stocks.bpa_t >= blim) & (sigma is None)
+    bpa = np.where(is_kept | (blim == 0), stocks.bpa_t, factor * blim)
+    listed = np.nan_to_num(fishery.on_axes("targets.btrigger_t")) if fishery.targets else 0 * bpa
+    usual = np.where((listed > 0) & (listed >= blim), listed, bpa)
+    with_these = fishery.replace({"stocks.blim_t": blim, "stocks.bpa_t": bpa})
+    trigger = by_stock(with_these, "btrigger_t", btrigger_t, usual)
+    by_threshold = np.array([blim, bpa, trigger]) * stocks.have_ages
+    return [Thresholds(*row) for row in by_threshold.T.tolist()]
+
+
+def _prepared(
+    fishery: Fishery,
+    controls: Controls,
+    chosen: np.ndarray,
+    thresholds: list[Thresholds],
+    settings: Settings,
+    block_size: int | None,
+) -> dict[int, StockPoints]:
+    """Each chosen stock with its biology, sized so that few programs serve them all."""
+    today = to_host(biology.fishing_under(fishery, Controls()))
+    changed = to_host(biology.fishing_under(fishery, controls))
+    studies = {}
+    for at in np.flatnonzero(chosen).tolist():
+        name, ages = fishery.stocks.names[at], fishery.biology.ages[at]
+        study = studies[at] = StockPoints(name, ages, thresholds[at], settings)
+        if not fishery.stocks.have_ages[at]:
+            study.lacking = "it has no ages"
+            continue
+        stock = biology.single_stock(fishery, at, settings, today, changed)
+        deaths = stock.landed_f + stock.lethal[:, None] * stock.discarded_f
+        if (stock.fbar_weights @ deaths > 0).all():
+            study.stock = stock
+        else:
+            study.lacking = "it is not fished at its Fbar ages, in one of the years or in all"
+
+    runnable = [(study, study.stock) for study in studies.values() if study.stock is not None]
+    largest = _BLOCK_ON_A_CPU if accelerator_bytes() is None else _BLOCK_ON_AN_ACCELERATOR
+    size = even_size(settings.trajectories, block_size or largest)
+    memory = max([1, *(int(stock.lag) for _, stock in runnable)])
+    sizes = biology.shared_sizes([stock for _, stock in runnable])
+    for (study, stock), count in zip(runnable, sizes, strict=True):
+        study.stock = biology.padded(stock, count, settings)
+        study.program = Program(settings.years, settings.counted_years, memory, size)
+    return studies
+
+
+def _search(
+    fishery: Fishery, studies: Mapping[int, StockPoints], progress: Progress | None
+) -> None:
+    """Fit every stock's curves and make its runs, on every core."""
+    runnable = {at: study for at, study in studies.items() if study.stock is not None}
+    # One stock of each shape goes first and alone, so that no two threads compile one program.
+    leaders = {
+        (len(study.stock.lethal), study.stock.f_before_spawning is None): at  # type: ignore[union-attr]
+        for at, study in runnable.items()
+    }
+
+    def prepare(at: int) -> None:
+        study = runnable[at]
+        study.curves = curves_of(fishery, at, study.thresholds.blim_t, study.settings)
+        if at in leaders.values():
+            study.compile()
+
+    jobs = [(study, kind) for study in studies.values() for kind in RUNS]
+    with in_parallel(prepare, runnable) as prepared:
+        list(prepared)
+    with in_parallel(lambda job: job[0].search(job[1]), jobs) as searched:
+        for done, _ in enumerate(searched, start=1):
+            if progress:
+                progress(done, len(jobs))
+
+
+@in_float64
+def msy(
+    fishery: Fishery,
+    controls: Controls | None = None,
+    *,
+    stocks: Iterable[str] | None = None,
+    blim_t: ByStock = None,
+    btrigger_t: ByStock = None,
+    ssb_sigma: float | None = None,
+    curves: str | Iterable[str] | None = None,
+    from_year: int | None = None,
+    to_year: int | None = None,
+    recruitment_autocorrelation: bool = True,
+    recruitment_clip: float = 3.0,
+    biology_years: int = 5,
+    selection_years: int = 5,
+    advice_cv: float = 0.212,
+    advice_autocorrelation: float = 0.423,
+    yield_as: str = "landings",
+    risk: float = 0.05,
+    range_fraction: float = 0.95,
+    max_f: float = 3.0,
+    trajectories: int = 1000,
+    years: int = 200,
+    counted_years: int = 50,
+    seed: int = 0,
+    elasticities: bool = False,
+    block_size: int | None = None,
+    progress: Progress | None = None,
+) -> Msy:
+    """ICES's stochastic Fmsy and its range, MSY, F05, Fp.05, Flim and the F to advise.
+
+    Each stock is fished alone, at constant target Fs with an advice error, until it has settled.
+    Every trajectory has its own stock-recruit curve. docs/msy.md has the method.
+
+    Args:
+        fishery: From `import_fishery` or `read_fishery`.
+        controls: Another mesh, sorting curve or mix of efforts, to set the selection.
+        stocks: Only these; by default all.
+        blim_t: In place of the table's: a number, or a dictionary by stock.
+        btrigger_t: Likewise. By default that of `targets`, or else Bpa.
+        ssb_sigma: The deviation of ln SSB, which makes Bpa Blim x exp(1.645 sigma). By default Bpa
+            is the table's, or else 1.4 Blim.
+        curves: Those to bootstrap, as for `fit_recruitment`, as are `from_year` and `to_year`.
+            Without any of the three, a stock's `recruitment_draws` are used if it has them.
+        recruitment_autocorrelation: Whether deviations keep the correlation of their residuals.
+        recruitment_clip: Deviations are cut at so many sigmas.
+        biology_years: How many of the last years in `history_at_age` give M, maturity and
+            weights. With 0, or without that table, they are those of `stock_at_age`.
+        selection_years: The same for selection and discarding.
+        advice_cv: The deviation of each year's innovation in the log of the advice error.
+        advice_autocorrelation: That error's, from one year to the next.
+        yield_as: Whether MSY is the peak of median "landings" or of median "catch".
+        risk: The share of years with SSB at or below Blim, at F05 and Fp.05.
+        range_fraction: The share of MSY at the ends of Fmsy's range.
+        max_f: The highest F that is searched.
+        trajectories: How many, each with its own draw of the curve.
+        years: The length of each, of which the last `counted_years` count.
+        seed: The same seed gives the same resamples and futures.
+        elasticities: Also work out how Fmsy and Fp.05 move with each input, at each age.
+        block_size: The most trajectories that advance together. It changes no result.
+        progress: Called during a long run with the runs done and their total.
+
+    Returns:
+        The points, each with its Monte Carlo error. Their `fishery` has them as its targets.
+    """
+    if yield_as not in YIELDS:
+        raise InputError(f"yield_as is {yield_as!r}. {choices(yield_as, YIELDS)}")
+    terms = dict(locals(), yield_as_catch=yield_as == "catch")
+    terms["curves"] = None if curves is None else chosen_curves(curves)
+    terms["recruitment_autocorrelation"] = bool(recruitment_autocorrelation)
+    settings = Settings(**{field.name: terms[field.name] for field in dataclasses.fields(Settings)})
+    if block_size is not None:
+        check_argument("block_size", block_size, BLOCK_SIZE)
+    require_fishing(fishery)
+    fishery = to_host(fishery)
+    chosen = chosen_stocks(fishery, stocks)
+    require_msy(fishery, chosen)
+    given = checked(fishery, controls)
+    controls = to_host(final(given)) if given.paths() else given
+
+    thresholds = _thresholds(fishery, blim_t, btrigger_t, settings.ssb_sigma)
+    studies = _prepared(
+        fishery, controls, chosen, thresholds, settings, block_size and int(block_size)
+    )
+    _search(fishery, studies, progress)
+    slopes = None
+    if elasticities:
+        frames = {study.name: study.elasticities() for study in studies.values()}
+        slopes = (
+            pd.concat(frames, names=["stock", None]).reset_index(level=0).reset_index(drop=True)
+        )
+    return Msy(
+        fishery=with_targets(fishery, studies),
+        remarks=tuple(remarks_on(fishery, given, studies)),
+        _settings=settings,
+        _studies=list(studies.values()),
+        _elasticities=slopes,
+        _unused_inputs=unused_inputs(fishery, controls, studies),
+    )

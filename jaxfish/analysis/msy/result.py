@@ -1,0 +1,118 @@
+"""The figures, tables and plots of stochastic reference points."""
+
+import dataclasses
+import functools
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxfish.analysis.common.parallel import in_parallel
+from jaxfish.analysis.common.precision import in_float64
+from jaxfish.analysis.common.result import Plots, Result, Tables, records
+from jaxfish.analysis.msy.remarks import blim_candidates, extrapolation
+from jaxfish.analysis.msy.settings import Settings
+from jaxfish.analysis.msy.stock_points import StockPoints
+from jaxfish.model.fishery import Fishery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Msy(Result):
+    """The answer of `msy`. Every F is a target Fbar, and `se` is a Monte Carlo standard error.
+
+    Tables: "points", with the reason for any that does not exist; "by_f", the quantiles and risks
+    of each run against F; and "elasticities", if they were asked for. Plots: "yield", "ssb" and
+    "risk".
+
+    Attributes:
+        fishery: With each stock's F to advise, its range and its other points in `targets`.
+        remarks: What a reader of these figures has to know.
+    """
+
+    fishery: Fishery
+    remarks: tuple[str, ...]
+    _settings: Settings
+    _studies: list[StockPoints]
+    _elasticities: pd.DataFrame | None
+    _unused_inputs: tuple[str, ...]
+    _made: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+
+    def _of_stock(self, study: StockPoints) -> dict[str, Any]:
+        points = study.with_advice()
+        figures: dict[str, Any] = {name: _if_known(point.value) for name, point in points.items()}
+        figures |= {f"{name}_se": _if_known(point.se) for name, point in points.items()}
+        figures |= {name: value or None for name, value in vars(study.thresholds).items()}
+        draws = None if study.curves is None else study.curves.draws
+        weights = {} if draws is None else draws["curve"].value_counts(normalize=True).to_dict()
+        figures |= {
+            "ssb_at_fmsy_t": _if_known(study.median_ssb_t(points["fmsy"].value)),
+            "curve_weights": weights,
+            "reasons": {name: point.reason for name, point in points.items() if point.reason},
+            "blim_candidates_t": blim_candidates(study),
+            "extrapolated": bool(extrapolation(study)),
+        }
+        if (slopes := self._elasticities) is not None:
+            rows = slopes[slopes["stock"] == study.name]
+            figures["elasticities"] = records(rows.drop(columns="stock"))
+        return figures
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = dataclasses.asdict(self._settings)
+        settings["yield_as"] = "catch" if settings.pop("yield_as_catch") else "landings"
+        return {
+            "stocks": {study.name: self._of_stock(study) for study in self._studies},
+            "settings": settings,
+            "remarks": list(self.remarks),
+            "unused_inputs": list(self._unused_inputs),
+        }
+
+    def _points(self) -> pd.DataFrame:
+        rows = []
+        for study in self._studies:
+            rows += [
+                (study.name, name, *vars(p).values()) for name, p in study.with_advice().items()
+            ]
+            thresholds = vars(study.thresholds).items()
+            rows += [(study.name, name, value, None, "") for name, value in thresholds if value]
+        frame = pd.DataFrame(rows, columns=["stock", "point", "value", "se", "reason"])
+        return frame.astype({"se": float})
+
+    @in_float64
+    def _by_f(self) -> pd.DataFrame:
+        if "by_f" not in self._made:
+            with in_parallel(StockPoints.by_f, self._studies) as frames:
+                named = zip((study.name for study in self._studies), frames, strict=True)
+                stacked = pd.concat(dict(named), names=["stock", None])
+            self._made["by_f"] = stacked.reset_index(level=0).reset_index(drop=True)
+        return self._made["by_f"].copy()
+
+    def _tables(self) -> Tables:
+        tables = {"points": self._points, "by_f": self._by_f}
+        if self._elasticities is not None:
+            tables["elasticities"] = self._elasticities.copy
+        return tables
+
+    def _plots(self) -> Plots:
+        ran = [study for study in self._studies if not study.why_not("no_trigger")]
+        names = ["yield", "ssb"] * bool(ran) + ["risk"] * any(s.thresholds.blim_t for s in ran)
+        return {name: functools.partial(self._plot, name) for name in names}
+
+    def _plot(self, name: str) -> "Figure":
+        from jaxfish.plots import msy
+
+        points = self._points().pivot(index="stock", columns="point", values="value")
+        if name == "risk":
+            return msy.risk_plot(self._by_f(), points, self._settings.risk)
+        seen = {
+            study.name: study.curves.pairs["ssb_t"].max()
+            for study in self._studies
+            if study.curves is not None and study.curves.pairs is not None
+        }
+        if name == "ssb":
+            return msy.ssb_plot(self._by_f(), points, seen)
+        return msy.yield_plot(self._by_f(), points, self._settings.yield_name)
+
+
+def _if_known(value: float) -> float | None:
+    return None if pd.isna(value) else value

@@ -1,0 +1,209 @@
+"""`jaxfish msy`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxfish
+from jaxfish.cli import feedback, options
+from jaxfish.cli.remarks import show_remarks
+from jaxfish.cli.run import analysing, check_save, deliver
+from jaxfish.cli.terminal import paragraph, progress_bar, say, table
+from jaxfish.words import figure, listed
+
+if TYPE_CHECKING:
+    from jaxfish.analysis.msy.result import Msy
+
+_NAMES = {
+    "advice_f": "F to advise",
+    "fmsy": "Fmsy",
+    "fmsy_lower": "Fmsy lower",
+    "fmsy_upper": "Fmsy upper",
+    "f05": "F05",
+    "fp05": "Fp.05",
+    "flim": "Flim",
+    "msy_t": "MSY (t)",
+}
+_THRESHOLDS = {"blim_t": "Blim (t)", "bpa_t": "Bpa (t)", "btrigger_t": "Btrigger (t)"}
+# Up to this many stocks go across the table, with their errors. More go down it.
+_MOST_ACROSS = 4
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel=options.ANALYSES)(msy)
+
+
+def _setting(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Settings of the procedure")
+
+
+def msy(
+    source: options.FisheryName,
+    stock: options.OnlyStocks = None,
+    blim: Annotated[
+        list[str] | None, options.repeatable("STOCK=T", "In place of the table's.")
+    ] = None,
+    btrigger: Annotated[
+        list[str] | None, options.repeatable("STOCK=T", "By default the table's, or else Bpa.")
+    ] = None,
+    mesh: options.Mesh = None,
+    sorting: options.Sorting = None,
+    effort: Annotated[
+        list[str] | None,
+        options.repeatable("FLEET=X", "Another mix of fleets, to set the selection."),
+    ] = None,
+    elasticities: Annotated[
+        bool, options.extra("--elasticities", "How Fmsy and Fp.05 move with each input.")
+    ] = False,
+    max_f: Annotated[float, _setting("The highest F that is searched.", "F")] = 3.0,
+    curves: Annotated[
+        list[str] | None,
+        _setting("Any of segmented,ricker,beverton_holt; by default all.", "NAMES"),
+    ] = None,
+    from_year: Annotated[int | None, _setting("The first year of recruits to fit.", "YEAR")] = None,
+    to_year: Annotated[int | None, _setting("The last one.", "YEAR")] = None,
+    recruitment_autocorrelation: Annotated[bool, _setting("Keep that of the residuals.")] = True,
+    recruitment_clip: Annotated[float, _setting("Cut deviations at so many sigmas.", "X")] = 3.0,
+    biology_years: Annotated[int, _setting("Resample biology from the last N years.", "N")] = 5,
+    selection_years: Annotated[int, _setting("The same for selection.", "N")] = 5,
+    advice_cv: Annotated[float, _setting("Of the advice error's yearly innovation.", "CV")] = 0.212,
+    advice_autocorrelation: Annotated[float, _setting("Of the advice error.", "X")] = 0.423,
+    ssb_sigma: Annotated[float | None, _setting("Makes Bpa Blim x exp(1.645 X).", "X")] = None,
+    yield_as: Annotated[str, _setting("What MSY is the peak of.", "landings|catch")] = "landings",
+    risk: Annotated[float, _setting("The risk at F05 and Fp.05.", "P")] = 0.05,
+    range_fraction: Annotated[float, _setting("Of MSY, at the ends of the range.", "X")] = 0.95,
+    trajectories: Annotated[int, _setting("Each has its own curve.", "N")] = 1000,
+    years: Annotated[int, _setting("The length of a trajectory.", "N")] = 200,
+    counted_years: Annotated[int, _setting("How many of its last years count.", "N")] = 50,
+    seed: options.Seed = 0,
+    block_size: options.BlockSize = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the fishery with these as its targets."),
+    ] = None,
+    force: options.ReplaceFishery = False,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """ICES's stochastic Fmsy and its range, F05, Fp.05 and Flim, for each stock."""
+    check_save(source, save, force, out)
+    with analysing(source, out) as fishery:
+        with progress_bar("Simulating") as progress:
+            result = jaxfish.msy(
+                fishery,
+                options.controls(fishery, effort, mesh, sorting),
+                stocks=stock,
+                **feedback.by_stock(blim_t=blim, btrigger_t=btrigger),
+                ssb_sigma=ssb_sigma,
+                curves=curves and [name for names in curves for name in names.split(",")],
+                from_year=from_year,
+                to_year=to_year,
+                recruitment_autocorrelation=recruitment_autocorrelation,
+                recruitment_clip=recruitment_clip,
+                biology_years=biology_years,
+                selection_years=selection_years,
+                advice_cv=advice_cv,
+                advice_autocorrelation=advice_autocorrelation,
+                yield_as=yield_as,
+                risk=risk,
+                range_fraction=range_fraction,
+                max_f=max_f,
+                trajectories=trajectories,
+                years=years,
+                counted_years=counted_years,
+                seed=seed,
+                elasticities=elasticities,
+                block_size=block_size,
+                progress=progress,
+            )
+        if save is not None:
+            jaxfish.save_fishery(result.fishery, save, force=force)
+            stocks = result.to_dict()["stocks"]
+            kept = [name for name, points in stocks.items() if points["advice_f"] is None]
+            others = f". With no F to advise, {listed(kept, 12)} got no new targets" * bool(kept)
+            say(f"Saved the fishery with these targets to {save}{others}")
+        deliver(fishery, result, lambda: _show(result), as_json=as_json, out=out)
+
+
+def _show(result: "Msy") -> None:
+    figures = result.to_dict()
+    stocks = figures["stocks"]
+    settings = figures["settings"]
+    paragraph(
+        f"{settings['trajectories']:,} trajectories of {settings['years']} years, of which the last "
+        f"{settings['counted_years']} count; seed {settings['seed']}. MSY is of median "
+        f"{settings['yield_as']}, and F05 and Fp.05 have a risk of {100 * settings['risk']:g}%."
+    )
+    if len(stocks) <= _MOST_ACROSS:
+        _show_across(stocks)
+    else:
+        rows = [(name, *(figure(points[key]) for key in _NAMES)) for name, points in stocks.items()]
+        table(["Stock", *_NAMES.values()], rows)
+        paragraph("")
+        paragraph("Monte Carlo errors, thresholds and the curves' weights are in --json and --out.")
+    _show_reasons(stocks)
+    if "elasticities" in result.tables and len(
+        slopes := result.to_frame("elasticities").dropna(how="all", axis=1)
+    ):
+        points = [name for name in ("fmsy", "fp05") if name in slopes]
+        totals = slopes.groupby(["stock", "input"], sort=False)[points].sum(min_count=1)
+        rows = [
+            (*labels, *("-" if value != value else f"{value:+z.2f}" for value in values))
+            for labels, *values in totals.itertuples()
+            if labels[1] != "selection"
+        ]
+        table(
+            ["% change for +1% in", "At all ages", *map(_NAMES.__getitem__, points)], rows, labels=2
+        )
+        paragraph("")
+        paragraph(
+            "The curves and thresholds stay as they are. Each age, and selection, is in --json and --out."
+        )
+    show_remarks(figures)
+
+
+def _show_across(stocks: dict[str, Any]) -> None:
+    def with_error(points: dict[str, Any], key: str) -> str:
+        error = points[f"{key}_se"]
+        if error is None:
+            return "-"
+        return f"{figure(points[key])} ± {figure(error) if key == 'msy_t' else f'{error:.3f}'}"
+
+    rows = [
+        (label, *(with_error(one, key) for one in stocks.values())) for key, label in _NAMES.items()
+    ]
+    rows += [
+        (label, *(figure(one[key]) for one in stocks.values()))
+        for key, label in _THRESHOLDS.items()
+    ]
+    curves = dict.fromkeys(curve for one in stocks.values() for curve in one["curve_weights"])
+    for curve in curves:
+        rows.append(
+            (
+                f"Share {curve}",
+                *(f"{one['curve_weights'].get(curve, 0):.0%}" for one in stocks.values()),
+            )
+        )
+    table(["± Monte Carlo error", *stocks], rows)
+    paragraph("")
+
+
+def _show_reasons(stocks: dict[str, Any]) -> None:
+    """Why each missing point is missing, once for all the stocks and points that share a reason."""
+    whose: dict[tuple[str, str], list[str]] = {}
+    for name, points in stocks.items():
+        by_reason: dict[str, list[str]] = {}
+        for key, reason in points["reasons"].items():
+            if key in _NAMES and key != "advice_f":
+                by_reason.setdefault(reason, []).append(_NAMES[key].removesuffix(" (t)"))
+        for reason, labels in by_reason.items():
+            missing = (
+                "points"
+                if len(labels) == len(_NAMES) - 1
+                else listed(labels, 8).replace(" and ", " or ")
+            )
+            whose.setdefault((missing, reason), []).append(name)
+    for (missing, reason), names in whose.items():
+        paragraph(f"{listed(names, 12)}: no {missing}, since {reason}.")
