@@ -18,7 +18,7 @@ from jaxfish.model.cells import Cells
 from jaxfish.model.projection import recruitment_response
 from jaxfish.model.projection.block_size import OVERRIDE, numbers_per_trajectory
 from jaxfish.model.projection.open_loop import OpenLoop
-from jaxfish.model.recruitment import _normal_cdf
+from jaxfish.model.recruitment_noise import _normal_cdf
 from tests.fisheries import random_tables
 
 KEY = jax.random.key(0)

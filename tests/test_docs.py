@@ -1,7 +1,8 @@
 """The examples in the README and docs run.
 
 A page's `python` blocks run in order, as do the `jaxfish` lines of its `sh` blocks, in a folder
-with only the example assessment. A line that should end with another exit code says so: `# exits 3`.
+with only the example assessment. A line that should end with another exit code says so:
+`# exits 3`.
 """
 
 import re

@@ -110,7 +110,7 @@ def test_policy_files_are_checked(fishery, tmp_path, biscay):
     huge = whole | {"settings": whole["settings"] | {"network": {"width": 10**6, "depth": 10**9}}}
     for damaged, message in (
         (text[:200], "no whole jaxfish policy"),
-        (json.dumps(whole | {"version": 2}), "Upgrade"),
+        (json.dumps(whole | {"version": 3}), "Upgrade"),
         (json.dumps(whole | {"arrays": {}}), "damaged"),
         (json.dumps(huge), "damaged"),
     ):

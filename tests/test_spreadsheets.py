@@ -197,8 +197,8 @@ def test_percent_and_misplaced_plus(tmp_path):
 
 
 def test_newer_version_is_refused_before_anything_else(tmp_path):
-    (tmp_path / "about.csv").write_text("key,value\nnew_key,x\nformat_version,2\n")
+    (tmp_path / "about.csv").write_text("key,value\nnew_key,x\nformat_version,3\n")
     (tmp_path / "stocks.csv").write_text("stock,bpa_tt\ncod,x\n")
     with warnings.catch_warnings(action="ignore"):
         (problem,) = jaxfish.check_fishery(tmp_path).problems
-    assert "format version 1, not '2'. It is from a newer jaxfish" in problem
+    assert "format versions up to 2, not '3'. It is from a newer jaxfish" in problem

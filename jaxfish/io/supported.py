@@ -68,8 +68,6 @@ REQUIREMENTS: dict[str, Requirement] = {
     "train": _all(require_projection, require_prices, _managed_fleet),
     "forecast": require_forecast,
     "advice": require_advice,
-    "recruitment": require_history,
-    "msy": require_msy,
     "equilibrium": require_equilibrium,
     "reference-points": require_per_recruit,
     "mesh fit": _mesh_fit,
@@ -79,4 +77,6 @@ REQUIREMENTS: dict[str, Requirement] = {
     "sectors": require_sectors,
     "bargain": _all(require_bargain, require_equilibrium),
     "selection": trials,
+    "recruitment": require_history,
+    "msy": require_msy,
 }

@@ -23,12 +23,9 @@ def imported(cli, tmp_path):
             "import", DATA / "advice-year", "--fbar", "2-3", "--out", tmp_path, "--force", *flags
         )
         assert made.code == 0
-        (stock,) = (
-            cli("forecast", tmp_path, "--target-f", 0.3, *forecast, "--json")
-            .json["stocks"]
-            .values()
-        )
-        return stock
+        figures = cli("forecast", tmp_path, "--target-f", 0.3, *forecast, "--json").json
+        name = "advice-year"
+        return figures["stocks"][name] | {"recruits_basis": figures["recruits_basis"][name]}
 
     return run
 

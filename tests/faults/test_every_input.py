@@ -127,7 +127,7 @@ def test_the_columns_tried_are_all_that_an_analysis_by_age_has(fishery):
                 continue
             given = fishery.replace({full_name: np.full_like(fishery.column(full_name), 0.5)})
             result = BY_COLUMN["viability, mesh"](given).to_dict()
-            assert full_name in result["unused_inputs"]
+            assert {full_name, table_name} & set(result["unused_inputs"])
 
 
 @pytest.mark.parametrize(

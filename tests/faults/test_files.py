@@ -20,8 +20,11 @@ def notes(fishery):
 
 
 def ssb_t(fishery):
-    biology = fishery.biology
-    return (biology.numbers_thousands * biology.weight_kg * biology.maturity).sum()
+    """In the last data year. The numbers at age of that year have to give it too."""
+    recent = fishery.history_at_age
+    mature_t = (recent.numbers_thousands * recent.weight_kg * recent.maturity)[0, -1].sum()
+    assert_allclose(fishery.history.ssb_t[0, -1], mature_t)
+    return mature_t
 
 
 def test_weights_by_length_are_not_counts():

@@ -105,6 +105,7 @@ NEW_VALUES = {
     "stocks.selection_years": (1, 1, 1),
     "stocks.recruitment_lag_years": (2, 2, 2),
     "stocks.recruitment_centre": ("median",) * 3,
+    "stocks.recruitment_noise": ("lognormal",) * 3,
     "stocks.first_recruits_assumed": (True,) * 3,
     "fleets.managed": (True, False, True),
     "fleets.sector": ("inshore", "", ""),

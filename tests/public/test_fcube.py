@@ -8,6 +8,8 @@ import jaxfish
 from jaxfish.io.tidy import tidy_tables
 from tests.public.mfdp import fishery_tables
 
+pytestmark = pytest.mark.filterwarnings("ignore:Recent recruitment")
+
 GADOIDS = ["cod.27.7e-k", "had.27.7b-k", "whg.27.7b-ce-k"]
 NEGATIVE_PRICES = "UKN_Otter_10<24m"
 SCENARIOS = {"max": "max", "min": "min", "status-quo": "sq_E", "value": "val"}

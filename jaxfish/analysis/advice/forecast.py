@@ -137,13 +137,17 @@ class Forecast(Result):
         stocks: dict[str, Any] = {name: {} for name in names}
         for row in records(self._forecast()):
             stocks[row.pop("stock")][row.pop("year")] = row
-        for name, basis in zip(names, self._recruits.basis.tolist(), strict=True):
-            stocks[name] |= {"recruits_basis": basis or None, "catch_options": []}
+        # These stand apart, so that a stock's entry holds its years and nothing else.
+        basis = dict(
+            zip(names, [words or None for words in self._recruits.basis.tolist()], strict=True)
+        )
+        options: dict[str, list[Any]] = {name: [] for name in names}
         for row in records(self._catch_options()):
-            stocks[row.pop("stock")]["catch_options"].append(row)
+            options[row.pop("stock")].append(row)
         unused = list(usage.unused(self._fishery, self._read | catch_options.INPUTS))
         said = {"remarks": list(self.remarks), "unused_inputs": unused}
-        return {"stocks": stocks, **self.outcome.to_dict(), **said}
+        figures = {"stocks": stocks, "recruits_basis": basis, "catch_options": options}
+        return {**figures, **self.outcome.to_dict(), **said}
 
     def _tables(self) -> Tables:
         return {

@@ -20,6 +20,14 @@ Progress = Callable[[int, int], None]
 
 # `jax.jit` for an outermost kernel. On a CPU with 512-bit vectors, XLA uses half of them unasked.
 wide_jit = functools.partial(jax.jit, compiler_options={"xla_cpu_prefer_vector_width": 512})
+# The same, for a loop of passes that are too short to share between threads, as XLA would try to.
+serial_jit = functools.partial(
+    jax.jit,
+    compiler_options={
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    },
+)
 
 
 def cores() -> int:

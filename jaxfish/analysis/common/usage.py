@@ -20,7 +20,7 @@ def columns(table: str, names: str) -> frozenset[str]:
 
 
 NONE: frozenset[str] = frozenset()
-NUMBERS = columns("stock_at_age", "numbers_thousands") | columns("stocks", "catch_t")
+NUMBERS = columns("stock_at_age", "numbers_thousands")
 SPAWNING = columns("stock_at_age", "maturity f_before_spawning m_before_spawning")
 FBAR_AGES = columns("stocks", "fbar_min_age fbar_max_age")
 MANAGED = columns("fleets", "managed")
@@ -61,10 +61,13 @@ _ACCOUNTS = (
 
 def catch(fishery: Fishery, mesh_changes: bool = False) -> frozenset[str]:
     """What mortality and catch depend on. Today's mesh counts only where another is tried."""
+    read = _CATCH
+    if fishery.stocks.are_assessed_by("catches").any():
+        read |= columns("stocks", "catch_t")
     if mesh_changes:
-        return _CATCH | _LENGTHS | _MESH
+        return read | _LENGTHS | _MESH
     is_sorted = np.isfinite(fishery.gear.sorting_l50_mm).any()
-    return _CATCH | _LENGTHS if is_sorted else _CATCH
+    return read | _LENGTHS if is_sorted else read
 
 
 def mean_recruits(fishery: Fishery) -> frozenset[str]:

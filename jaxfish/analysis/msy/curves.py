@@ -1,6 +1,7 @@
 """The stock-recruit curves that each run draws from."""
 
-import dataclasses
+import functools
+import threading
 
 import numpy as np
 import pandas as pd
@@ -15,57 +16,67 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.tables.series import RecruitmentDraws
 
 
-@dataclasses.dataclass(frozen=True)
 class Curves:
     """One stock's curves, as rows of curve, a, b, sigma and autocorrelation about the median.
 
-    Attributes:
-        draws: For the runs that find Fmsy, F05 and Fp.05. `None` if SSB has no say in recruitment.
-        at_blim: Segmented curves broken at Blim, for Flim.
-        source: Where `draws` come from: "history", "recruitment_draws" or "stocks".
-        pairs: The SSB and recruits of the history, if it has enough for a fit.
-        breakpoint_t: That of a free segmented curve, as a candidate for Blim.
-    """
-
-    draws: pd.DataFrame | None
-    at_blim: pd.DataFrame | None
-    source: str
-    pairs: pd.DataFrame | None
-    breakpoint_t: float
-
-
-def curves_of(fishery: Fishery, stock: int, blim_t: float, settings: Settings) -> Curves:
-    """The fishery's own draws, or else a bootstrap of its history, or else its one curve.
-
+    They are the fishery's own draws, or else a bootstrap of its history, or else its one curve.
     Curves or years that are asked for call for the bootstrap.
+
+    Attributes:
+        source: "recruitment_draws", "history" or "stocks".
+        pairs: The SSB and recruits of the history, if it has enough for a fit.
+        has_draws: False if SSB has no say in recruitment.
     """
-    name = fishery.stocks.names[stock]
-    pairs = None
-    if fishery.history is not None:
-        pairs = usable_pairs(fishery, stock).loc[settings.from_year : settings.to_year]
-        pairs = pairs if can_be_fitted(pairs) else None
-    is_asked = (settings.curves, settings.from_year, settings.to_year) != (None, None, None)
-    saved = _saved_draws(fishery, stock)
-    if pairs is None:
-        own = _of_the_rule(fishery, stock, blim_t)
-        at_blim = None
-        if own is not None and has_plateau(fishery)[stock] and blim_t > 0:
-            at_blim = own.assign(a=own["a"] * own["b"] / blim_t, b=blim_t)
-        corner = breakpoint_t(fishery)[stock] or np.nan
-        if saved is not None:
-            return Curves(saved, at_blim, "recruitment_draws", None, corner)
-        return Curves(own, at_blim, "stocks", None, corner)
 
-    def bootstrap(curves: tuple[str, ...], corner: float | None) -> pd.DataFrame:
-        return fit_stock(name, pairs, curves, corner, settings.trajectories, settings.seed).draws
+    def __init__(self, fishery: Fishery, stock: int, blim_t: float, settings: Settings) -> None:
+        self._name = fishery.stocks.names[stock]
+        self._blim_t = blim_t
+        self._settings = settings
+        self._fitting = threading.Lock()
+        self._given_breakpoint_t = breakpoint_t(fishery)[stock] or np.nan
+        self.pairs = None
+        if fishery.history is not None:
+            pairs = usable_pairs(fishery, stock).loc[settings.from_year : settings.to_year]
+            self.pairs = pairs if can_be_fitted(pairs) else None
+        own = None if self.pairs is not None else _of_the_rule(fishery, stock, blim_t)
+        self._plateau = own if has_plateau(fishery)[stock] else None
 
-    at_blim = bootstrap(("segmented",), blim_t) if blim_t > 0 else None
-    corner = np.nan
-    if not blim_t > 0:
-        corner = fit_stock(name, pairs, ["segmented"], None, 0, 0).curves["b"].iloc[0]
-    if saved is not None and not is_asked:
-        return Curves(saved, at_blim, "recruitment_draws", pairs, corner)
-    return Curves(bootstrap(settings.curves or CURVES, None), at_blim, "history", pairs, corner)
+        saved = _saved_draws(fishery, stock)
+        if self.pairs is not None and (saved is None or settings.asks_for_a_fit):
+            self.source, self._draws = "history", None
+        elif saved is not None:
+            self.source, self._draws = "recruitment_draws", saved
+        else:
+            self.source, self._draws = "stocks", own
+        self.has_draws = self.source == "history" or self._draws is not None
+        self.has_draws_at_blim = self.pairs is not None or self._plateau is not None
+
+    def _bootstrap(self, curves: tuple[str, ...], corner_t: float | None) -> pd.DataFrame:
+        settings = self._settings
+        fit = fit_stock(
+            self._name, self.pairs, curves, corner_t, settings.trajectories, settings.seed
+        )
+        return fit.draws
+
+    def draws(self) -> pd.DataFrame:
+        """For the runs that find Fmsy, F05 and Fp.05. Two threads may ask at once."""
+        with self._fitting:
+            if self._draws is None:
+                self._draws = self._bootstrap(self._settings.curves or CURVES, None)
+        return self._draws
+
+    def at_blim(self) -> pd.DataFrame:
+        """Segmented curves broken at Blim, for Flim."""
+        if (own := self._plateau) is None:
+            return self._bootstrap(("segmented",), self._blim_t)
+        return own.assign(a=own["a"] * own["b"] / self._blim_t, b=self._blim_t)
+
+    @functools.cached_property
+    def breakpoint_t(self) -> float:
+        """That of a free segmented curve, as a candidate for Blim."""
+        if self.pairs is None:
+            return self._given_breakpoint_t
+        return fit_stock(self._name, self.pairs, ["segmented"], None, 0, 0).curves["b"].iloc[0]
 
 
 def _about_the_median(fishery: Fishery, stock: int, draws: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxfish.analysis.common.parallel import serial_jit
 from jaxfish.analysis.msy.runs import BATCH, Pooled, Program, Run, block_of, quantiles
 from jaxfish.analysis.msy.search import cubic_peak, peak_window
 from jaxfish.model.projection.long_run import Counted, Rule, SingleStock
@@ -28,7 +29,7 @@ INPUTS = {
 _FIELDS = tuple(dict.fromkeys(field for fields in INPUTS.values() for field in fields))
 
 
-@functools.partial(jax.jit, static_argnames="program")
+@functools.partial(serial_jit, static_argnames="program")
 def _pull_back(
     stock: SingleStock, draws: Any, rule: Rule, *others: Any, weights: Counted, program: Program
 ) -> tuple[dict[str, Any], Any]:

@@ -20,7 +20,7 @@ from jaxfish.analysis.common.parallel import Progress, in_parallel
 from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.specification import BLOCK_SIZE
 from jaxfish.analysis.msy import biology
-from jaxfish.analysis.msy.curves import curves_of
+from jaxfish.analysis.msy.curves import Curves
 from jaxfish.analysis.msy.remarks import remarks_on, unused_inputs
 from jaxfish.analysis.msy.result import Msy
 from jaxfish.analysis.msy.runs import Program
@@ -67,7 +67,9 @@ def _thresholds(
     # The tables' Bpa and Btrigger belong to the tables' Blim, and may not suit another.
     is_kept = (stocks.bpa_t > 0) & (stocks.bpa_t >= blim) & (sigma is None)
     bpa = np.where(is_kept | (blim == 0), stocks.bpa_t, factor * blim)
-    listed = np.nan_to_num(fishery.on_axes("targets.btrigger_t")) if fishery.targets else 0 * bpa
+    listed = np.zeros_like(bpa)
+    if (targets := fishery.targets) is not None:
+        listed[list(map(stocks.names.index, targets.key("stock")))] = targets.btrigger_t
     usual = np.where((listed > 0) & (listed >= blim), listed, bpa)
     with_these = fishery.replace({"stocks.blim_t": blim, "stocks.bpa_t": bpa})
     trigger = by_stock(with_these, "btrigger_t", btrigger_t, usual)
@@ -97,6 +99,7 @@ def _prepared(
         deaths = stock.landed_f + stock.lethal[:, None] * stock.discarded_f
         if (stock.fbar_weights @ deaths > 0).all():
             study.stock = stock
+            study.curves = Curves(fishery, at, study.thresholds.blim_t, settings)
         else:
             study.lacking = "it is not fished at its Fbar ages, in one of the years or in all"
 
@@ -111,26 +114,10 @@ def _prepared(
     return studies
 
 
-def _search(
-    fishery: Fishery, studies: Mapping[int, StockPoints], progress: Progress | None
-) -> None:
-    """Fit every stock's curves and make its runs, on every core."""
-    runnable = {at: study for at, study in studies.items() if study.stock is not None}
-    # One stock of each shape goes first and alone, so that no two threads compile one program.
-    leaders = {
-        (len(study.stock.lethal), study.stock.f_before_spawning is None): at  # type: ignore[union-attr]
-        for at, study in runnable.items()
-    }
-
-    def prepare(at: int) -> None:
-        study = runnable[at]
-        study.curves = curves_of(fishery, at, study.thresholds.blim_t, study.settings)
-        if at in leaders.values():
-            study.compile()
-
-    jobs = [(study, kind) for study in studies.values() for kind in RUNS]
-    with in_parallel(prepare, runnable) as prepared:
-        list(prepared)
+def _search(studies: Iterable[StockPoints], progress: Progress | None) -> None:
+    """Make every stock's runs, on every core."""
+    # The run at Blim has its own curves, so it can go on while the others' are fitted.
+    jobs = [(study, kind) for study in studies for kind in sorted(RUNS, key="trigger".__eq__)]
     with in_parallel(lambda job: job[0].search(job[1]), jobs) as searched:
         for done, _ in enumerate(searched, start=1):
             if progress:
@@ -222,7 +209,7 @@ def msy(
     studies = _prepared(
         fishery, controls, chosen, thresholds, settings, block_size and int(block_size)
     )
-    _search(fishery, studies, progress)
+    _search(studies.values(), progress)
     slopes = None
     if elasticities:
         frames = {study.name: study.elasticities() for study in studies.values()}

@@ -73,15 +73,14 @@ def _inputs_of(fishery: Fishery, at: int, study: StockPoints) -> list[str]:
         else:
             said.append(f"{kind} is that of {table}, and the same in every year.")
     assert study.curves is not None
-    is_asked = (settings.curves, settings.from_year, settings.to_year) != (None, None, None)
     if study.curves.source == "recruitment_draws":
         said.append("The curves are those of recruitment_draws.")
-    elif study.curves.source == "stocks" and study.curves.draws is not None:
+    elif study.curves.source == "stocks" and study.curves.has_draws:
         said.append(
             "There is no history to fit, so the curve is that of the stocks table, taken as "
             "certain and with lognormal noise at every SSB."
         )
-    if is_asked and study.curves.source != "history":
+    if settings.asks_for_a_fit and study.curves.source != "history":
         said.append("The curves or years asked for have no effect: there are too few pairs to fit.")
     return said
 

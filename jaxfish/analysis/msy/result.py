@@ -43,7 +43,7 @@ class Msy(Result):
         figures: dict[str, Any] = {name: _if_known(point.value) for name, point in points.items()}
         figures |= {f"{name}_se": _if_known(point.se) for name, point in points.items()}
         figures |= {name: value or None for name, value in vars(study.thresholds).items()}
-        draws = None if study.curves is None else study.curves.draws
+        draws = study.curves.draws() if study.curves and study.curves.has_draws else None
         weights = {} if draws is None else draws["curve"].value_counts(normalize=True).to_dict()
         figures |= {
             "ssb_at_fmsy_t": _if_known(study.median_ssb_t(points["fmsy"].value)),

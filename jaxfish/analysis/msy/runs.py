@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import threading
 import zlib
 from typing import Any
 
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxfish.analysis.common.parallel import wide_jit
+from jaxfish.analysis.common.parallel import serial_jit
 from jaxfish.analysis.msy.curves import for_the_engine
 from jaxfish.analysis.msy.settings import Settings
 from jaxfish.errors import NumericalError
@@ -23,7 +24,9 @@ from jaxfish.model.tables.series import RecruitmentDraws
 BATCH = 8
 # The trajectories fall into so many groups, whose spread gives the Monte Carlo errors.
 _GROUPS = 20
-_COMPILED: set[tuple] = set()
+# Threads that meet a new shape of stock wait for the first, and do not each compile its program.
+_FIRST_CALLS: dict[Any, threading.Lock] = {}
+_COMPILED: set[Any] = set()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +57,7 @@ def block_of(
     return jax.tree.map(lambda values: values[0], by_block)
 
 
-@functools.partial(wide_jit, static_argnames=("program", "yield_name"))
+@functools.partial(serial_jit, static_argnames=("program", "yield_name"))
 def _ssb_and_yield(*inputs: Any, program: Program, yield_name: str) -> tuple[Any, Any]:
     counted = block_of(*inputs, program)  # type: ignore[call-arg]
     # Sorting is twice as fast in single precision, which is ample for a quantile.
@@ -125,6 +128,10 @@ class Run:
         # Each stock has its own stream, so that its points do not depend on which others are run.
         self.seed = np.array([settings.seed, zlib.crc32(name.encode(errors="replace"))], np.uint32)
 
+    @functools.cached_property
+    def _on_device(self) -> tuple[Any, ...]:
+        return jax.device_put((self.stock, self.draws))
+
     def inputs(self, f: np.ndarray) -> tuple[Any, ...]:
         """The first arguments of `block_of`, for one batch of Fs."""
         target_f: Any = np.resize(np.asarray(f, float), BATCH)
@@ -135,28 +142,30 @@ class Run:
         """The first trajectory of each block."""
         return range(0, trajectories, self.program.block_size)
 
-    def compile(self) -> None:
-        """Make sure that the program is compiled."""
-        key = (
-            self.program,
-            self.settings.yield_name,
-            str(jax.tree.map(np.shape, self.inputs(np.zeros(1)))),
-        )
-        if key not in _COMPILED:
-            self.values(np.zeros(1), 1)
-            _COMPILED.add(key)
-
     def values(self, f: np.ndarray, trajectories: int | None = None) -> list[np.ndarray]:
         """SSB and yield at a batch of Fs, with the axes (F, year, trajectory)."""
         count = trajectories or self.settings.trajectories
-        inputs = jax.device_put(self.inputs(f))
-        terms = {"program": self.program, "yield_name": self.settings.yield_name}
-        blocks = [_ssb_and_yield(*inputs, first, **terms) for first in self.firsts(count)]
+        stock, draws, rule, clip, seed = self.inputs(f)
+        inputs = (*self._on_device, jax.device_put(rule), clip, seed)
+        call = functools.partial(
+            _ssb_and_yield, *inputs, program=self.program, yield_name=self.settings.yield_name
+        )
+        shapes = (
+            self.program,
+            self.settings.yield_name,
+            *map(np.shape, jax.tree.leaves((stock, draws))),
+        )
+        blocks = []
+        with _FIRST_CALLS.setdefault(shapes, threading.Lock()):
+            if shapes not in _COMPILED:
+                blocks.append(call(0))
+                _COMPILED.add(shapes)
+        blocks += map(call, self.firsts(count)[len(blocks) :])
         joined = [
             np.concatenate(parts, axis=-1)[: len(f), :, :count]
             for parts in zip(*blocks, strict=True)
         ]
-        if not all(np.isfinite(values).all() for values in joined):
+        if not all(np.isfinite(values.max()) for values in joined):
             raise NumericalError(
                 f"The projection of {self.name!r} overflowed. Look for a number far too large, "
                 "such as grams for kg, or for a stock-recruit curve without a limit."

@@ -70,6 +70,11 @@ class Settings:
         )
 
     @property
+    def asks_for_a_fit(self) -> bool:
+        """Whether curves or years of recruitment were chosen."""
+        return (self.curves, self.from_year, self.to_year) != (None, None, None)
+
+    @property
     def yield_name(self) -> str:
         """What MSY is the peak of."""
         return "catch" if self.yield_as_catch else "landings"

@@ -56,11 +56,11 @@ class StockPoints:
         """Why one of `RUNS` cannot be made; empty if it can."""
         if self.curves is None:
             return self.lacking
-        if self.curves.draws is None:
+        if not self.curves.has_draws:
             return _NO_RELATION
         if kind != "no_trigger" and not self.thresholds.blim_t:
             return _NO_BLIM
-        if kind == "blim" and self.curves.at_blim is None:
+        if kind == "blim" and not self.curves.has_draws_at_blim:
             return "it needs a history of SSB and recruits, to fit a curve broken at Blim"
         return ""
 
@@ -70,18 +70,13 @@ class StockPoints:
         return Run(
             self.name,
             self.stock,
-            draws=self.curves.at_blim if kind == "blim" else self.curves.draws,
+            draws=self.curves.at_blim() if kind == "blim" else self.curves.draws(),
             blim_t=self.thresholds.blim_t,
             btrigger_t=self.thresholds.btrigger_t * (kind == "trigger"),
             has_error=kind != "blim",
             settings=self.settings,
             program=self.program,
         )
-
-    def compile(self) -> None:
-        """Run one block, so that the program of this shape is ready for every thread."""
-        if not self.why_not("no_trigger"):
-            self.run("no_trigger").compile()
 
     def search(self, kind: str) -> None:
         """Add the points of one of `RUNS`."""

@@ -16,7 +16,7 @@ CURVES = ("segmented", "ricker", "beverton_holt")
 # straight or a level line over the data, and b is not identified.
 _FAR = 1000.0
 _GRID = 64
-_ZOOMS = 24
+_HALVINGS = 8
 _HIGHEST_AUTOCORRELATION = 0.99
 
 Series = Float[np.ndarray, " pair"]
@@ -117,15 +117,24 @@ def _beverton_holt_b(ssb_t: Series, log_recruits: Series, weights: Weights) -> n
     low = grid[np.maximum(best - 1, 0)]
     high = grid[np.minimum(best + 1, _GRID - 1)]
     log_ratio = log_recruits - np.log(ssb_t)
-    for _ in range(_ZOOMS):
-        middle = (low + high) / 2
-        crowding = np.exp(middle)[:, None] * ssb_t
+
+    def slope(log_b: np.ndarray) -> np.ndarray:
+        crowding = np.exp(log_b)[:, None] * ssb_t
         residual = log_ratio + np.log1p(crowding)
         residual -= np.sum(weights * residual, axis=1, keepdims=True)
-        is_rising = np.sum(weights * residual * crowding / (1 + crowding), axis=1) > 0
+        return np.sum(weights * residual * crowding / (1 + crowding), axis=1)
+
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_rising = slope(middle) > 0
         low = np.where(is_rising, low, middle)
         high = np.where(is_rising, middle, high)
-    return np.exp((low + high) / 2)
+    # Over so short a stretch the slope is a straight line. At a bound it has no zero.
+    at_low = slope(low)
+    at_high = slope(high)
+    crosses = (at_low < 0) & (at_high > 0)
+    share = np.where(crosses, at_low / np.where(crosses, at_low - at_high, 1.0), at_high <= 0)
+    return np.exp(low + share * (high - low))
 
 
 def residuals_of(curve: str, found: Fit, ssb_t: Series, recruits: Series) -> np.ndarray:

@@ -169,8 +169,8 @@ def _show_forecast(result: "Forecast") -> None:
     table(["Stock", "Year", "Target", *headers], rows.itertuples(index=False), labels=3)
     _show_recruits(result, figures, last_year)
     if len(figures["stocks"]) <= _MOST_WITH_OPTIONS:
-        for name, stock in figures["stocks"].items():
-            _show_options(name, stock["catch_options"], last_year)
+        for name, rows in figures["catch_options"].items():
+            _show_options(name, rows, last_year)
         paragraph("")
     else:
         paragraph("Each stock's catch options are in --json and --out.")
@@ -187,7 +187,7 @@ def _show_recruits(result: "Forecast", figures: dict[str, Any], last_year: int |
             figure(years["next_recruits_thousands"].iloc[-1]),
         )
         for name, years in frame.groupby("stock", sort=False)
-        if (basis := figures["stocks"][name]["recruits_basis"])
+        if (basis := figures["recruits_basis"][name])
     ]
     titles = [*(f"{year.capitalize()} year" for year in frame["year"].unique()), "Year after"]
     if last_year is not None:

@@ -132,8 +132,8 @@ def _show(result: "Msy") -> None:
     stocks = figures["stocks"]
     settings = figures["settings"]
     paragraph(
-        f"{settings['trajectories']:,} trajectories of {settings['years']} years, of which the last "
-        f"{settings['counted_years']} count; seed {settings['seed']}. MSY is of median "
+        f"{settings['trajectories']:,} trajectories of {settings['years']} years, of which the "
+        f"last {settings['counted_years']} count; seed {settings['seed']}. MSY is of median "
         f"{settings['yield_as']}, and F05 and Fp.05 have a risk of {100 * settings['risk']:g}%."
     )
     if len(stocks) <= _MOST_ACROSS:
@@ -159,7 +159,8 @@ def _show(result: "Msy") -> None:
         )
         paragraph("")
         paragraph(
-            "The curves and thresholds stay as they are. Each age, and selection, is in --json and --out."
+            "The curves and thresholds stay as they are. Each age, and selection, is in --json "
+            "and --out."
         )
     show_remarks(figures)
 

@@ -35,11 +35,11 @@ class Work(eqx.Module):
     """
 
     @abc.abstractmethod
-    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
+    def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Any:
         """The draws of the trajectories `index`."""
 
     @abc.abstractmethod
-    def __call__(self, noise: Noise) -> Any:
+    def __call__(self, noise: Any) -> Any:
         """The result for a block. `Blocks.gather` needs a leading trajectory axis."""
 
 
@@ -108,7 +108,7 @@ class Blocks(eqx.Module):
     def _shards(self) -> int:
         return max(len(self.devices), 1)
 
-    def _noise(self, task: Work, place: Int[Array, " block"]) -> Noise:
+    def _noise(self, task: Work, place: Int[Array, " block"]) -> Any:
         """The draws of the trajectories at these places, with that axis last."""
         if isinstance(self.source, Draws):
             return jax.tree.map(
@@ -122,7 +122,7 @@ class Blocks(eqx.Module):
         return jax.lax.cond(place[0] < self.trajectories, generate, blank)
 
     def run(
-        self, work: Callable[[Any, Noise, Bool[Array, " block"]], tuple[Summed, Kept]], task: Work
+        self, work: Callable[[Any, Any, Bool[Array, " block"]], tuple[Summed, Kept]], task: Work
     ) -> tuple[Summed, Kept]:
         """Run `work(task, noise, counted)` on every block, in a loop of fixed length.
 

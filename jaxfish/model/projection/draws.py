@@ -12,7 +12,7 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Complex, Int, PRNGKeyArray, Shaped, UInt32
+from jaxtyping import Complex, Float, Int, PRNGKeyArray, Shaped, UInt32
 
 from jaxfish.model.arrays import Array
 from jaxfish.model.fishery import Fishery
@@ -84,6 +84,17 @@ def normal_pairs(
     year = (first_year + jnp.arange(years)).astype(jnp.uint32)[:, None, None]
     cell = year * len(slots) + jnp.array(slots, jnp.uint32)[None, :, None]
     return box_muller(*threefry(seed, index[None, None, :], cell))
+
+
+def uniform_pairs(
+    seed: UInt32[Array, " 2"], index: UInt32[Array, " trajectory"], years: int
+) -> tuple[Float[Array, "year trajectory"], Float[Array, "year trajectory"]]:
+    """Two numbers a year between 0 and 1, from the stream that picks past years."""
+    year = jnp.arange(years, dtype=jnp.uint32)[:, None]
+    word, _ = threefry(seed ^ jnp.uint32(_STREAMS["past years"]), index[None, :], year)
+    halves = (word >> 16, word & 0xFFFF)
+    first, second = ((half.astype(jnp.int32).astype(jnp.float32) + 0.5) / 2**16 for half in halves)
+    return first, second
 
 
 def unpack(noise: PairedDraws | Draws) -> Draws:
