@@ -40,6 +40,9 @@ BelowBlim = Annotated[
 TacChange = Annotated[
     list[str] | None, _flag("Most yearly change, such as 0.2.", metavar="STOCK=X")
 ]
+TacIncrease = Annotated[list[str] | None, _flag("The same for a rise alone.", metavar="STOCK=X")]
+TacDecrease = Annotated[list[str] | None, _flag("The same for a fall alone.", metavar="STOCK=X")]
+BtriggerRange = Annotated[list[str] | None, _flag("End of the range to search.", metavar="STOCK=T")]
 OverQuota = Annotated[
     str | None, _flag("Stop at the first quota (default), or fish on.", metavar="stop|discard")
 ]
@@ -47,7 +50,26 @@ AssessmentCv = Annotated[float | None, _flag("Error in the assessed numbers.", m
 ImplementationCv = Annotated[
     float | None, _flag("Error in the TAC or effort enforced.", metavar="CV")
 ]
-Lag = Annotated[bool | None, _flag("Decide on last year's stock.", "--lag/--no-lag")]
+Lag = Annotated[
+    bool | None,
+    _flag(
+        "Decide on last year's stock, with no forecast. This is not --advice-cycle.",
+        "--lag/--no-lag",
+    ),
+]
+AdviceCycle = Annotated[
+    bool,
+    _flag(
+        "As ICES advises: last year's stock, forecast through the intermediate year at its TAC.",
+        "--advice-cycle",
+    ),
+]
+AdviceCv = Annotated[
+    float | None, _flag("Error in the advised F: 0 by default, and ICES's is 0.212.", metavar="CV")
+]
+AdviceAutocorrelation = Annotated[
+    float | None, _flag("Of that error; by default 0.423.", metavar="X")
+]
 PolicyFile = Annotated[
     Path | None, _flag("A saved policy or harvest rule.", "--policy", metavar="FILE")
 ]
@@ -109,7 +131,7 @@ def management(
         if rule or rule_terms or jax.tree.leaves(controls):
             raise InputError("--policy sets the controls itself. Drop the flags that set them too.")
         policy = jaxfish.load_policy(saved)
-    elif rule or rule_terms:
+    elif rule or rule_terms or "advice_cycle" in errors:
         policy = jaxfish.harvest_rule(fishery, controls, **rule_terms)
     elif errors.keys() - {"implementation_cv"}:
         raise InputError("Fixed controls use no assessment. Add --harvest-rule or --policy.")
@@ -118,7 +140,7 @@ def management(
     else:
         return controls
     if isinstance(policy, jaxfish.Feedback):
-        policy, errors = policy.policy, vars(policy.errors) | errors
+        policy, errors = policy.policy, policy.errors.arguments() | errors
     return jaxfish.Feedback(policy, **errors)
 
 

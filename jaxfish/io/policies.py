@@ -30,7 +30,9 @@ VERSIONS = (1, 2)
 _LARGEST = float(np.finfo(np.float32).max)
 _KINDS: dict[str, type] = {"constant": ConstantPolicy, "ramp": RampPolicy, "neural": NeuralPolicy}
 _KINDS["harvest_rule"] = HarvestRule
-_ERRORS = ("assessment_cv", "implementation_cv", "lag")
+_ERRORS = ("assessment_cv", "implementation_cv")
+_ADVICE_ERROR = ("advice_cv", "advice_autocorrelation")
+_ONE_WAY_LIMITS = ("max_tac_increase", "max_tac_decrease")
 
 
 def _arrays(policy: Any) -> dict[str, Any]:
@@ -49,10 +51,13 @@ def _settings(policy: Any) -> dict[str, Any]:
     return settings
 
 
-def _version(policy: Any) -> int:
+def _version(policy: Any, has_cycle: bool) -> int:
     """The earliest version that holds this policy, so that earlier releases open what they can."""
-    is_new = isinstance(policy, HarvestRule) and policy.below_blim not in ("slope", "zero")
-    return 2 if is_new else 1
+    is_new = isinstance(policy, HarvestRule) and (
+        policy.below_blim not in ("slope", "zero")
+        or any(getattr(policy, name) is not None for name in _ONE_WAY_LIMITS)
+    )
+    return 2 if is_new or has_cycle else 1
 
 
 def check_policy_destination(path: Path, force: bool) -> None:
@@ -77,10 +82,12 @@ def save_policy(policy: Any, path: str | os.PathLike[str], *, force: bool = Fals
         )
     check_policy_destination(path, force)
     kind = next((name for name, known in _KINDS.items() if type(own) is known), "custom")
-    document: dict[str, Any] = {"format": FORMAT, "version": _version(own), "kind": kind}
+    errors = policy.errors.arguments() if isinstance(policy, Feedback) else {}
+    version = _version(own, "advice_cycle" in errors)
+    document: dict[str, Any] = {"format": FORMAT, "version": version, "kind": kind}
     document["settings"] = {"class": type(own).__name__} if kind == "custom" else _settings(own)
-    if isinstance(policy, Feedback):
-        document["errors"] = {name: frozen(getattr(policy.errors, name)) for name in _ERRORS}
+    if errors:
+        document["errors"] = {name: frozen(value) for name, value in errors.items()}
     document["arrays"] = {name: frozen(np.asarray(values)) for name, values in _arrays(own).items()}
     try:
         text = json.dumps(document, allow_nan=False, ensure_ascii=False)
@@ -125,6 +132,7 @@ def _skeleton(kind: str, settings: dict[str, Any], arrays: dict[str, np.ndarray]
         settings = {"ssb_at": "today"} | settings
         by_stock: Any = [np.zeros(len(arrays["target_f"]))] * 4
         settings = {name: frozen(value) for name, value in settings.items()}
+        settings |= {name: by_stock[0] for name in _ONE_WAY_LIMITS if name in arrays}
         return HarvestRule(*by_stock, controls=controls, **settings)  # type: ignore[misc]
     actions = Actions(**{name: frozen(own) for name, own in settings["actions"].items()})
     fields: dict[str, Any] = {"actions": actions, "logits": np.zeros(len(actions.low))}
@@ -172,10 +180,12 @@ def load_policy(path: str | os.PathLike[str], *, like: Any = None) -> Any:
         policy = eqx.combine(filled, policy)
         if "errors" not in document:
             return policy
+        saved = document["errors"]
+        has_cycle = bool(saved["advice_cycle"]) if "advice_cycle" in saved else False
         errors: dict[str, Any] = {
-            name: np.array(document["errors"][name], float) for name in _ERRORS[:2]
+            name: np.array(saved[name], float) for name in _ERRORS + _ADVICE_ERROR * has_cycle
         }
-        return Feedback(policy, **errors, lag=bool(document["errors"]["lag"]))
+        return Feedback(policy, **errors, lag=bool(saved["lag"]), advice_cycle=has_cycle)
     except (
         KeyError,
         TypeError,

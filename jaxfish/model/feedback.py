@@ -27,6 +27,7 @@ class Observation(eqx.Module):
         last_effort: Last year's; 1 at the start.
         last_landings_t: Last year's; at the start, what today's controls would land.
         last_tac_t: Last year's, or 0 if there was none.
+        advice_error: In the advice cycle, the factor by which the advised F is off.
     """
 
     fishery: Fishery
@@ -37,9 +38,22 @@ class Observation(eqx.Module):
     last_effort: Float[Array, " managed"]
     last_landings_t: Float[Array, " stock"]
     last_tac_t: Float[Array, " stock"]
+    advice_error: Float[Array, " stock"] | None = None
 
 
 Policy = Callable[[Observation], Controls | Quotas]
+
+
+# ICES's usual advice error.
+ADVICE_CV = 0.212
+ADVICE_AUTOCORRELATION = 0.423
+
+
+class Cycle(eqx.Module):
+    """The terms of the advice cycle, as for `Feedback`."""
+
+    advice_cv: Float[ArrayLike, "..."]
+    advice_autocorrelation: Float[ArrayLike, "..."]
 
 
 class Errors(eqx.Module):
@@ -49,11 +63,18 @@ class Errors(eqx.Module):
         assessment_cv: Of the assessed numbers: one error a stock and year, for all ages.
         implementation_cv: Of the TAC that is enforced, or else of each fleet's effort.
         lag: The assessment shows the stock as it was a year earlier.
+        cycle: `None` outside the advice cycle.
     """
 
     assessment_cv: Float[ArrayLike, "..."] = 0.0
     implementation_cv: Float[ArrayLike, "..."] = 0.0
     lag: Bool[ArrayLike, ""] = False
+    cycle: Cycle | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        """As `Feedback` takes them."""
+        plain = {name: value for name, value in vars(self).items() if name != "cycle"}
+        return plain if self.cycle is None else plain | {"advice_cycle": True} | vars(self.cycle)
 
 
 class Feedback(eqx.Module):
@@ -64,7 +85,12 @@ class Feedback(eqx.Module):
             A bare policy is taken as `Feedback(policy)`.
         assessment_cv: Lognormal error in the assessed numbers: one a stock and year.
         implementation_cv: Lognormal error in each TAC as enforced, or else in each fleet's effort.
-        lag: The policy sees the stock as it was a year earlier.
+        lag: The policy sees the stock as it was a year earlier, and makes no forecast.
+        advice_cycle: The policy sees a forecast, as ICES's rule does: the assessment of a year
+            earlier, taken through the intermediate year at its TAC. docs/advice.md has the method.
+        advice_cv: In that cycle, the deviation of each year's innovation in the log of the advised
+            F. By default 0; ICES usually takes 0.212.
+        advice_autocorrelation: That error's, from one year to the next. By default ICES's 0.423.
     """
 
     held: PytreeCallable
@@ -77,9 +103,26 @@ class Feedback(eqx.Module):
         assessment_cv: ArrayLike = 0.0,
         implementation_cv: ArrayLike = 0.0,
         lag: bool = False,
+        advice_cycle: bool = False,
+        advice_cv: ArrayLike | None = None,
+        advice_autocorrelation: ArrayLike | None = None,
     ) -> None:
+        cycle = None
+        if advice_cycle:
+            if not isinstance(lag, jax.core.Tracer) and lag:
+                raise InputError("The advice cycle has a lag of its own. Drop lag (--no-lag).")
+            cycle = Cycle(
+                0.0 if advice_cv is None else advice_cv,
+                ADVICE_AUTOCORRELATION
+                if advice_autocorrelation is None
+                else advice_autocorrelation,
+            )
+        elif advice_cv is not None or advice_autocorrelation is not None:
+            raise InputError(
+                "The advice error belongs to the advice cycle. Add advice_cycle (--advice-cycle)."
+            )
         self.held = PytreeCallable(policy)
-        self.errors = Errors(assessment_cv, implementation_cv, lag)
+        self.errors = Errors(assessment_cv, implementation_cv, lag, cycle)
 
     @property
     def policy(self) -> Any:

@@ -226,7 +226,10 @@ class Fishery(eqx.Module):
             return values
         if column in ("natural_mortality", "maturity"):
             return jnp.where(stocks.have_ages[:, None], values, 0.0)
-        stand_ins = {"numbers_thousands": filled(stocks.catch_t, 0.0)[:, None], "weight_kg": 1.0}
+        stand_ins: dict[str, Any] = {
+            "numbers_thousands": filled(stocks.catch_t, 0.0)[:, None],
+            "weight_kg": 1.0,
+        }
         by_catches = stocks.are_assessed_by("catches")[:, None] & self.biology.exists
         return jnp.where(by_catches, stand_ins.get(column, values), values)
 

@@ -134,6 +134,7 @@ class HarvestRule(eqx.Module):
         labels: The stocks and managed fleets that it was made for.
         ssb_at: Where fishing precedes spawning, the F at which the rule reads SSB: that of its
             "advice", or "today"'s. A saved rule that does not say which has the second.
+        max_tac_increase: With `max_tac_decrease`: where not NaN, the limit in that direction.
     """
 
     target_f: Float[Array, " stock"]
@@ -145,6 +146,8 @@ class HarvestRule(eqx.Module):
     over_quota: str = eqx.field(static=True, default="stop")
     labels: tuple[tuple[str, ...], ...] | None = eqx.field(static=True, default=None)
     ssb_at: str = eqx.field(static=True, default="advice")
+    max_tac_increase: Float[Array, " stock"] | None = None
+    max_tac_decrease: Float[Array, " stock"] | None = None
 
     def __check_init__(self) -> None:
         words = self.below_blim if isinstance(self.below_blim, tuple) else [self.below_blim]
@@ -164,6 +167,14 @@ class HarvestRule(eqx.Module):
             raise InputError(f"below_blim has {len(words)} words. Give one, or one for each stock.")
         return words
 
+    def tac_limits(self) -> tuple[Float[Array, " stock"], Float[Array, " stock"]]:
+        """The most that a TAC may fall and rise, as fractions; NaN for no limit."""
+        fall, rise = (
+            self.max_tac_change if own is None else filled(own, self.max_tac_change)
+            for own in (self.max_tac_decrease, self.max_tac_increase)
+        )
+        return fall, rise
+
     def __call__(self, seen: Observation) -> Quotas:
         fishery = seen.fishery
         below_blim = self.below_blim_by_stock(len(fishery.stocks.names))
@@ -176,14 +187,19 @@ class HarvestRule(eqx.Module):
             ssb_t = ssb_under_advice(fishery, caught, numbers, target_f, self.btrigger_t)
         level = advised_f(target_f, ssb_t, self.btrigger_t)
         level = cut_below_blim(fishery, caught, numbers, level, ssb_t, below_blim)
+        if seen.advice_error is not None:
+            level = level * seen.advice_error
         advice = catch_at_f(fishery, caught, numbers, level)
 
         # The limit on change holds for a healthy stock that had a TAC last year.
         last = seen.last_tac_t
-        change = filled(self.max_tac_change, 0.0)
+        fall, rise = self.tac_limits()
         cut_below_t = fishery.stocks.blim_t * (np.array(below_blim) != "slope")
         healthy = ssb_t >= jnp.maximum(self.btrigger_t, cut_below_t)
-        steadied = jnp.clip(advice, last * (1 - change), last * (1 + change))
-        advice = jnp.where(given(self.max_tac_change) & healthy & (last > 0), steadied, advice)
+        is_limited = healthy & (last > 0)
+        least = jnp.maximum(advice, last * (1 - filled(fall, 0.0)))
+        advice = jnp.where(is_limited & given(fall), least, advice)
+        most = jnp.minimum(advice, last * (1 + filled(rise, 0.0)))
+        advice = jnp.where(is_limited & given(rise), most, advice)
         tac = filled(self.tac_t, jnp.where(given(self.target_f), advice, jnp.nan))
         return Quotas(tac, controls, over_quota=self.over_quota)

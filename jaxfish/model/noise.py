@@ -21,6 +21,7 @@ class Draws(eqx.Module):
         trajectory: No random number, but the index that picks among a fishery's draws of starting
             numbers and curves. Its last axis has length 1. Without it, that index is the
             position among many trajectories, and a single one takes no such draws.
+        advice: For the advice error of a policy in the advice cycle.
     """
 
     recruitment: Float[Array, "*shape"]
@@ -30,6 +31,7 @@ class Draws(eqx.Module):
     biology: Float[Array, "*shape"] | None = None
     selection: Float[Array, "*shape"] | None = None
     trajectory: Shaped[Array, "..."] | None = None
+    advice: Float[Array, "*shape"] | None = None
 
 
 def stock_slots(fishery: Fishery) -> tuple[int, ...]:

@@ -288,5 +288,6 @@ def fish_under(
     excess = use.over_quota_t / jnp.where(over, use.quota_t + use.over_quota_t, 1.0)
     of_all = jnp.zeros(fish.landing_kg.shape[:2]).at[:, jnp.array(fishery.managed, int)].set(excess)
     dumped = fish.landing_kg * of_all[..., None]
-    changed = {"landing_kg": fish.landing_kg - dumped, "discarding_kg": fish.discarding_kg + dumped}
-    return dataclasses.replace(fish, **changed), use
+    landing_kg = fish.landing_kg - dumped
+    discarding_kg = fish.discarding_kg + dumped
+    return dataclasses.replace(fish, landing_kg=landing_kg, discarding_kg=discarding_kg), use

@@ -67,7 +67,7 @@ def catch_options(
     add("last TAC", blank, last_tac_t)
 
     recruits = np.nan_to_num(advice["next_recruits_thousands"].to_numpy())
-    goals = {"Blim": stocks.blim_t, "Bpa": stocks.bpa_t, "Btrigger": btrigger_t}
+    goals: dict[str, Any] = {"Blim": stocks.blim_t, "Bpa": stocks.bpa_t, "Btrigger": btrigger_t}
     goals["this year's"] = advice["ssb_t"].to_numpy()
     for name, goal in goals.items():
         goal = np.where((goal > 0) & advice["ssb_t"].notna(), goal, np.nan)

@@ -291,6 +291,8 @@ def harvest_rule(
     max_tac_change: ByStock = None,
     below_blim: WordByStock = "slope",
     over_quota: str = "stop",
+    max_tac_increase: ByStock = None,
+    max_tac_decrease: ByStock = None,
 ) -> HarvestRule:
     """ICES's advice rule as a policy: F = target x min(1, SSB / Btrigger), enforced as a TAC.
 
@@ -307,19 +309,28 @@ def harvest_rule(
         below_blim: "slope" keeps to the same line; "zero" closes the fishery; "rebuild" cuts F
             to what leaves SSB at Blim a year later. One word, or a dictionary by stock.
         over_quota: "stop" at the first quota, or go on to the last and "discard" the excess.
+        max_tac_increase: In place of `max_tac_change`, for a rise.
+        max_tac_decrease: The same for a fall.
     """
     whole = to_host(fishery)
     check_members(whole, require_fishing)
     fishery = member(whole)
     aims = aims_of(fishery, target_f, tac_t, btrigger_t, below_blim)
-    require_target_f(fishery, aims, "max_tac_change", max_tac_change)
-    change = by_stock(fishery, "max_tac_change", max_tac_change, np.full(len(aims.f), np.nan))
-    if (change > 1).any():
-        raise InputError(f"max_tac_change is {np.nanmax(change):g}. Give a fraction: 20% is 0.2.")
+
+    def limit(name: str, value: ByStock) -> np.ndarray:
+        require_target_f(fishery, aims, name, value)
+        change = by_stock(fishery, name, value, np.full(len(aims.f), np.nan))
+        if (change > 1).any():
+            raise InputError(f"{name} is {np.nanmax(change):g}. Give a fraction: 20% is 0.2.")
+        return change
+
+    change = limit("max_tac_change", max_tac_change)
+    one_way = {"max_tac_increase": max_tac_increase, "max_tac_decrease": max_tac_decrease}
     if batch_size(whole):
         _remark_on_batch(whole, aims, btrigger_t)
     arrays: Any = total_f(fishery, aims), aims.btrigger_t, aims.catch_t, change
     labels = fishery.stocks.names, fishery.managed_names
     words = aims.below_blim if len(set(aims.below_blim)) > 1 else aims.below_blim[0]
     terms: Any = {"below_blim": words, "over_quota": over_quota, "labels": labels}
+    terms |= {name: limit(name, value) for name, value in one_way.items() if value is not None}
     return HarvestRule(*arrays, controls=checked(whole, controls), **terms)  # type: ignore[misc]

@@ -16,11 +16,11 @@ from jaxfish.analysis.common.precision import to_host
 from jaxfish.analysis.common.search_space import Free, Space, variable
 from jaxfish.errors import InputError, InputWarning, NumericalError
 from jaxfish.model.controls import Controls
-from jaxfish.model.feedback import Errors, Feedback, as_management
+from jaxfish.model.feedback import Cycle, Errors, Feedback, as_management
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
 from jaxfish.model.quotas import Quotas
-from jaxfish.model.tables.columns import NON_NEGATIVE
+from jaxfish.model.tables.columns import NON_NEGATIVE, STATIONARY
 from jaxfish.words import listed
 
 
@@ -34,12 +34,15 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
     sizes["implementation_cv"] = [len(fishery.stocks.names)]
     if not isinstance(limits, Quotas | HarvestRule):
         sizes["implementation_cv"].append(len(fishery.managed))
+    errors = own.errors.arguments()
+    if own.errors.cycle is not None:
+        sizes |= dict.fromkeys(vars(own.errors.cycle), sizes["assessment_cv"])
     for name, allowed in sizes.items():
-        values = np.asarray(getattr(own.errors, name))
+        values = np.asarray(errors[name])
         if values.shape not in [(), *((size,) for size in allowed)]:
             raise InputError(f"{name} has shape {values.shape}. Give one number, or one a stock.")
         for value in values.flat:
-            check_argument(name, value, NON_NEGATIVE)
+            check_argument(name, value, NON_NEGATIVE if name.endswith("_cv") else STATIONARY)
     if hasattr(limits, "logits") and any(map(_has_nan, jax.tree.leaves(own.held))):
         raise NumericalError(
             "The policy's weights hold a NaN, which would pass for today's controls. Train it "
@@ -62,20 +65,18 @@ def checked(fishery: Fishery, controls: Any) -> Controls | Feedback:
         raise InputError(
             "Fixed TACs use no assessment. Drop the assessment error and lag, or give a target F."
         )
+    if fixed and own.errors.cycle is not None:
+        raise InputError("Fixed TACs need no advice. Drop the advice cycle, or give a target F.")
     labels = getattr(own.policy, "labels", None)
     if labels not in (None, (fishery.stocks.names, fishery.managed_names)):
         raise InputError(
             "This policy was made for other stocks or managed fleets, or for another order of "
             "them. Use it on the fishery that it was made for."
         )
-    cvs: Any = (
-        np.asarray(cv, float) for cv in (own.errors.assessment_cv, own.errors.implementation_cv)
-    )
-    return eqx.tree_at(
-        lambda f: f.errors,
-        to_host(own),
-        Errors(next(cvs), next(cvs), np.asarray(own.errors.lag, bool)),
-    )
+    terms: Any = {name: np.asarray(errors[name], float) for name in sizes}
+    cvs = terms.pop("assessment_cv"), terms.pop("implementation_cv")
+    in_float = Errors(*cvs, np.asarray(own.errors.lag, bool), Cycle(**terms) if terms else None)
+    return eqx.tree_at(lambda feedback: feedback.errors, to_host(own), in_float)
 
 
 def _has_nan(values: Any) -> bool:
@@ -146,9 +147,13 @@ def rule_figures(fishery: Fishery, controls: Any) -> dict[str, Any]:
 
 
 def rule_space(
-    fishery: Fishery, feedback: Feedback, target_f: Free | None, btrigger_t: Free | None
+    fishery: Fishery,
+    feedback: Feedback,
+    target_f: Free | None,
+    btrigger_t: Free | None,
+    bpa_for_none: bool = False,
 ) -> Space:
-    """The space of a harvest rule's free parameters."""
+    """The space of a rule's free parameters. `bpa_for_none` gives a Btrigger of 0 Bpa's range."""
     if not isinstance(rule := feedback.policy, HarvestRule):
         raise InputError(
             "optimise tunes controls and harvest rules. For other policies, use train."
@@ -164,8 +169,9 @@ def rule_space(
         if free.tied or free.by_year or free.max_change is not None:
             raise InputError(f"{name} is one constant a stock. It cannot be tied or be a path.")
         now = np.asarray(getattr(rule, name))
-        low = 0.5 * now
-        high = 2 * now
+        usual = np.where((now == 0) & bpa_for_none, fishery.stocks.safe_ssb_t, now)
+        low = 0.5 * usual
+        high = 2 * usual
         if name == "target_f":
             ends = (np.asarray(fishery.on_axes(f"targets.{side}")) for side in ranges)
             low, high = (

@@ -220,21 +220,21 @@ class Specification(eqx.Module):
         seed: Any,
         trajectories: int,
         from_anywhere: bool = False,
+        first: Any = 0,
     ) -> Any:
         """The result of each member's task for each of its trajectories, in the seed's order.
 
-        `from_anywhere` lets the seed choose the first, so that short runs meet all of a fishery's
-        parameter draws.
+        They start at each member's `first`. `from_anywhere` lets the seed choose that, so that
+        short runs meet all of a fishery's parameter draws.
         """
 
         def in_order(by_member: Array) -> Array:
             members, share, *rest = by_member.shape
             return by_member.swapaxes(0, 1).reshape(members * share, *rest)
 
-        blocks = self.blocks(controls, seed, trajectories)
         if from_anywhere:
-            first = any_trajectory(self.fishery, stream(jax.random.key(seed)))
-            blocks = dataclasses.replace(blocks, first=first.astype(int))
+            first = any_trajectory(self.fishery, stream(jax.random.key(seed))).astype(int)
+        blocks = dataclasses.replace(self.blocks(controls, seed, trajectories), first=first)
         by_member = self.each_member(lambda spec, its: its.gather(task_of(spec)), controls, blocks)
         return jax.tree.map(in_order, by_member)
 

@@ -110,7 +110,8 @@ def _breakpoint(ssb_t: Series, log_recruits: Series, weights: Weights) -> np.nda
 
 def _beverton_holt_b(ssb_t: Series, log_recruits: Series, weights: Weights) -> np.ndarray:
     """A grid over ln b finds the right valley, and bisection of the slope finds its floor."""
-    grid = np.linspace(*np.log(b_range("beverton_holt", ssb_t)), _GRID)
+    lowest, highest = np.log(b_range("beverton_holt", ssb_t))
+    grid = np.linspace(lowest, highest, _GRID)
     residuals = log_recruits - log_shape("beverton_holt", np.exp(grid), ssb_t)
     residuals -= residuals.mean(axis=1, keepdims=True)
     best = np.argmin(weights @ (residuals**2).T - (weights @ residuals.T) ** 2, axis=1)

@@ -106,7 +106,7 @@ class RecruitmentFit(Result):
         }
         if self.bootstrap:
             parts["draws"] = lambda fit: fit.draws
-        return {name: lambda part=part: self._stacked(part) for name, part in parts.items()}  # type: ignore[misc]
+        return {name: lambda part=part: self._stacked(part) for name, part in parts.items()}
 
     def _plots(self) -> Plots:
         return {"curves": self._plot_curves, "residuals": self._plot_residuals}
@@ -116,7 +116,8 @@ class RecruitmentFit(Result):
 
         stocks = self.fishery.stocks
         blim_t = dict(zip(stocks.names, stocks.blim_t, strict=True))
-        return curves_plot(*map(self.to_frame, ("pairs", "lines", "curves")), blim_t)
+        pairs, lines, curves = map(self.to_frame, ("pairs", "lines", "curves"))
+        return curves_plot(pairs, lines, curves, blim_t)
 
     def _plot_residuals(self) -> "Figure":
         from jaxfish.plots.recruitment import residuals_plot

@@ -1,4 +1,4 @@
-"""The strategy with the highest NPV, the highest co-viability or the least change."""
+"""The strategy with the highest NPV, co-viability or catch, or the least change."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxfish import limits
+from jaxfish.analysis.advice.targets import harvest_rule
 from jaxfish.analysis.common import management
 from jaxfish.analysis.common.batches import check_members
 from jaxfish.analysis.common.checks import check_argument, counted_year, require_prices, whole
@@ -23,6 +24,8 @@ from jaxfish.analysis.equilibrium.destination import long_term_optimum
 from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.strategies.strategy import Strategy, keeping_fleets, limiting_risks
 from jaxfish.analysis.strategies.tradeoffs import fresh
+from jaxfish.analysis.strategies.tuning import tune
+from jaxfish.analysis.viability.periods import PRECAUTIONARY_RISK
 from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
@@ -30,7 +33,7 @@ from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.simulation import Management
 from jaxfish.model.tables.columns import FRACTION
 
-OBJECTIVES = ("npv", "coviability", "least-change", "least-waste")
+OBJECTIVES = ("npv", "coviability", "least-change", "least-waste", "catch")
 _ON_SAFETY = ("coviability", "least-change")
 _ANY_EFFORT = Free()
 
@@ -69,6 +72,40 @@ def _find(
     return search.constrained(_to_minimise(search, objective), aim, safest, starts), True
 
 
+def _out_of_reach(result: Viability, risk: float) -> str:
+    spec = result._spec
+    about = spec.fishery.about
+    yearly = result.to_frame("yearly_risk").query(f"year >= {about.year(spec.safe_from)}")
+    yearly = yearly[yearly["stock"].isin(np.array(spec.fishery.stocks.names)[spec.stocks])]
+    worst = yearly.loc[yearly["risk"].idxmax()]
+    return (
+        f"A yearly risk of {risk:.3g} cannot be reached within the bounds. "
+        f"The lowest found is {result.max_yearly_risk:.3f}, "
+        f"for {worst['stock']} in {'year ' * (about.first_year is None)}{worst['year']}."
+    )
+
+
+def _verdict_on_tuning(
+    found: Candidate, result: Viability, risk: float
+) -> tuple[SolverOutcome, str]:
+    outcome = found.solution.outcome
+    if result.max_yearly_risk > risk and outcome is not SolverOutcome.NOT_FINITE:
+        remedy = " Widen the bounds, or allow time to recover with safe_from (--safe-from YEAR)."
+        if found.solution.violation > SLACK:
+            return SolverOutcome.INFEASIBLE, _out_of_reach(result, risk) + remedy
+        return SolverOutcome.INFEASIBLE, (
+            f"Fresh draws do not confirm the rule: their Prob3 is {result.max_yearly_risk:.3f}. "
+            "Use more check_trajectories (--check-trajectories)."
+        )
+    if found.solution.violation > SLACK:
+        return SolverOutcome.INFEASIBLE, (
+            "No rule was found that meets every constraint on the search's own draws, though this "
+            "one's risk is low enough on fresh draws. Widen the bounds."
+        )
+    confirmed = "The search converged, and fresh draws confirm the risk."
+    return outcome, confirmed if outcome.converged else outcome.message
+
+
 def _verdict(
     found: Candidate, reached: bool, result: Viability, confidence: Any, yearly: bool
 ) -> tuple[SolverOutcome, str]:
@@ -82,15 +119,7 @@ def _verdict(
     if not reached:
         asked = f"A confidence of {confidence:g}" if confidence else "Viability"
         if yearly:
-            about = result._spec.fishery.about
-            first = about.year(result._spec.safe_from)
-            yearly_risk = result.to_frame("yearly_risk").query(f"year >= {first}")
-            worst = yearly_risk.loc[yearly_risk["risk"].idxmax()]
-            return SolverOutcome.INFEASIBLE, (
-                f"A yearly risk of {1 - confidence:.3g} cannot be reached within the bounds. "
-                f"The lowest found is {result.max_yearly_risk:.3f}, "
-                f"for {worst['stock']} in {'year ' * (about.first_year is None)}{worst['year']}."
-            )
+            return SolverOutcome.INFEASIBLE, _out_of_reach(result, 1 - confidence)
         limiting = ", ".join(
             f"{row['name']} (risk {row['risk']:.1%})" for row in limiting_risks(result)
         )
@@ -111,9 +140,14 @@ def solve(
     search: Search, objective: str | Measure, confidence: float | None, tolerance: float
 ) -> Strategy:
     """`optimise`, given its search."""
-    found, reached = _find(search, objective, confidence, tolerance)
-    result = fresh(search, found.solution.x)
-    outcome, message = _verdict(found, reached, result, confidence, search.yearly)
+    if objective == "catch":
+        risk = round(1 - (confidence or 0), 12)
+        found, result = tune(search, risk)
+        outcome, message = _verdict_on_tuning(found, result, risk)
+    else:
+        found, reached = _find(search, objective, confidence, tolerance)
+        result = fresh(search, found.solution.x)
+        outcome, message = _verdict(found, reached, result, confidence, search.yearly)
     quotas = first_failure([result.outcome, search.quotas_outcome(found.solution.x)])
     if not quotas.converged:
         outcome = quotas
@@ -167,7 +201,8 @@ def optimise(
             Or a `harvest_rule`, whose parameters are then searched instead of effort.
         objective: "npv"; "coviability", the highest probability and then the least change;
             "least-change"; "least-waste" of quota; or a JAX function `(paths, controls)` to
-            maximise, where `paths` is as from `project`.
+            maximise, where `paths` is as from `project`. Or "catch", the mean of the last half of
+            the years: it tunes a harvest rule, by default the fishery's own, at a `risk` of 0.05.
         confidence: The probability of staying viable that the strategy has to reach.
         risk: Instead of that, the most that any year's chance of SSB below Blim may be.
         effort: What the search may do with it, or `None` to fix it. The default bounds are 0 to
@@ -177,12 +212,13 @@ def optimise(
         reach: Controls that every path has to end on, such as those of an `equilibrium`; or
             "yield", "gross" or "net" for that long-term optimum, within the bounds and above Bpa.
         reach_by: The year from which they hold; by default the last.
-        target_f: For a harvest rule; free if nothing else is. By default within the ranges of the
-            `targets` table, or from half of the target to 1.5 times it. `only` lists stocks.
+        target_f: For a harvest rule; free if nothing else is, and for "catch" so is Btrigger then.
+            By default within the ranges of the `targets` table, or from half of the target to 1.5
+            times it. `only` lists stocks.
         btrigger_t: For a harvest rule; by default from half of it to twice it.
         constraints: Functions like a custom objective, all of whose values must be 0 or more.
         trajectories: The fixed draws that gradients are taken on.
-        starts: How many points to search from.
+        starts: How many points to search from. For "catch" only the best of them is climbed.
         tolerance: For "coviability", the difference in probability that counts as equally good;
             by default 0.002.
         check_trajectories: The draws that settle the confidence, and as many again, from
@@ -195,6 +231,14 @@ def optimise(
     """
     if not callable(objective) and objective not in OBJECTIVES:
         raise InputError(f"There is no objective {objective!r}. {choices(objective, OBJECTIVES)}")
+    if objective == "catch":
+        if confidence is not None:
+            raise InputError("The objective catch is held back by a risk. Drop confidence.")
+        risk = PRECAUTIONARY_RISK if risk is None else risk
+        if controls is None:
+            controls = harvest_rule(fishery)
+        if target_f is None and btrigger_t is None:
+            target_f, btrigger_t = Free(), Free()
     if risk is not None:
         check_argument("risk", risk, FRACTION)
         if confidence is not None or objective == "coviability":
@@ -220,7 +264,7 @@ def optimise(
     bounds = {"effort": (0.05 * cautious, 2), "mesh_mm": (1, 2), "sorting_l50_mm": (0.5, 2)}
     controls = management.checked(spec.whole, controls)
     if isinstance(controls, Controls):
-        if target_f or btrigger_t or objective == "least-waste":
+        if target_f or btrigger_t or objective in ("least-waste", "catch"):
             raise InputError(
                 "Target Fs, Btrigger and wasted quota belong to a harvest rule. "
                 "Give one from harvest_rule (--harvest-rule)."
@@ -229,7 +273,9 @@ def optimise(
     elif effort not in (None, _ANY_EFFORT) or mesh_mm or sorting_l50_mm:
         raise InputError("Under a harvest rule, only target_f and btrigger_t can be free.")
     else:
-        space = management.rule_space(spec.fishery, controls, target_f, btrigger_t)
+        space = management.rule_space(
+            spec.fishery, controls, target_f, btrigger_t, objective == "catch"
+        )
     if reach is not None:
         if not isinstance(controls, Controls):
             raise InputError("A harvest rule follows no path of controls. Drop reach.")
@@ -246,6 +292,13 @@ def optimise(
     measures = (constraints,) if callable(constraints) else tuple(constraints)
     spec.check_memory(space.base, int(trajectories))
     _check_memory(spec, space, trajectories * bool(measures or callable(objective)))
+    if objective == "catch":
+        slopes = trajectories * (len(space.variables) + 1)
+        limits.check_memory(
+            8 * max(slopes, 3 * check_trajectories) * spec.years * len(spec.stocks),
+            "Tuning this rule",
+            "Use fewer trajectories or years, or tune fewer stocks.",
+        )
     search = Search(
         spec,
         space,

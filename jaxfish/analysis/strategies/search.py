@@ -137,7 +137,7 @@ class Search:
         return rescaled
 
     @functools.cached_property
-    def _standing(self) -> list[Smooth]:
+    def standing(self) -> list[Smooth]:
         """The constraints that hold in every minimisation."""
         measures = [self.scaled(functools.partial(self.measure, one)) for one in self.constraints]
         matrix, allowed = self.space.steps()
@@ -147,14 +147,14 @@ class Search:
         self, objective: Smooth, start: np.ndarray, *more: Smooth, tolerance: float
     ) -> Solution:
         bounds = self.space["low"], self.space["high"]
-        return minimise(objective, start, *bounds, [*self._standing, *more], tolerance)
+        return minimise(objective, start, *bounds, [*self.standing, *more], tolerance)
 
     def _from_each(
         self, objective: Smooth, starts: Sequence[np.ndarray], *more: Smooth, tolerance: float
     ) -> Ends:
         """A solution from each start."""
         # Compiles everything here, so that the threads do not each do it.
-        for function in (objective, *self._standing, *more):
+        for function in (objective, *self.standing, *more):
             function(starts[0])
 
         def solve(start: np.ndarray) -> Solution:
@@ -165,7 +165,7 @@ class Search:
     def unconstrained(self, objective: Smooth) -> Candidate:
         """The lowest `objective`, whatever the risk."""
         ends = self._from_each(objective, list(self.starts), tolerance=1e-9)
-        best = ends.best if self._standing else tidied(ends.best, objective, self.starts[0])
+        best = ends.best if self.standing else tidied(ends.best, objective, self.starts[0])
         return Candidate(best, math.nan, ends.ranked)
 
     @functools.cached_property

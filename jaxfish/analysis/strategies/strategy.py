@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from jaxfish.analysis.common import management
-from jaxfish.analysis.common.checks import check_argument, require_prices
+from jaxfish.analysis.common.checks import check_argument, require_prices, whole
 from jaxfish.analysis.common.outcome import SolverOutcome
 from jaxfish.analysis.common.precision import in_float64
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.search_space import Space
+from jaxfish.analysis.common.stock_years import stock_years
 from jaxfish.analysis.strategies.search import Candidate, Search
+from jaxfish.analysis.strategies.surface import Surface, surface
 from jaxfish.analysis.strategies.tradeoffs import Frontier, Room, frontier, room
+from jaxfish.analysis.strategies.tuning import long_term, long_term_catch
+from jaxfish.analysis.viability.periods import PRECAUTIONARY_RISK
 from jaxfish.analysis.viability.result import Viability
 from jaxfish.model.tables.columns import FRACTION
 
@@ -87,6 +91,29 @@ class Strategy(Result):
             self.confidence if confidence is None else confidence,
         )
 
+    @in_float64
+    def surface(self, steps: int = 20) -> Surface:
+        """A rule's long-term catch and Prob3, at `steps` target Fs by as many Btriggers."""
+        check_argument("steps", steps, whole(2, 200))
+        risk = PRECAUTIONARY_RISK if self._risk is None else self._risk
+        return surface(self._search, self._found.solution.x, risk, int(steps))
+
+    @property
+    def _risk(self) -> float | None:
+        return round(1 - (self.confidence or 0), 12) if self._search.yearly else None
+
+    @in_float64
+    def _catch_figures(self) -> dict[str, Any]:
+        check = self.viability
+        spec = self._search.spec
+        years = stock_years(spec, self.controls, check.seed, check.trajectories)
+        counted = spec.year_labels[long_term(spec.years)]
+        return {
+            "long_term_catch_t": float(long_term_catch(self._search, years.catch_t)),
+            "long_term_years": [counted[0], counted[-1]],
+            "periods": records(check.to_frame("periods")),
+        }
+
     def to_dict(self) -> dict[str, Any]:
         search = self.to_frame("search")
         figures = self.viability.to_dict()
@@ -100,11 +127,8 @@ class Strategy(Result):
             "status": self.status,
             "message": self.message,
             **{name: getattr(self, name) for name in ("objective", "confidence", "distance")},
-            **(
-                {"risk": round(1 - (self.confidence or 0), 12), "confidence": None}
-                if self._search.yearly
-                else {}
-            ),
+            **({"risk": self._risk, "confidence": None} if self._search.yearly else {}),
+            **(self._catch_figures() if self.objective == "catch" else {}),
             **management.rule_figures(self._search.spec.fishery, self.controls),
             "limiting": limiting_risks(self.viability) if self.status == "infeasible" else [],
             "active_bounds": records(search[search["active"] != ""]),

@@ -10,8 +10,9 @@ from jaxfish.analysis.common.remarks import on_stocks_without_ages
 from jaxfish.analysis.common.specification import DEFAULT_DISCOUNT, Specification
 from jaxfish.analysis.equilibrium.setting import feeds_back
 from jaxfish.analysis.recruitment.level import recent_ratios, remarks_on_level
+from jaxfish.model.advice_cycle import EFFORT_CAP
 from jaxfish.model.controls import Controls
-from jaxfish.model.feedback import Feedback
+from jaxfish.model.feedback import ADVICE_CV, Feedback
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.harvest_rules import HarvestRule
 from jaxfish.model.lags import Lags, recorded_ssb
@@ -53,6 +54,8 @@ def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[st
         remarks.append(
             "This policy does not look at the stocks, so assessment error and lag have no effect."
         )
+    if isinstance(controls, Feedback):
+        remarks += _on_timing(controls)
     if isinstance(rule := getattr(controls, "policy", None), HarvestRule):
         below_blim = rule.below_blim_by_stock(len(names))
         remarks += remarks_on_rule(spec.fishery, rule.target_f, rule.btrigger_t, below_blim)
@@ -64,12 +67,38 @@ def on_viability(spec: Specification, controls: Controls | Feedback) -> tuple[st
     return tuple(remarks)
 
 
+def _on_timing(feedback: Feedback) -> list[str]:
+    """What a lag or the advice cycle assumes."""
+    is_rule = isinstance(feedback.policy, HarvestRule)
+    if (cycle := feedback.errors.cycle) is None:
+        lagged = (
+            "With a lag, the rule takes last year's stock for this year's. That is not ICES's "
+            "advice cycle, which forecasts it: for that, use advice_cycle (--advice-cycle)."
+        )
+        return [lagged] if is_rule and np.any(feedback.errors.lag) else []
+    remarks = [
+        "In the advice cycle, the first year's TAC is set on the assessment without a forecast. "
+        f"Fleets may fish up to {EFFORT_CAP:g} times today's effort to take a TAC, unless their "
+        "effort is capped."
+    ]
+    if is_rule and not np.any(cycle.advice_cv):
+        remarks.append(
+            "The advice has no error of its own, which understates the risk. ICES usually takes "
+            f"an advice_cv (--advice-cv) of {ADVICE_CV}."
+        )
+    if not is_rule and np.any(cycle.advice_cv):
+        remarks.append(
+            "This is no harvest rule, so the advice error counts only if the policy reads it."
+        )
+    return remarks
+
+
 def _on_the_start(fishery: Fishery) -> list[str]:
     """Where the starting numbers and the SSB before them come from, if that is not evident."""
     stocks = fishery.stocks
     names = np.array(stocks.names)
     remarks = []
-    is_drawn = np.zeros(len(names), bool)
+    is_drawn: Any = np.zeros(len(names), bool)
     if fishery.numbers_draws is not None:
         oldest = [len(ages) - 1 for ages in fishery.biology.ages]
         drawn = fishery.numbers_draws.numbers_thousands[np.arange(len(names)), :, oldest]
@@ -114,7 +143,8 @@ def _is_random(spec: Specification, controls: Controls | Feedback) -> bool:
     spreads: list[Any] = [stocks.recruitment_cv, stocks.price_sd_per_kg]
     if isinstance(controls, Feedback):
         spreads += [controls.errors.assessment_cv, controls.errors.implementation_cv]
-    varied = spec.members is not None or spec.fishery.resamples_recruits.any()
+        spreads.append(getattr(controls.errors.cycle, "advice_cv", 0))
+    varied = spec.members is not None or bool(spec.fishery.resamples_recruits.any())
     varied = varied or spec.fishery.has_parameter_draws or spec.fishery.resamples_years
     return varied or any(np.any(spread) for spread in spreads)
 
@@ -142,6 +172,6 @@ def unused_by_viability(spec: Specification, controls: Any) -> tuple[str, ...]:
         read |= usage.FBAR_AGES | usage.TARGETS
         if "rebuild" in policy.below_blim:
             read |= usage.columns("targets", "recruits_thousands")
-    if not known or np.isfinite(getattr(policy, "max_tac_change", np.nan)).any():
+    if not known or (policy is not None and np.isfinite(policy.tac_limits()).any()):
         read |= usage.columns("targets", "last_tac_t")
     return usage.unused(fishery, read)

@@ -19,7 +19,7 @@ from jaxfish.analysis.common.precision import in_float64, to_host
 from jaxfish.analysis.common.result import Plots, Result, Tables, records
 from jaxfish.analysis.common.sampling import Z95, Tally, wilson, worst_year
 from jaxfish.analysis.common.specification import Specification
-from jaxfish.analysis.viability import caveats, series
+from jaxfish.analysis.viability import caveats, periods, series
 from jaxfish.model.controls import Controls
 from jaxfish.model.step import Year
 
@@ -42,7 +42,8 @@ class Viability(Result):
     """The answer of `viability`. Economic figures are `None` for a fishery without prices.
 
     Tables: "summary", "risk" (by stock and fleet), "yearly_risk" (of SSB below Blim), "fan"
-    (quantiles by year), "controls" if fixed, and under catch limits "quotas" and "chokes".
+    (quantiles by year), "controls" if fixed and "periods" if not, and under catch limits "quotas"
+    and "chokes".
     Plots: "risk", "ssb", "profit", "yearly_risk" if there is any, and "effort" under a policy.
     A fishery with a `history` has that table too, and the plots "fbar", "recruits" and "catch".
     Intervals are 95%, and cover sampling error only.
@@ -67,6 +68,7 @@ class Viability(Result):
     seed: int
     _tally: Tally
     _spec: Specification
+    _made: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
 
     @property
     def p_viable(self) -> float:
@@ -158,6 +160,12 @@ class Viability(Result):
             row = risk.loc[test, name]
             return {f"p_{test}": row["risk"], f"p_{test}_interval": [row["low"], row["high"]]}
 
+        def ices_risks(name: str, yearly: np.ndarray) -> dict[str, Any]:
+            row = risk.loc["below_blim", name]
+            found = periods.ices_risks(yearly, row["risk"], spec.safe_from)
+            return found if row["threshold"] > 0 else dict.fromkeys(found)
+
+        has_cycle = not isinstance(self.controls, Controls) and self.controls.errors.cycle
         return {
             **{name: _if_known(getattr(self, name)) for name in intervals},
             **{f"{name}_interval": interval for name, interval in intervals.items()},
@@ -166,6 +174,7 @@ class Viability(Result):
                 name: entry("below_bpa", name)
                 | entry("below_blim", name)
                 | {"yearly_risk": yearly.tolist(), "counted": bool(counted)}
+                | ices_risks(name, yearly)
                 for name, counted, yearly in zip(
                     fishery.stocks.names,
                     spec.stocks,
@@ -185,6 +194,7 @@ class Viability(Result):
                 else {}
             ),
             **({} if self._tally.quota is None else self._quota_figures()),
+            **({"periods": records(self._periods())} if has_cycle else {}),
             "years": spec.years,
             "first_year": fishery.about.first_year,
             "trajectories": self.trajectories,
@@ -230,6 +240,14 @@ class Viability(Result):
         )
         return often.query("frequency > 0").reset_index()
 
+    @in_float64
+    def _periods(self) -> pd.DataFrame:
+        if "periods" not in self._made:
+            spec = dataclasses.replace(self._spec, devices=())
+            table = periods.by_period(spec, self.controls, self.seed, self.trajectories)
+            self._made["periods"] = table
+        return self._made["periods"].copy()
+
     def _yearly_risk(self) -> pd.DataFrame:
         counts = self._tally.below_blim_by_year.T.ravel()
         years = self._spec.year_labels
@@ -248,6 +266,8 @@ class Viability(Result):
             tables["history"] = lambda: series.tidy_history(self._spec.fishery)
         if isinstance(self.controls, Controls):
             tables["controls"] = lambda: controls_frame(self._spec.whole, self.controls)
+        else:
+            tables["periods"] = self._periods
         if self._tally.quota is not None:
             tables |= {"quotas": self._quotas, "chokes": self._chokes}
         return tables

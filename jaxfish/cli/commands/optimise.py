@@ -13,7 +13,7 @@ from jaxfish.cli.remarks import failures
 from jaxfish.cli.run import analysing, deliver
 from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.errors import InputError
-from jaxfish.words import money, percent
+from jaxfish.words import figure, money, percent
 
 if TYPE_CHECKING:
     from jaxfish.analysis.common.result import Result
@@ -30,7 +30,10 @@ def register(app: typer.Typer) -> None:
 def optimise(
     source: options.FisheryName,
     objective: Annotated[
-        str, typer.Option(metavar="npv|coviability|least-change|least-waste", help="What to seek.")
+        str,
+        typer.Option(
+            metavar="npv|coviability|least-change|least-waste|catch", help="What to seek."
+        ),
     ] = "npv",
     confidence: Annotated[
         float | None, typer.Option(metavar="P", help="Probability of viability to reach.")
@@ -89,49 +92,77 @@ def optimise(
     sensitivity: Annotated[
         bool, options.extra("--sensitivity", "Elasticities to every input.")
     ] = False,
+    surface: Annotated[
+        bool, options.extra("--surface", "A rule's catch and risk over target F and Btrigger.")
+    ] = False,
     harvest_rule: feedback.Rule = False,
     target_f: feedback.TargetF = None,
     tac: feedback.Tac = None,
     btrigger: feedback.Btrigger = None,
     below_blim: feedback.BelowBlim = None,
     max_tac_change: feedback.TacChange = None,
+    max_tac_increase: feedback.TacIncrease = None,
+    max_tac_decrease: feedback.TacDecrease = None,
     over_quota: feedback.OverQuota = None,
     assessment_cv: feedback.AssessmentCv = None,
     implementation_cv: feedback.ImplementationCv = None,
     lag: feedback.Lag = None,
+    advice_cycle: feedback.AdviceCycle = False,
+    advice_cv: feedback.AdviceCv = None,
+    advice_autocorrelation: feedback.AdviceAutocorrelation = None,
     min_target_f: feedback.TargetRange = None,
     max_target_f: feedback.TargetRange = None,
+    min_btrigger: feedback.BtriggerRange = None,
+    max_btrigger: feedback.BtriggerRange = None,
     save: feedback.Save = None,
     force: feedback.Force = False,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Find the effort, mesh and sorting with the best value, safety or least change."""
+    """Find the effort, mesh and sorting with the best value, safety, catch or least change."""
     flags = freedom.Flags(
         (effort, min_effort, max_effort),
         (mesh, min_mesh, max_mesh),
         (sorting, min_sorting, max_sorting),
     )
     rule = feedback.by_stock(
-        target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
+        target_f=target_f,
+        tac_t=tac,
+        btrigger_t=btrigger,
+        max_tac_change=max_tac_change,
+        max_tac_increase=max_tac_increase,
+        max_tac_decrease=max_tac_decrease,
     )
     rule |= feedback.given(
         below_blim=feedback.words_by_stock("--below-blim", below_blim), over_quota=over_quota
     )
     errors = feedback.given(
-        assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
+        assessment_cv=assessment_cv,
+        implementation_cv=implementation_cv,
+        lag=lag,
+        advice_cycle=advice_cycle or None,
+        advice_cv=advice_cv,
+        advice_autocorrelation=advice_autocorrelation,
     )
     terms: dict[str, Any] = {"years": years, "discount": discount, "safe_from": safe_from}
     terms |= {"stocks": stock, "fleets": fleet, "block_size": block_size}
     if room and by_year:
         raise InputError("--room is for constant controls. Drop it, or --by-year.")
+    if objective == "catch" and (room or frontier or compare):
+        raise InputError("--room, --frontier and --compare do not apply to catch. Try --surface.")
     if (room or frontier) and risk is not None:
         raise InputError("--room and --frontier are in terms of a confidence. Drop --risk.")
     with analysing(source, out) as fishery:
         feedback.check_save(save, force)
         controls = options.controls(fishery, effort, mesh, sorting)
         ranges = feedback.by_stock(min_target_f=min_target_f, max_target_f=max_target_f)
-        harvest_rule |= bool(ranges or {"target-f", "btrigger"} & set(free or ()))
+        triggers = feedback.by_stock(min_btrigger_t=min_btrigger, max_btrigger_t=max_btrigger)
+        if objective == "catch" or surface:
+            free = free or ["target-f", "btrigger"]
+        if surface and not {"target-f", "btrigger"} <= set(free or ()):
+            raise InputError("--surface is over target F and Btrigger. Drop --free, or free both.")
+        harvest_rule |= bool(ranges or triggers or {"target-f", "btrigger"} & set(free or ()))
+        harvest_rule |= advice_cycle or objective == "catch"
         managed = feedback.management(fishery, controls, harvest_rule, rule, errors)
         freedoms: dict[str, Any]
         if harvest_rule or rule:
@@ -145,7 +176,8 @@ def optimise(
             freedoms = {
                 "target_f": loose if ranges or "target-f" in (free or ["target-f"]) else None
             }
-            freedoms["btrigger_t"] = jaxfish.Free() if "btrigger" in (free or ()) else None
+            loose = jaxfish.Free(triggers.get("min_btrigger_t"), triggers.get("max_btrigger_t"))
+            freedoms["btrigger_t"] = loose if triggers or "btrigger" in (free or ()) else None
         elif save or errors:
             raise InputError("Errors and --save belong to a rule. Add --harvest-rule.")
         else:
@@ -178,6 +210,8 @@ def optimise(
                 say("There is no room to negotiate, because the search is infeasible.")
             elif room:
                 extras["room"] = best.room()
+            if surface:
+                extras["surface"] = best.surface()
             if compare:
                 extras["comparison"] = _compare(fishery, search, best, terms)
             if sensitivity:
@@ -229,7 +263,15 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
     paragraph(f"Distance from today, in the free controls: {best.distance:.3f}")
     paragraph("")
     paragraph("On fresh draws:")
-    show_viability(best.viability, currency, asked["unused_inputs"])
+    if "long_term_catch_t" in asked:
+        first, last = asked["long_term_years"]
+        paragraph(
+            f"The mean catch in years {first}-{last} is {figure(asked['long_term_catch_t'])} t, "
+            f"and Prob3 is {percent(asked['max_yearly_risk'])}."
+        )
+    show_viability(best.viability, currency, asked)
+    if "surface" in extras:
+        _show_best_cells(extras["surface"])
     if "frontier" in extras:
         rows = [
             (
@@ -269,6 +311,23 @@ def _show(best: "Strategy", extras: dict[str, "Result"], currency: str) -> None:
         show_elasticities(extras["sensitivity"])
     for failure in failures(extras):
         paragraph(failure)
+
+
+def _show_best_cells(surface: "Result") -> None:
+    cells = surface.to_frame()
+    safe = cells[cells["prob3"] <= surface.to_dict()["risk"]]
+    best = safe.loc[safe.groupby("stock", sort=False)["catch_t"].idxmax()]
+    rows = [
+        (row.stock, *map(figure, (row.target_f, row.btrigger_t, row.catch_t)), percent(row.prob3))
+        for row in best.itertuples()
+    ]
+    if rows:
+        table(["Best safe cell", "Target F", "Btrigger (t)", "Catch (t)", "Prob3"], rows)
+        paragraph("")
+    paragraph(
+        f"{len(safe):,} of the surface's {len(cells):,} cells are safe on the search's own draws; "
+        "none is confirmed on fresh ones. --out writes the table and the plot."
+    )
 
 
 def show_elasticities(result: "Result") -> None:

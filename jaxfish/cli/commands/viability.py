@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxfish.analysis.viability.result import Viability
 
 _MOST_ROWS = 20
+_OF_A_SEARCH = ("unused_inputs", "periods")
 
 
 def register(app: typer.Typer) -> None:
@@ -44,10 +45,15 @@ def viability(
     btrigger: feedback.Btrigger = None,
     below_blim: feedback.BelowBlim = None,
     max_tac_change: feedback.TacChange = None,
+    max_tac_increase: feedback.TacIncrease = None,
+    max_tac_decrease: feedback.TacDecrease = None,
     over_quota: feedback.OverQuota = None,
     assessment_cv: feedback.AssessmentCv = None,
     implementation_cv: feedback.ImplementationCv = None,
     lag: feedback.Lag = None,
+    advice_cycle: feedback.AdviceCycle = False,
+    advice_cv: feedback.AdviceCv = None,
+    advice_autocorrelation: feedback.AdviceAutocorrelation = None,
     policy: feedback.PolicyFile = None,
     paths: Annotated[
         int | None, typer.Option(metavar="N", help="With --out, write N trajectories in full.")
@@ -58,13 +64,23 @@ def viability(
     """The chance that every stock stays safe and every fleet profitable."""
     _check_paths(paths, trajectories, out)
     rule = feedback.by_stock(
-        target_f=target_f, tac_t=tac, btrigger_t=btrigger, max_tac_change=max_tac_change
+        target_f=target_f,
+        tac_t=tac,
+        btrigger_t=btrigger,
+        max_tac_change=max_tac_change,
+        max_tac_increase=max_tac_increase,
+        max_tac_decrease=max_tac_decrease,
     )
     rule |= feedback.given(
         below_blim=feedback.words_by_stock("--below-blim", below_blim), over_quota=over_quota
     )
     errors = feedback.given(
-        assessment_cv=assessment_cv, implementation_cv=implementation_cv, lag=lag
+        assessment_cv=assessment_cv,
+        implementation_cv=implementation_cv,
+        lag=lag,
+        advice_cycle=advice_cycle or None,
+        advice_cv=advice_cv,
+        advice_autocorrelation=advice_autocorrelation,
     )
     with analysing(source, out) as fishery:
         controls = options.controls(fishery, effort, mesh, sorting)
@@ -101,9 +117,12 @@ def _check_paths(paths: int | None, trajectories: int, out: Path | None) -> None
         raise InputError(f"--paths is {paths}. Give 1 to {trajectories:,}, the --trajectories.")
 
 
-def show_viability(result: "Viability", currency: str, unused: list[str] | None = None) -> None:
-    """Print the probabilities, NPV and who is at risk. A search knows its own `unused` inputs."""
+def show_viability(
+    result: "Viability", currency: str, of_search: dict[str, Any] | None = None
+) -> None:
+    """Print the probabilities, NPV and who is at risk. A search adds figures of its own."""
     figures, risk = result.to_dict(), result.to_frame("risk")
+    figures |= {key: of_search[key] for key in _OF_A_SEARCH if of_search and key in of_search}
     about = result._spec.fishery.about
     span = f" ({about.year(1)}-{about.year(figures['years'])})" * (about.first_year is not None)
     paragraph(
@@ -138,11 +157,13 @@ def show_viability(result: "Viability", currency: str, unused: list[str] | None 
     if rows:
         table(["", "Estimate", "95% interval"], rows)
     _show_stocks(result, figures)
+    if "periods" in figures:
+        _show_periods(figures)
     if "quotas" in figures:
         _show_quotas(result, figures)
     if result.npv is not None:
         _show_fleets(result)
-    show_remarks(figures if unused is None else figures | {"unused_inputs": unused})
+    show_remarks(figures)
 
 
 def _show_stocks(result: "Viability", figures: dict[str, Any]) -> None:
@@ -163,6 +184,35 @@ def _show_stocks(result: "Viability", figures: dict[str, Any]) -> None:
     _say_rest(stocks.drop(worst.index)["risk"], "stock")
     if advice := result._first_year_advice():
         paragraph(advice)
+
+
+def _show_periods(figures: dict[str, Any]) -> None:
+    def share(value: float | None) -> str:
+        return "-" if value is None else percent(value)
+
+    rows = [
+        (
+            row["stock"],
+            f"{row['from_year']}-{row['to_year']}",
+            *(figure(row[name]) for name in ("catch_t", "ssb_t", "fbar")),
+            *(share(row[name]) for name in ("catch_change", "prob1", "prob2", "prob3")),
+        )
+        for row in figures["periods"]
+    ]
+    medians = ["Catch (t)", "SSB (t)", "F", "Catch change"]
+    table(["Median", "Years", *medians, "Prob1", "Prob2", "Prob3"], rows, labels=2)
+    paragraph("")
+    if (used := figures["periods"][0]["trajectories"]) < figures["trajectories"]:
+        paragraph(f"The periods are those of the first {used:,} trajectories.")
+    for name, stock in figures["stocks"].items():
+        years = stock["years_to_recovery"]
+        if years:
+            paragraph(
+                f"{name} recovers after {years} year{'s' * (years > 1)}: from then on, its yearly "
+                "risk of SSB below Blim is at most 5%."
+            )
+        elif years is None and stock["prob3"] is not None:
+            paragraph(f"{name} ends with a yearly risk of SSB below Blim of over 5%.")
 
 
 def _show_fleets(result: "Viability") -> None:

@@ -37,7 +37,7 @@ def choose(found: Found, names: Mapping[str, str], only: Sequence[str] | None) -
         for name in (name for name in left_out if name in names):
             remark(f"--name has no effect on {name!r}, which --stock leaves out.", found.notes)
         known = chosen
-        stocks[:] = [stock for stock in stocks if stock.name in known]  # type: ignore[assignment]
+        stocks[:] = [stock for stock in stocks if stock.name in known]  # type: ignore[misc]
     if EVERY in names:
         _check_single_name(found, [name for name in known if name not in names])
     for stock in stocks:

@@ -53,7 +53,9 @@ class ClosedLoop(eqx.Module):
         return jnp.arange(self.years)
 
     def noise(self, seed: UInt32[Array, " 2"], index: UInt32[Array, " block"]) -> Noise:
-        return block_draws(self.operating_model.fishery, seed, index, self.years, self.has_errors)
+        fishery = self.operating_model.fishery
+        advice = self.feedback.errors.cycle is not None
+        return block_draws(fishery, seed, index, self.years, self.has_errors, advice=advice)
 
     def _manage(self, now: OperatingState, draws: Draws | None) -> tuple[OperatingState, Year]:
         """One year of one trajectory: observe, decide, fish."""

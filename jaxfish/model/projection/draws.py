@@ -20,7 +20,7 @@ from jaxfish.model.noise import Draws, stock_slots
 
 # Each source of noise has a stream of its own, so that turning one on changes no other. Its seed
 # is that of recruitment and prices, with these bits flipped.
-_STREAMS = {"errors": 0xFFFFFFFF, "past years": 0x9E3779B9}
+_STREAMS = {"errors": 0xFFFFFFFF, "past years": 0x9E3779B9, "advice": 0x85EBCA6B}
 
 
 class PairedDraws(eqx.Module):
@@ -133,6 +133,7 @@ def block_draws(
     years: int,
     errors: bool,
     first_year: Int[Array, ""] | int = 0,
+    advice: bool = False,
 ) -> Draws:
     """`normal_pairs` as `Draws`, with those of every other stream that is needed."""
     slots = stock_slots(fishery)
@@ -145,6 +146,8 @@ def block_draws(
     if errors:
         pairs = from_stream("errors", (*slots, *range(len(slots), len(fishery.managed))))
         draws = dataclasses.replace(draws, assessment=pairs.real, implementation=pairs.imag)
+    if advice:
+        draws = dataclasses.replace(draws, advice=from_stream("advice", slots).real)
     if fishery.resamples_years:
         pairs = from_stream("past years", slots)
         draws = dataclasses.replace(draws, biology=pairs.real, selection=pairs.imag)
@@ -167,6 +170,6 @@ def draw(
     `errors` adds those that a policy needs. `viability(seed=s)` uses `jax.random.key(s)`.
     """
     index = jnp.arange(trajectories, dtype=jnp.uint32)
-    draws = block_draws(fishery, stream(key), index, years, errors)
+    draws = block_draws(fishery, stream(key), index, years, errors, advice=errors)
     # All are floats, the indices too, so that `jax.grad` accepts them.
     return jax.tree.map(lambda values: jnp.moveaxis(values, -1, 0).astype(jnp.float32), draws)

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float, Int, Shaped
 
 from jaxfish.errors import InputError
+from jaxfish.model.advice_cycle import EFFORT_CAP, Beliefs, forecast
 from jaxfish.model.arrays import Array, filled
-from jaxfish.model.controls import Controls
+from jaxfish.model.controls import Controls, fleet_effort
 from jaxfish.model.economics import fuel_price, other_income_less_costs
 from jaxfish.model.feedback import Errors, Observation
 from jaxfish.model.fishery import Fishery
-from jaxfish.model.mortality import BaranovTerms, baranov_under
+from jaxfish.model.mortality import BaranovTerms, baranov_under, capture
 from jaxfish.model.noise import Draws
 from jaxfish.model.quotas import Quotas
 from jaxfish.model.recruitment_noise import lognormal
@@ -29,6 +30,7 @@ class OperatingState(eqx.Module):
     last_effort: Float[Array, " managed"]
     last_landings_t: Float[Array, " stock"]
     last_tac_t: Float[Array, " stock"]
+    beliefs: Beliefs | None = None
 
 
 class OperatingModel(eqx.Module):
@@ -61,19 +63,36 @@ class OperatingModel(eqx.Module):
             last_effort=self.fishery.of_managed(self.today.effort),
             last_landings_t=self.today.landings(estimate).sum(axis=1),
             last_tac_t=filled(self.fishery.on_axes("targets.last_tac_t"), 0.0),
+            beliefs=None if self.errors.cycle is None else Beliefs.first(estimate),
         )
 
-    def observe(self, now: OperatingState, draws: Draws | None) -> Observation:
-        """What the manager sees."""
+    def _assessed(self, now: OperatingState, draws: Draws | None) -> Float[Array, "stock age"]:
+        """The numbers by this year's assessment."""
         lag = self.errors.lag
         numbers = jnp.where(lag, now.last_numbers_thousands, now.state.numbers_thousands)
         if self.fishery.numbers_draws is not None:
             # The draws stand for what the assessment does not know of its first year.
             sees_first_year = now.state.year <= lag
             numbers = jnp.where(sees_first_year, self.fishery.at_age("numbers_thousands"), numbers)
-        if draws is not None:
-            error = _error(self.errors.assessment_cv, draws.assessment, numbers)
-            numbers = numbers * error[:, None]
+        if draws is None:
+            return numbers
+        return numbers * _error(self.errors.assessment_cv, draws.assessment, numbers)[:, None]
+
+    def _advice_deviation(self, now: OperatingState, draws: Draws) -> Float[Array, " stock"]:
+        assert self.errors.cycle is not None and now.beliefs is not None
+        autocorrelation = self.errors.cycle.advice_autocorrelation
+        return now.beliefs.deviation(autocorrelation, _required(draws.advice), now.state.year)
+
+    def observe(self, now: OperatingState, draws: Draws | None) -> Observation:
+        """What the manager sees."""
+        numbers = self._assessed(now, draws)
+        advice_error = None
+        if now.beliefs is not None:
+            # No earlier assessment exists for the first year's advice.
+            numbers = jnp.where(now.state.year == 0, numbers, now.beliefs.numbers_thousands)
+        if (cycle := self.errors.cycle) is not None and draws is not None:
+            log_sd = cycle.advice_cv / jnp.sqrt(1 - cycle.advice_autocorrelation**2)
+            advice_error = jnp.exp(log_sd * self._advice_deviation(now, draws))
         return Observation(
             fishery=self.fishery,
             year=now.state.year,
@@ -83,7 +102,31 @@ class OperatingModel(eqx.Module):
             last_effort=now.last_effort,
             last_landings_t=now.last_landings_t,
             last_tac_t=now.last_tac_t,
+            advice_error=advice_error,
         )
+
+    def _next_beliefs(
+        self, now: OperatingState, decision: Controls | Quotas, year: Year, draws: Draws | None
+    ) -> Beliefs | None:
+        """Assess this year's stock, and forecast it for next year's advice."""
+        if (beliefs := now.beliefs) is None:
+            return None
+        state = now.state
+        recruitment = self.recruitment_and_prices.recruitment
+        if draws is not None:
+            multiplier = recruitment.multiplier(state.recruitment_deviation, state.curves)
+            beliefs = beliefs.with_residual(jnp.where(state.year == 0, 1.0, multiplier))
+            deviation = self._advice_deviation(now, draws)
+            beliefs = dataclasses.replace(beliefs, advice_deviation=deviation)
+        if isinstance(decision, Quotas):
+            controls, tac_t = decision.controls or Controls(), decision.tac_t
+        else:
+            controls, tac_t = decision, jnp.full_like(now.last_tac_t, jnp.nan)
+        assessed = dataclasses.replace(state, numbers_thousands=self._assessed(now, draws))
+        caught = capture(self.fishery, controls.in_year(state.year))
+        effort = fleet_effort(self.fishery, Controls(year.effort))
+        numbers = forecast(self.fishery, recruitment, assessed, caught, effort, tac_t, beliefs)
+        return dataclasses.replace(beliefs, numbers_thousands=numbers)
 
     def _as_enforced(
         self, now: OperatingState, action: Controls | Quotas, draws: Draws
@@ -99,6 +142,13 @@ class OperatingModel(eqx.Module):
         effort = 1.0 if action.effort is None else filled(action.effort, 1.0)
         return dataclasses.replace(action, effort=effort * error(now.last_effort))
 
+    def _with_wide_cap(self, quotas: Quotas) -> Quotas:
+        controls = quotas.controls or Controls()
+        cap = jnp.full(len(self.fishery.managed), EFFORT_CAP)
+        if controls.effort is not None:
+            cap = filled(controls.effort, EFFORT_CAP)
+        return dataclasses.replace(quotas, controls=dataclasses.replace(controls, effort=cap))
+
     def act(
         self,
         now: OperatingState,
@@ -112,6 +162,9 @@ class OperatingModel(eqx.Module):
                 f"The policy returned a {type(action).__name__}. Return Controls or Quotas."
             )
         tac = filled(action.tac_t, 0.0) if isinstance(action, Quotas) else 0 * now.last_tac_t
+        decision = action
+        if isinstance(action, Quotas) and self.errors.cycle is not None:
+            action = self._with_wide_cap(action)
         if draws is not None and not exact:
             action = self._as_enforced(now, action, draws)
         fishery = self.fishery
@@ -125,12 +178,18 @@ class OperatingModel(eqx.Module):
             last_effort=jnp.asarray(year.effort),
             last_landings_t=year.landings_t.sum(axis=1),
             last_tac_t=tac,
+            beliefs=self._next_beliefs(now, decision, year, draws),
         )
         return after, year
 
 
-def _error(cv: ArrayLike, normal: Array | None, like: Array) -> Array:
-    """Lognormal errors with mean 1, one for each row of `like`."""
+def _required(normal: Array | None) -> Array:
     if normal is None:
         raise InputError("A policy needs draws for its errors too: use draw(..., errors=True).")
-    return lognormal(jnp.broadcast_to(cv, len(like)), normal[: len(like)].astype(like.dtype))
+    return normal
+
+
+def _error(cv: ArrayLike, normal: Array | None, like: Array) -> Array:
+    """Lognormal errors with mean 1, one for each row of `like`."""
+    normal = _required(normal)[: len(like)].astype(like.dtype)
+    return lognormal(jnp.broadcast_to(cv, len(like)), normal)
