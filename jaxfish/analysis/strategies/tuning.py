@@ -6,24 +6,33 @@ trajectories those quantiles have a slope everywhere, so each is one constraint 
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.optimize
 
 from jaxfish.analysis.common.outcome import SolverOutcome
-from jaxfish.analysis.common.solver import SLACK, Solution, minimise
+from jaxfish.analysis.common.solver import SLACK, Solution
 from jaxfish.analysis.common.stock_years import StockYears, stock_years, stock_years_and_slopes
 from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.viability.evaluate import evaluate
 from jaxfish.analysis.viability.result import Viability
 from jaxfish.errors import InputError
 
-# A gain in catch below this fraction ends a search.
-_TOLERANCE = 2e-4
+# Catch is nearly level around its peak. So many times its relative change has a curvature of
+# about 1, which is what SLSQP assumes for its first steps.
+_CATCH_SCALE = 20
+# A search ends when that gains less than this, and no quantile is further below Blim, in ln SSB.
+_TOLERANCE = 1e-3
+_MOST_STEPS = 100
+# The first climb only has to find the way, for which this share of the draws will do.
+_ROUGH_SHARE = 0.5
 # The quantile is smoothed over this fraction of the risk, on either side.
 _WIDTH = 0.2
-# A correction holds while it moves the quantiles by less than this, in ln SSB.
+# A correction is for a rule that is within this of Blim, in ln SSB.
 _NEAR = 0.04
+# It holds for a move of this much in every parameter, relative to its value as given.
+_SHORT_MOVE = 0.05
 _MOST_CORRECTIONS = 4
 _MOST_CONFIRMATIONS = 3
 
@@ -58,85 +67,146 @@ def _hard_quantiles(values: np.ndarray, risk: float) -> np.ndarray:
     return np.partition(values, rank, axis=0)[rank]
 
 
+class _Figures(NamedTuple):
+    """The long-term catch and the smoothed quantiles of ln(SSB / Blim), or their derivatives."""
+
+    catch_t: Any
+    quantiles: np.ndarray
+
+
 @dataclasses.dataclass
 class _Tuning:
-    """The catch and the quantiles of a rule, on the search's draws."""
+    """Rules, as judged on the first so many of the search's draws."""
 
     search: Search
     risk: float
-    known: dict[bytes, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
+    trajectories: int
+    known: dict[bytes, tuple[_Figures, _Figures]] = dataclasses.field(default_factory=dict)
 
-    def values(self, x: np.ndarray, trajectories: int, seed: int) -> StockYears:
-        return stock_years(self.search.spec, self.search.space.build(x), seed, trajectories)
+    def _weights(self, over_blim: np.ndarray) -> np.ndarray:
+        """A bell over the ranks around the quantile, for each column."""
+        rank = (np.arange(len(over_blim)) + 0.5) / len(over_blim)
+        width = max(_WIDTH * self.risk, 1 / len(over_blim))
+        bell = np.exp(-0.5 * ((rank - self.risk) / width) ** 2)
+        weights = np.empty_like(over_blim)
+        np.put_along_axis(weights, over_blim.argsort(axis=0), bell[:, None] / bell.sum(), axis=0)
+        return weights
 
-    def smooth(self, x: np.ndarray) -> tuple[Any, ...]:
-        """The catch, its gradient, the smoothed quantiles and their Jacobian."""
+    def _figures(self, years: StockYears) -> _Figures:
+        over_blim = at_risk(self.search, years.over_blim)
+        quantiles = (self._weights(over_blim) * over_blim).sum(axis=0)
+        return _Figures(long_term_catch(self.search, years.catch_t), quantiles)
+
+    def values(self, x: np.ndarray) -> _Figures:
+        """Without derivatives, which take several times as long."""
+        search = self.search
+        rule = search.space.build(x)
+        return self._figures(stock_years(search.spec, rule, search.seed, self.trajectories))
+
+    def with_slopes(self, x: np.ndarray) -> tuple[_Figures, _Figures]:
+        """The figures and their derivatives by `x`."""
         if x.tobytes() not in self.known:
             search = self.search
             space = search.space
-            free = x * space["unit"]
+            unit = space["unit"]
             years, slopes = stock_years_and_slopes(
-                search.spec, space.base, space.index, free, search.seed, search.trajectories
+                search.spec, space.base, space.index, x * unit, search.seed, self.trajectories
             )
-            over_blim = at_risk(search, years.over_blim)
-            order = np.argsort(over_blim, axis=0)
-            rank = (np.arange(len(order)) + 0.5) / len(order)
-            width = max(_WIDTH * self.risk, 1 / len(order))
-            bell = np.exp(-0.5 * ((rank - self.risk) / width) ** 2)
-            weights = np.empty_like(over_blim)
-            np.put_along_axis(weights, order, bell[:, None] / bell.sum(), axis=0)
+            weights = self._weights(at_risk(search, years.over_blim))
             jacobian = np.einsum("tc,tcx->cx", weights, at_risk(search, slopes.over_blim))
-            self.known[x.tobytes()] = (
-                long_term_catch(search, years.catch_t),
-                long_term_catch(search, slopes.catch_t) * space["unit"],
-                (weights * over_blim).sum(axis=0),
-                jacobian * space["unit"],
-            )
+            gradient = long_term_catch(search, slopes.catch_t)
+            by_x = _Figures(gradient * unit, jacobian * unit)
+            self.known[x.tobytes()] = self._figures(years), by_x
         return self.known[x.tobytes()]
 
-    def screened(self, x: np.ndarray) -> Solution:
-        """A start as it stands, by its values alone."""
-        search = self.search
-        years = self.values(x, search.trajectories, search.seed)
-        lowest = _hard_quantiles(at_risk(search, years.over_blim), self.risk).min()
-        catch_t = long_term_catch(search, years.catch_t)
-        return Solution(x, -catch_t, max(-lowest, 0.0), SolverOutcome.STEP_LIMIT)
+    def judged(self, x: np.ndarray, figures: _Figures, offsets: Any = 0.0) -> Solution:
+        """A rule that no search has confirmed yet."""
+        margins = [figures.quantiles + offsets, *(one(x)[0] for one in self.search.standing)]
+        violation = max(-np.concatenate(margins).min() - _TOLERANCE, 0.0)
+        return Solution(x, -figures.catch_t, violation, SolverOutcome.STALLED)
 
-    def climb(self, start: np.ndarray, offsets: np.ndarray | float) -> Solution:
+    def climb(self, start: np.ndarray, offsets: Any = 0.0) -> Solution:
         """The highest catch at which every quantile, plus its offset, is at or above Blim."""
-        unit_t = self.smooth(start)[0] or 1.0
+        space = self.search.space
+        scale = -_CATCH_SCALE / (self.with_slopes(start)[0].catch_t or 1.0)
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-            catch_t, gradient, _, _ = self.smooth(x)
-            return -catch_t / unit_t, -gradient / unit_t
+            figures, slopes = self.with_slopes(x)
+            return scale * figures.catch_t, scale * slopes.catch_t
 
         def margins(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            _, _, quantiles, jacobian = self.smooth(x)
-            return quantiles + offsets, jacobian
+            figures, slopes = self.with_slopes(x)
+            return figures.quantiles + offsets, slopes.quantiles
 
+        found = scipy.optimize.minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=scipy.optimize.Bounds(space["low"], space["high"]),
+            constraints=[
+                {"type": "ineq", "fun": lambda x, c=one: c(x)[0], "jac": lambda x, c=one: c(x)[1]}
+                for one in (margins, *self.search.standing)
+            ],
+            options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
+        )
+        x = np.clip(found.x, space["low"], space["high"])
+        figures, slopes = self.with_slopes(x)
+        solution = self.judged(x, figures, offsets)
+        if not all(np.isfinite(part).all() for part in (*figures, *slopes)):
+            outcome = SolverOutcome.NOT_FINITE
+        elif solution.violation > SLACK:
+            outcome = SolverOutcome.INFEASIBLE
+        elif not slopes.catch_t.any():
+            outcome = SolverOutcome.NO_GRADIENT
+        elif found.nit >= _MOST_STEPS:
+            outcome = SolverOutcome.STEP_LIMIT
+        else:
+            outcome = SolverOutcome.CONVERGED
+        return dataclasses.replace(solution, outcome=outcome)
+
+    def better_neighbour(self, solution: Solution, offsets: np.ndarray) -> Solution | None:
+        """A safe rule nearby with clearly more catch. SLSQP's own verdict does not rule one out."""
         space = self.search.space
-        limits = [margins, *self.search.standing]
-        return minimise(loss, start, space["low"], space["high"], limits, _TOLERANCE)
+        gradient = self.with_slopes(solution.x)[1].catch_t
+        step = _SHORT_MOVE * gradient / np.abs(gradient).max()
+        for x in np.clip([solution.x + step, solution.x - step], space["low"], space["high"]):
+            other = self.judged(x, self.values(x), offsets)
+            gain = _CATCH_SCALE * (other.value / solution.value - 1)
+            if other.violation <= SLACK and gain > 2 * _TOLERANCE:
+                return other
+        return None
 
     def corrected(self, solution: Solution, aim: float, seeds: list[int]) -> Solution:
         """The search again, until Prob3 is `aim` on the many more draws of these seeds."""
         search = self.search
         for _ in range(_MOST_CORRECTIONS):
-            runs = (self.values(solution.x, search.check_trajectories, seed) for seed in seeds)
+            start = solution.x
+            rule = search.space.build(start)
+            runs = [
+                stock_years(search.spec, rule, seed, search.check_trajectories) for seed in seeds
+            ]
             over_blim = np.concatenate([at_risk(search, run.over_blim) for run in runs])
-            quantiles = _hard_quantiles(over_blim, aim)
-            smoothed = self.smooth(solution.x)[2]
-            solution = self.climb(solution.x, quantiles - smoothed)
-            moved = self.smooth(solution.x)[2] - smoothed
-            if abs(moved[quantiles.argmin()]) < _NEAR or solution.violation > SLACK:
+            offsets = _hard_quantiles(over_blim, aim) - self.with_slopes(start)[0].quantiles
+            solution = self.climb(start, offsets)
+            if not solution.converged:
+                break
+            if better := self.better_neighbour(solution, offsets):
+                solution = better
+            elif np.abs(solution.x - start).max() < _SHORT_MOVE:
                 break
         return solution
 
-
-def _safest(search: Search) -> np.ndarray:
-    """The lowest target F with the highest Btrigger."""
-    space = search.space
-    return np.where(space["control"] == "target_f", space["low"], space["high"])
+    def best_start(self) -> Solution:
+        """A high Btrigger often has a peak of its own, and with a low F it is the safest."""
+        space = self.search.space
+        is_f = space["control"] == "target_f"
+        high_trigger = np.where(is_f, self.search.starts[0], space["high"])
+        starts = [self.judged(x, self.values(x)) for x in (*self.search.starts, high_trigger)]
+        if all(start.violation > SLACK for start in starts):
+            safest = np.where(is_f, space["low"], space["high"])
+            starts.append(self.judged(safest, self.values(safest)))
+        return min(starts, key=lambda start: start.rank)
 
 
 def tune(search: Search, risk: float) -> tuple[Candidate, Viability]:
@@ -147,11 +217,11 @@ def tune(search: Search, risk: float) -> tuple[Candidate, Viability]:
             "The objective catch is held back by the risk of SSB below Blim, and no stock that "
             "counts has a Blim. Give blim_t in the stocks table."
         )
-    tuning = _Tuning(search, risk)
-    starts = sorted(map(tuning.screened, [*search.starts, _safest(search)]), key=lambda s: s.rank)
-    best = starts[0]
+    tuning = _Tuning(search, risk, search.trajectories)
+    rough = _Tuning(search, risk, spec.evenly(math.ceil(_ROUGH_SHARE * search.trajectories)))
+    best = rough.best_start()
     if best.violation <= SLACK:
-        best = tuning.climb(best.x, 0.0)
+        best = min(rough.climb(best.x), best, key=lambda solution: solution.rank)
 
     # One standard error is kept in hand, so that most fresh draws bear the rule out.
     aim = max(risk - math.sqrt(risk * (1 - risk) / search.check_trajectories), 0.0)
