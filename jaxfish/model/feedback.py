@@ -87,7 +87,7 @@ class Feedback(eqx.Module):
         implementation_cv: Lognormal error in each TAC as enforced, or else in each fleet's effort.
         lag: The policy sees the stock as it was a year earlier, and makes no forecast.
         advice_cycle: The policy sees a forecast, as ICES's rule does: the assessment of a year
-            earlier, taken through the intermediate year at its TAC. docs/advice.md has the method.
+            earlier, taken through the intermediate year at its TAC. docs/plans.md has the method.
         advice_cv: In that cycle, the deviation of each year's innovation in the log of the advised
             F. By default 0; ICES usually takes 0.212.
         advice_autocorrelation: That error's, from one year to the next. By default ICES's 0.423.

@@ -287,8 +287,10 @@ RULE = {
     "max_tac_change": {"stock1": 0.01},
     "below_blim": "zero",
     "over_quota": "discard",
+    "max_tac_increase": 0.01,
+    "max_tac_decrease": 0.01,
 }
-ERRORS = {"assessment_cv": 0.3, "implementation_cv": 0.3, "lag": True}
+ERRORS = {"assessment_cv": 0.3, "implementation_cv": 0.3, "lag": True, "advice_cycle": True}
 
 
 @pytest.mark.parametrize("argument", [name for _, name in cases("harvest_rule")] + list(ERRORS))
@@ -346,6 +348,13 @@ FLAGS = {
     "--assessment-cv": "0.2 | --harvest-rule",
     "--implementation-cv": "0.2 | --harvest-rule",
     "--lag": "| --harvest-rule",
+    "--advice-cycle": "| --harvest-rule",
+    "--advice-cv": "0.2 | --advice-cycle",
+    "--advice-autocorrelation": "0.2 | --advice-cycle",
+    "--max-tac-increase": "stock0=0.1",
+    "--max-tac-decrease": "stock0=0.1",
+    "--min-btrigger": "50",
+    "--max-btrigger": "50",
     "--min-target-f": "0.26",
     "--max-target-f": "0.31",
     "--objective": "coviability",
@@ -384,7 +393,7 @@ FLAGS = {
 }
 # These act on a result that is already there, and each has a test of what it writes or prints.
 AFTERWARDS = {"--json", "--out", "--save", "--force", "--paths", "--frontier", "--room"}
-AFTERWARDS |= {"--compare", "--sensitivity", "--isopleths", "--sweep"}
+AFTERWARDS |= {"--compare", "--sensitivity", "--isopleths", "--sweep", "--surface"}
 COMMANDS = [
     "viability",
     "optimise",
