@@ -14,7 +14,8 @@ SIZES = {"trajectories": 500, "check_trajectories": 2000}
 
 
 def stock(**changes):
-    return tables(**{"recruitment_cv": 0.5, "blim_t": 1200, "bpa_t": 1700} | changes)
+    usual = {"recruitment_rule": "segmented", "recruitment_cv": 0.5, "blim_t": 1200, "bpa_t": 1700}
+    return tables(**usual | changes)
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +61,9 @@ def test_no_safe_cell_of_a_grid_has_more_catch(fishery, best):
     assert len(surface.plot().axes) == 4
 
 
-def test_the_risk_holds_the_catch_back(fishery):
-    fixed_trigger = {"target_f": Free(0.05, 0.6)}
+def test_the_risk_holds_the_catch_back():
+    fishery = jaxfish.read_fishery(stock(blim_t=1700, breakpoint_t=800))
+    fixed_trigger = {"target_f": Free(0.05, 0.6), "safe_from": 6}
     bold, wary = (tuned(fishery, risk=risk, **fixed_trigger).to_dict() for risk in (0.05, 0.02))
     assert 0.03 < bold["max_yearly_risk"] <= 0.05
     assert 0.005 < wary["max_yearly_risk"] <= 0.02

@@ -1,5 +1,7 @@
 """The surface of catch and risk over a harvest rule's two parameters."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,7 +10,12 @@ from matplotlib.lines import Line2D
 from jaxfish.plots import style
 
 _MOST_STOCKS = 6
-_STAR = {"marker": "*", "markersize": 14, "color": "white", "markeredgecolor": style.BLACK}
+_STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 14,
+    "color": "white",
+    "markeredgecolor": style.BLACK,
+}
 
 
 def surface_plot(cells: pd.DataFrame, found: pd.DataFrame, risk: float) -> Figure:
@@ -43,7 +50,7 @@ def surface_plot(cells: pd.DataFrame, found: pd.DataFrame, risk: float) -> Figur
             panel.grid(visible=False)
     handles = {
         f"Prob3 = {100 * risk:g}%": Line2D([], [], color=style.BLACK),
-        "The rule found": Line2D([], [], linestyle="", **_STAR),  # type: ignore[arg-type]
+        "The rule found": Line2D([], [], linestyle="", **_STAR),
     }
     style.legend(figure, handles)
     return figure

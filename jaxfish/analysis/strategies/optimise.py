@@ -218,7 +218,7 @@ def optimise(
         btrigger_t: For a harvest rule; by default from half of it to twice it.
         constraints: Functions like a custom objective, all of whose values must be 0 or more.
         trajectories: The fixed draws that gradients are taken on.
-        starts: How many points to search from. For "catch" only the best of them is climbed.
+        starts: How many points to search from. For "catch" they are screened by value first.
         tolerance: For "coviability", the difference in probability that counts as equally good;
             by default 0.002.
         check_trajectories: The draws that settle the confidence, and as many again, from

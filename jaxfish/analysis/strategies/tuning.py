@@ -6,6 +6,7 @@ trajectories those quantiles have a slope everywhere, so each is one constraint 
 
 import dataclasses
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _NEAR = 0.04
 _SHORT_MOVE = 0.05
 _MOST_CORRECTIONS = 4
 _MOST_CONFIRMATIONS = 3
+_rank = operator.attrgetter("rank")
 
 
 def long_term(years: int) -> slice:
@@ -138,6 +140,14 @@ class _Tuning:
             figures, slopes = self.with_slopes(x)
             return figures.quantiles + offsets, slopes.quantiles
 
+        # SLSQP would take long to give up on a year that no rule can mend, such as the first.
+        margin, jacobian = margins(start)
+        to_bounds = np.array([space["low"], space["high"]]) - start
+        most_gained = (jacobian[:, None] * to_bounds[None]).max(axis=1).sum(axis=1)
+        if (margin + most_gained).min() < -_TOLERANCE:
+            stuck = self.judged(start, self.with_slopes(start)[0], offsets)
+            return dataclasses.replace(stuck, outcome=SolverOutcome.INFEASIBLE)
+
         found = scipy.optimize.minimize(
             loss,
             start,
@@ -197,16 +207,23 @@ class _Tuning:
                 break
         return solution
 
-    def best_start(self) -> Solution:
-        """A high Btrigger often has a peak of its own, and with a low F it is the safest."""
+    def peak(self) -> Solution:
+        """Climb from the best of the starts. If none is safe, the safest of them."""
         space = self.search.space
-        is_f = space["control"] == "target_f"
-        high_trigger = np.where(is_f, self.search.starts[0], space["high"])
+        is_trigger = space["control"] == "btrigger_t"
+        high_trigger = np.where(is_trigger, space["high"], self.search.starts[0])
         starts = [self.judged(x, self.values(x)) for x in (*self.search.starts, high_trigger)]
         if all(start.violation > SLACK for start in starts):
-            safest = np.where(is_f, space["low"], space["high"])
+            safest = np.where(is_trigger, space["high"], space["low"])
             starts.append(self.judged(safest, self.values(safest)))
-        return min(starts, key=lambda start: start.rank)
+        best = min(starts, key=_rank)
+        if best.violation > SLACK:
+            return best
+        best = min(self.climb(best.x), best, key=_rank)
+        # A high Btrigger often has a peak of its own, across a shallow dip.
+        if (is_trigger & (best.x < (space["low"] + space["high"]) / 2)).any():
+            best = min(best, self.climb(high_trigger), key=_rank)
+        return best
 
 
 def tune(search: Search, risk: float) -> tuple[Candidate, Viability]:
@@ -219,9 +236,7 @@ def tune(search: Search, risk: float) -> tuple[Candidate, Viability]:
         )
     tuning = _Tuning(search, risk, search.trajectories)
     rough = _Tuning(search, risk, spec.evenly(math.ceil(_ROUGH_SHARE * search.trajectories)))
-    best = rough.best_start()
-    if best.violation <= SLACK:
-        best = min(rough.climb(best.x), best, key=lambda solution: solution.rank)
+    best = rough.peak()
 
     # One standard error is kept in hand, so that most fresh draws bear the rule out.
     aim = max(risk - math.sqrt(risk * (1 - risk) / search.check_trajectories), 0.0)
