@@ -12,8 +12,8 @@ from jaxfish.plots import style
 
 _MARKS = {
     "fmsy": ("Fmsy", style.GREEN, "-"),
-    "fmsy_lower": ("its range", style.GREEN, ":"),
-    "fmsy_upper": ("its range", style.GREEN, ":"),
+    "fmsy_lower": ("Fmsy range", style.GREEN, ":"),
+    "fmsy_upper": ("Fmsy range", style.GREEN, ":"),
     "f05": ("F05", style.PINK, "--"),
     "fp05": ("Fp.05", style.PINK, "-"),
     "flim": ("Flim", style.BLACK, "--"),
@@ -69,8 +69,8 @@ def ssb_plot(by_f: pd.DataFrame, points: pd.DataFrame, highest_t: Mapping[str, f
     for panel, stock, rows in parts:
         found = points.loc[stock]
         levels = {
-            "Blim": (found.get("blim_t"), style.RED, "--"),
             "Btrigger": (found.get("btrigger_t"), style.ORANGE, "-"),
+            "Blim": (found.get("blim_t"), style.RED, "--"),
             "highest seen": (highest_t.get(stock), style.GREY, ":"),
         }
         levels = {label: line for label, line in levels.items() if pd.notna(line[0])}

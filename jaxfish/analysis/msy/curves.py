@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -143,7 +144,7 @@ def for_the_engine(draws: pd.DataFrame, settings: Settings) -> RecruitmentDraws:
         return draws[name].to_numpy()[None, rows]
 
     is_curve = {curve: (draws["curve"] == curve).to_numpy()[None, rows] for curve in B_COLUMNS}
-    columns = {
+    columns: dict[str, Any] = {
         name: np.where(is_curve[curve], column("b"), np.nan) for curve, name in B_COLUMNS.items()
     }
     columns["a_thousands_per_t"] = column("a")

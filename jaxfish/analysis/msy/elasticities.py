@@ -31,15 +31,22 @@ _FIELDS = tuple(dict.fromkeys(field for fields in INPUTS.values() for field in f
 
 @functools.partial(serial_jit, static_argnames="program")
 def _pull_back(
-    stock: SingleStock, draws: Any, rule: Rule, *others: Any, weights: Counted, program: Program
+    stock: SingleStock,
+    draws: Any,
+    rule: Rule,
+    clip: Any,
+    seed: Any,
+    first: Any,
+    *,
+    weights: Counted,
+    program: Program,
 ) -> tuple[dict[str, Any], Any]:
     """The gradient of a weighted sum of one block's values: by the fields, and by the target Fs."""
 
     def block(fields: dict[str, Any], target_f: Any) -> Counted:
         varied = dataclasses.replace(stock, **fields)
-        return block_of(
-            varied, draws, dataclasses.replace(rule, target_f=target_f), *others, program
-        )  # type: ignore[call-arg]
+        at_these = dataclasses.replace(rule, target_f=target_f)
+        return block_of(varied, draws, at_these, clip, seed, first, program)
 
     _, pull = jax.vjp(block, {name: getattr(stock, name) for name in _FIELDS}, rule.target_f)
     return pull(weights)
@@ -60,17 +67,12 @@ def _gradient(run: Run, f: np.ndarray, name: str, weights: np.ndarray) -> tuple[
     weights = np.pad(
         weights, ((0, BATCH - len(f)), (0, 0), (0, firsts[-1] + size - weights.shape[-1]))
     )
-    nothing = Counted(*[np.zeros_like(weights[..., :size])] * 3)
     inputs = run.inputs(f)
-    parts = [
-        _pull_back(
-            *inputs,
-            first,
-            weights=nothing._replace(**{name: weights[..., first : first + size]}),
-            program=run.program,
-        )
-        for first in firsts
-    ]
+    parts = []
+    for first in firsts:
+        block: Any = weights[..., first : first + size]
+        on_values = Counted(*(block * (field == name) for field in Counted._fields))
+        parts.append(_pull_back(*inputs, first, weights=on_values, program=run.program))
     return jax.tree.map(lambda *blocks: np.sum(blocks, axis=0), *parts)
 
 

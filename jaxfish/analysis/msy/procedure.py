@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxfish.analysis.common.checks import (
     check_argument,
@@ -22,12 +21,13 @@ from jaxfish.analysis.common.specification import BLOCK_SIZE
 from jaxfish.analysis.msy import biology
 from jaxfish.analysis.msy.curves import Curves
 from jaxfish.analysis.msy.remarks import remarks_on, unused_inputs
-from jaxfish.analysis.msy.result import Msy
+from jaxfish.analysis.msy.result import Msy, stacked
 from jaxfish.analysis.msy.runs import Program
 from jaxfish.analysis.msy.saving import with_targets
 from jaxfish.analysis.msy.settings import Settings
 from jaxfish.analysis.msy.stock_points import RUNS, StockPoints, Thresholds
 from jaxfish.analysis.recruitment.fit import chosen_curves
+from jaxfish.analysis.recruitment.pairs import FEWEST_PAIRS
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import final
@@ -93,7 +93,7 @@ def _prepared(
         name, ages = fishery.stocks.names[at], fishery.biology.ages[at]
         study = studies[at] = StockPoints(name, ages, thresholds[at], settings)
         if not fishery.stocks.have_ages[at]:
-            study.lacking = "it has no ages"
+            study.lacking = "the stock has no ages"
             continue
         stock = biology.single_stock(fishery, at, settings, today, changed)
         deaths = stock.landed_f + stock.lethal[:, None] * stock.discarded_f
@@ -101,7 +101,7 @@ def _prepared(
             study.stock = stock
             study.curves = Curves(fishery, at, study.thresholds.blim_t, settings)
         else:
-            study.lacking = "it is not fished at its Fbar ages, in one of the years or in all"
+            study.lacking = "Fbar is 0 in a year whose selection is used"
 
     runnable = [(study, study.stock) for study in studies.values() if study.stock is not None]
     largest = _BLOCK_ON_A_CPU if accelerator_bytes() is None else _BLOCK_ON_AN_ACCELERATOR
@@ -192,7 +192,7 @@ def msy(
     """
     if yield_as not in YIELDS:
         raise InputError(f"yield_as is {yield_as!r}. {choices(yield_as, YIELDS)}")
-    terms = dict(locals(), yield_as_catch=yield_as == "catch")
+    terms: dict[str, Any] = dict(locals(), yield_as_catch=yield_as == "catch")
     terms["curves"] = None if curves is None else chosen_curves(curves)
     terms["recruitment_autocorrelation"] = bool(recruitment_autocorrelation)
     settings = Settings(**{field.name: terms[field.name] for field in dataclasses.fields(Settings)})
@@ -209,13 +209,17 @@ def msy(
     studies = _prepared(
         fishery, controls, chosen, thresholds, settings, block_size and int(block_size)
     )
+    fitted = (study.curves and study.curves.source == "history" for study in studies.values())
+    if settings.asks_for_a_fit and not any(fitted):
+        raise InputError(
+            f"To choose curves or years, a stock needs {FEWEST_PAIRS} pairs of SSB and recruits in "
+            "its history, within those years, and none has. Widen the years, or drop the choice."
+        )
     _search(studies.values(), progress)
     slopes = None
     if elasticities:
         frames = {study.name: study.elasticities() for study in studies.values()}
-        slopes = (
-            pd.concat(frames, names=["stock", None]).reset_index(level=0).reset_index(drop=True)
-        )
+        slopes = stacked(frames)
     return Msy(
         fishery=with_targets(fishery, studies),
         remarks=tuple(remarks_on(fishery, given, studies)),

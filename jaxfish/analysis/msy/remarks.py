@@ -53,6 +53,24 @@ def blim_candidates(study: StockPoints) -> dict[str, float]:
     return {name: float(value) for name, value in found.items() if np.isfinite(value)}
 
 
+def _oddities(_: int, study: StockPoints) -> list[str]:
+    """Points and thresholds that are not in their usual order."""
+    f = {name: point.value for name, point in study.points.items()}
+    said = []
+    if f["fp05"] < f["fmsy"]:
+        said.append("Fp.05 is below Fmsy, so it is the F to advise and the top of the range.")
+    elif f["fp05"] < f["fmsy_upper"]:
+        said.append("Fp.05 is below Fmsy upper, so it is the top of the range to advise.")
+    if f["fp05"] > f["flim"]:
+        said.append(
+            "Fp.05 is above Flim. It is the target of a rule that cuts F below Btrigger, and is "
+            "not safe as a constant F."
+        )
+    if study.thresholds.btrigger_t < study.thresholds.blim_t:
+        said.append("Btrigger is below Blim, so the rule does little to keep SSB above Blim.")
+    return said
+
+
 def _span(years: list[int]) -> str:
     return "-".join(map(str, dict.fromkeys([years[0], years[-1]])))
 
@@ -75,6 +93,8 @@ def _inputs_of(fishery: Fishery, at: int, study: StockPoints) -> list[str]:
     assert study.curves is not None
     if study.curves.source == "recruitment_draws":
         said.append("The curves are those of recruitment_draws.")
+        if study.curves.pairs is not None and study.thresholds.blim_t:
+            said.append("Flim's curve is fitted to all of the history; from_year shortens that.")
     elif study.curves.source == "stocks" and study.curves.has_draws:
         said.append(
             "There is no history to fit, so the curve is that of the stocks table, taken as "
@@ -115,6 +135,7 @@ def remarks_on(
         ]
 
     remarks = grouped(suggestions) + grouped(lambda _, study: extrapolation(study))
+    remarks += grouped(_oddities)
     is_run = np.isin(np.arange(len(fishery.stocks.names)), list(ran))
     if next(iter(studies.values())).settings.from_year is None:
         remarks += remarks_on_level(fishery, np.where(is_run, recent_ratios(fishery), np.nan))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,13 +18,15 @@ from jaxfish.model.fishery import Fishery
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_STOCKS_A_PLOT = 24
+
 
 class Msy(Result):
     """The answer of `msy`. Every F is a target Fbar, and `se` is a Monte Carlo standard error.
 
     Tables: "points", with the reason for any that does not exist; "by_f", the quantiles and risks
     of each run against F; and "elasticities", if they were asked for. Plots: "yield", "ssb" and
-    "risk".
+    "risk". Each holds 24 stocks, and any further ones are in "yield_2" and so on.
 
     Attributes:
         fishery: With each stock's F to advise, its range and its other points in `targets`.
@@ -82,9 +85,8 @@ class Msy(Result):
     def _by_f(self) -> pd.DataFrame:
         if "by_f" not in self._made:
             with in_parallel(StockPoints.by_f, self._studies) as frames:
-                named = zip((study.name for study in self._studies), frames, strict=True)
-                stacked = pd.concat(dict(named), names=["stock", None])
-            self._made["by_f"] = stacked.reset_index(level=0).reset_index(drop=True)
+                names = (study.name for study in self._studies)
+                self._made["by_f"] = stacked(dict(zip(names, frames, strict=True)))
         return self._made["by_f"].copy()
 
     def _tables(self) -> Tables:
@@ -95,23 +97,38 @@ class Msy(Result):
 
     def _plots(self) -> Plots:
         ran = [study for study in self._studies if not study.why_not("no_trigger")]
-        names = ["yield", "ssb"] * bool(ran) + ["risk"] * any(s.thresholds.blim_t for s in ran)
-        return {name: functools.partial(self._plot, name) for name in names}
+        with_blim = [study for study in ran if study.thresholds.blim_t]
+        plots = {}
+        for kind, studies in (("yield", ran), ("ssb", ran), ("risk", with_blim)):
+            for page, start in enumerate(range(0, len(studies), _STOCKS_A_PLOT), start=1):
+                stocks = [study.name for study in studies[start : start + _STOCKS_A_PLOT]]
+                name = kind if page == 1 else f"{kind}_{page}"
+                plots[name] = functools.partial(self._plot, kind, stocks)
+        return plots
 
-    def _plot(self, name: str) -> "Figure":
+    def _plot(self, name: str, stocks: list[str]) -> "Figure":
         from jaxfish.plots import msy
 
+        by_f = self._by_f()
+        by_f = by_f[by_f["stock"].isin(stocks)]
         points = self._points().pivot(index="stock", columns="point", values="value")
         if name == "risk":
-            return msy.risk_plot(self._by_f(), points, self._settings.risk)
+            return msy.risk_plot(by_f, points, self._settings.risk)
         seen = {
             study.name: study.curves.pairs["ssb_t"].max()
             for study in self._studies
             if study.curves is not None and study.curves.pairs is not None
         }
         if name == "ssb":
-            return msy.ssb_plot(self._by_f(), points, seen)
-        return msy.yield_plot(self._by_f(), points, self._settings.yield_name)
+            return msy.ssb_plot(by_f, points, seen)
+        return msy.yield_plot(by_f, points, self._settings.yield_name)
+
+
+def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The stocks' tables as one, with the stock in front."""
+    # An empty table has no types, and would rob the others of theirs.
+    filled = {name: frame for name, frame in frames.items() if len(frame)} or frames
+    return pd.concat(filled, names=["stock", None]).reset_index(level=0).reset_index(drop=True)
 
 
 def _if_known(value: float) -> float | None:

@@ -20,6 +20,8 @@ _MOST_ROUNDS = 8
 # Two neighbouring Fs may be this many times apart. Beside a risk of 0 or 1 they have to be closer.
 _CLOSE = 1.13
 _VERY_CLOSE = 1.005
+# So too if the log odds of the risk rise by more than this between them, since they then bend.
+_STEEP_ODDS = 3.0
 # The peak is that of a cubic in ln F, through at least so many Fs with this share of the top yield.
 _PEAK_POINTS = 6
 _PEAK_SHARE = 0.97
@@ -82,6 +84,7 @@ def at_risk(pooled: Pooled, level: float, settings: Settings) -> Reading:
     risk = np.clip(pooled.risk, least, 1 - least)
     odds = logit(risk[0]) + (risk - risk[0]) / (risk[0] * (1 - risk[0]))
     is_steep = pooled.risk[0, at] < level / 10 or 1 - pooled.risk[0, at + 1] < (1 - level) / 10
+    is_steep |= odds[0, at + 1] - odds[0, at] > _STEEP_ODDS
     is_close = f[at + 1] / f[at] < (_VERY_CLOSE if is_steep else _CLOSE)
     point = _between(f, odds, logit(level), at)
     return Reading(point, None if is_close else (f[at], f[at + 1]))
@@ -112,7 +115,7 @@ def at_peak(pooled: Pooled, settings: Settings) -> dict[str, Reading]:
     name = settings.yield_name
     names = ("fmsy", "msy_t", "fmsy_lower", "fmsy_upper")
     if not yields[0].max() > 0:
-        reason = f"there is no {name} in the long run, even at F = {{}}"
+        reason = f"the yield in {name} is 0 in the long run, even at F = {{}}"
         return dict.fromkeys(names, _beyond(f[0], 1 / 3, reason, settings))
     if yields[0, -1] > _LEVEL * yields[0].max():
         reason = f"the yield in {name} has no peak up to F = {{}}; raise max_f"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ ADVICE = ("advice_f", "advice_f_lower", "advice_f_upper")
 RUNS = {"no_trigger": POINTS[:5], "trigger": ("fp05",), "blim": ("flim",)}
 SHARES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 _FS_PLOTTED = 4 * BATCH
-_NO_BLIM = "it needs a Blim"
+_NO_BLIM = "there is no Blim"
 _NO_RELATION = "recruitment does not depend on SSB: give a history to fit, a curve, or Blim"
 
 
@@ -61,7 +62,7 @@ class StockPoints:
         if kind != "no_trigger" and not self.thresholds.blim_t:
             return _NO_BLIM
         if kind == "blim" and not self.curves.has_draws_at_blim:
-            return "it needs a history of SSB and recruits, to fit a curve broken at Blim"
+            return "a curve broken at Blim needs a history of SSB and recruits"
         return ""
 
     def run(self, kind: str) -> Run:
@@ -106,9 +107,9 @@ class StockPoints:
 
         def capped(point: Point) -> Point:
             # A point beyond the highest F searched is above any that was found.
-            for other, name in ((point, "Fmsy"), (cap, "Fp.05")):
+            for other in (point, cap):
                 if other.reason and "max_f" not in other.reason:
-                    return Point(reason=f"there is no {name}, since {other.reason}")
+                    return other
             if point.reason and cap.reason:
                 return Point(reason="neither Fmsy nor Fp.05 is within the Fs searched; raise max_f")
             return min((one for one in (point, cap) if not one.reason), key=lambda one: one.value)
@@ -134,7 +135,7 @@ class StockPoints:
             run = self.run(kind)
             for batch in f.reshape(-1, BATCH):
                 ssb_t, yield_t = run.values(batch)
-                columns = {"run": kind, "f": batch}
+                columns: dict[str, Any] = {"run": kind, "f": batch}
                 for label, values in (("yield_t", yield_t), ("ssb_t", ssb_t)):
                     names = (f"{label}_{share}" for share in SHARES)
                     columns |= dict(
@@ -146,7 +147,9 @@ class StockPoints:
                         (ssb_t <= level).mean(axis=(1, 2)) if level else np.nan
                     )
                 frames.append(pd.DataFrame(columns))
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        return (
+            pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["run", "f"])
+        )
 
     def elasticities(self) -> pd.DataFrame:
         """Of Fmsy and Fp.05, by input and age."""
@@ -155,5 +158,6 @@ class StockPoints:
             columns["fmsy"] = elasticities.of_fmsy(self.run("no_trigger"), self.pooled, self.ages)
         if not (fp05 := self.points["fp05"]).reason:
             columns["fp05"] = elasticities.of_fp05(self.run("trigger"), fp05.value, self.ages)
-        frame = pd.DataFrame(columns).reindex(columns=["fmsy", "fp05"])
-        return frame.reset_index() if columns else pd.DataFrame()
+        if not columns:
+            return pd.DataFrame(columns=["input", "age", "fmsy", "fp05"])
+        return pd.DataFrame(columns).reindex(columns=["fmsy", "fp05"]).reset_index()

@@ -13,6 +13,8 @@ from jaxfish.cli.terminal import paragraph, progress_bar, say, table
 from jaxfish.words import figure, listed
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxfish.analysis.msy.result import Msy
 
 _NAMES = {
@@ -120,11 +122,16 @@ def msy(
             )
         if save is not None:
             jaxfish.save_fishery(result.fishery, save, force=force)
-            stocks = result.to_dict()["stocks"]
-            kept = [name for name, points in stocks.items() if points["advice_f"] is None]
-            others = f". With no F to advise, {listed(kept, 12)} got no new targets" * bool(kept)
-            say(f"Saved the fishery with these targets to {save}{others}")
+            say(_saved(result.to_dict()["stocks"], save))
         deliver(fishery, result, lambda: _show(result), as_json=as_json, out=out)
+
+
+def _saved(stocks: dict[str, Any], folder: Path) -> str:
+    kept = [name for name, points in stocks.items() if points["advice_f"] is None]
+    if len(kept) == len(stocks):
+        return f"Saved the fishery to {folder} unchanged, since there is no F to advise"
+    others = f". With no F to advise, {listed(kept, 12)} got no new targets" * bool(kept)
+    return f"Saved the fishery with these targets to {folder}{others}"
 
 
 def _show(result: "Msy") -> None:
@@ -144,25 +151,32 @@ def _show(result: "Msy") -> None:
         paragraph("")
         paragraph("Monte Carlo errors, thresholds and the curves' weights are in --json and --out.")
     _show_reasons(stocks)
-    if "elasticities" in result.tables and len(
-        slopes := result.to_frame("elasticities").dropna(how="all", axis=1)
-    ):
-        points = [name for name in ("fmsy", "fp05") if name in slopes]
-        totals = slopes.groupby(["stock", "input"], sort=False)[points].sum(min_count=1)
-        rows = [
-            (*labels, *("-" if value != value else f"{value:+z.2f}" for value in values))
-            for labels, *values in totals.itertuples()
-            if labels[1] != "selection"
-        ]
-        table(
-            ["% change for +1% in", "At all ages", *map(_NAMES.__getitem__, points)], rows, labels=2
-        )
-        paragraph("")
-        paragraph(
-            "The curves and thresholds stay as they are. Each age, and selection, is in --json "
-            "and --out."
-        )
+    if "elasticities" in result.tables:
+        _show_elasticities(result.to_frame("elasticities"))
     show_remarks(figures)
+
+
+def _show_elasticities(slopes: "pd.DataFrame") -> None:
+    """Each input's effect at all ages together, and at the age where it is strongest."""
+    points = [name for name in ("fmsy", "fp05") if slopes[name].notna().any()]
+    if not points:
+        return
+    rows = []
+    for labels, ages in slopes.set_index("age").groupby(["stock", "input"], sort=False):
+        cells = list(labels)
+        for point in points:
+            by_age = ages[point].dropna()
+            cells.append(f"{by_age.sum():+z.2f}" if len(by_age) else "-")
+            strongest = by_age.abs().idxmax() if by_age.any() else None
+            cells.append("-" if strongest is None else f"{by_age[strongest]:+z.2f} at {strongest}")
+        rows.append(cells)
+    headings = [heading for point in points for heading in (_NAMES[point], "Strongest age")]
+    table(["Stock", "Input", *headings], rows, labels=2)
+    paragraph("")
+    paragraph(
+        "Each is the % change in the point for 1% more of the input, at all ages or at one. The "
+        "curves and thresholds stay as they are. Every age is in --json and --out."
+    )
 
 
 def _show_across(stocks: dict[str, Any]) -> None:
@@ -170,7 +184,9 @@ def _show_across(stocks: dict[str, Any]) -> None:
         error = points[f"{key}_se"]
         if error is None:
             return "-"
-        return f"{figure(points[key])} ± {figure(error) if key == 'msy_t' else f'{error:.3f}'}"
+        if key == "msy_t":
+            return f"{figure(points[key])} ± {error:,.{0 if points[key] >= 100 else 2}f}"
+        return f"{points[key]:.3f} ± {error:.4f}"
 
     rows = [
         (label, *(with_error(one, key) for one in stocks.values())) for key, label in _NAMES.items()
