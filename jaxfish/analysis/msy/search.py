@@ -21,7 +21,7 @@ _MOST_ROUNDS = 8
 _CLOSE = 1.13
 _VERY_CLOSE = 1.005
 # So too if the log odds of the risk rise by more than this between them, since they then bend.
-_STEEP_ODDS = 3.0
+_STEEP_ODDS = 2.0
 # The peak is that of a cubic in ln F, through at least so many Fs with this share of the top yield.
 _PEAK_POINTS = 6
 _PEAK_SHARE = 0.97

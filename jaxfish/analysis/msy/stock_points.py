@@ -20,6 +20,9 @@ ADVICE = ("advice_f", "advice_f_lower", "advice_f_upper")
 RUNS = {"no_trigger": POINTS[:5], "trigger": ("fp05",), "blim": ("flim",)}
 SHARES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 _FS_PLOTTED = 4 * BATCH
+# A stock has died out if it is left with this share of today's SSB.
+_REMNANT = 0.01
+_DIES_OUT = f"SSB falls below {_REMNANT:.0%} of today's even where the yield is highest"
 _NO_BLIM = "there is no Blim"
 _NO_RELATION = "recruitment does not depend on SSB: give a history to fit, a curve, or Blim"
 
@@ -90,7 +93,15 @@ class StockPoints:
         if kind == "no_trigger":
             self.pooled = pooled
             points.setdefault("f05", Point(reason=_NO_BLIM))
+            if self._dies_out(points["fmsy"].value):
+                points |= dict.fromkeys(POINTS[:4], Point(reason=_DIES_OUT))
         self.points |= points
+
+    def _dies_out(self, f: float) -> bool:
+        """A dying stock's yield has a peak too, but only because the run ends before it does."""
+        assert self.stock is not None
+        today_t = self.stock.numbers_thousands @ self.stock.mature_kg[:, 0]
+        return bool(self.median_ssb_t(f) < _REMNANT * today_t)
 
     def _read(self, kind: str, pooled: Pooled) -> dict[str, Reading]:
         settings = self.settings

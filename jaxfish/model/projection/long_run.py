@@ -290,7 +290,7 @@ class LongRun(Work):
         curves = self.curves.of(noise.trajectory)
         chance = self._chance(noise, curves)
 
-        def through(now: _Now, years: slice, is_counted: bool) -> tuple[_Now, Counted]:
+        def through(now: _Now, years: slice, is_counted: bool) -> tuple[_Now, Any]:
             year = jax.checkpoint(
                 functools.partial(self._year, curves, is_counted), prevent_cse=False
             )
