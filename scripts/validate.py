@@ -74,6 +74,9 @@ Of the 78 stocks, 77 have a Blim, and 71 of those get every point. The others ge
 | `san.sa.4` | Those, and Flim | In Flim's run it is also over 50% |
 | `cod.27.24-32` | Every point | With its recent biology, the simulated stock dies out |
 
+In `san.sa.2r` and `san.sa.4`, some recent years have next to no F at the Fbar ages. Scaled to a target, they put
+thousands of times that F on older fish. The result warns of this.
+
 **ICES's official Fmsy is no test of ours.** Each working group chose its own curves, years of recruitment
 and biology, and errors, often on an earlier assessment, and those settings are not recorded with the data.
 An official value may also be capped by Fp.05, which makes our F to advise the nearer counterpart. Ours use

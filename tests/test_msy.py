@@ -392,6 +392,13 @@ def test_a_stock_that_is_not_fished_leaves_the_others_their_tables():
         assert (set(frame["stock"]), frame[column].dtype) == ({"cod"}, float)
 
 
+def test_selection_that_all_but_misses_the_fbar_ages_is_pointed_out():
+    given = tables()
+    assert "times Fbar" not in " ".join(run(given).remarks)
+    given["fishing_at_age"]["fishing_mortality"] = [0, 0, 0.01, 0.01, 0.01, 0.5, 0.2]
+    assert "F at one age is 50 times Fbar" in " ".join(run(given).remarks)
+
+
 def test_every_stock_has_a_panel(monkeypatch):
     monkeypatch.setattr("jaxfish.analysis.msy.result._STOCKS_A_PLOT", 2)
     result = run(together(tables("a"), tables("b", blim_t=0), tables("c")))

@@ -30,6 +30,7 @@ def _mark(panel: Axes, points: pd.Series, names: list[str]) -> dict[str, Any]:
             )
     panel.set_xlabel("Target Fbar")
     panel.set_xlim(left=0)
+    panel.locator_params(axis="x", nbins=6)
     return handles
 
 

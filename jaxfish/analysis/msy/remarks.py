@@ -16,6 +16,8 @@ from jaxfish.words import figure, listed
 
 # An SSB is far beyond the data if it is so many times above the highest, or below the lowest.
 _FAR = 1.5
+# Fbar says little of a year in which some age has so many times that F.
+_LOPSIDED = 10
 _MOST_NAMED = 12
 
 
@@ -69,6 +71,20 @@ def _oddities(_: int, study: StockPoints) -> list[str]:
     if study.thresholds.btrigger_t < study.thresholds.blim_t:
         said.append("Btrigger is below Blim, so the rule does little to keep SSB above Blim.")
     return said
+
+
+def _lopsided_selection(_: int, study: StockPoints) -> list[str]:
+    """A year with next to no F at the Fbar ages is blown up when it is scaled to a target."""
+    stock = study.stock
+    assert stock is not None
+    deaths = stock.landed_f + stock.lethal[:, None] * stock.discarded_f
+    times = (deaths.max(axis=0) / (stock.fbar_weights @ deaths)).max()
+    if times < _LOPSIDED:
+        return []
+    return [
+        f"In a year whose selection is used, F at one age is {times:,.0f} times Fbar, so a low "
+        "target can mean heavy fishing. Check the Fbar ages, or change selection_years."
+    ]
 
 
 def _span(years: list[int]) -> str:
@@ -135,7 +151,7 @@ def remarks_on(
         ]
 
     remarks = grouped(suggestions) + grouped(lambda _, study: extrapolation(study))
-    remarks += grouped(_oddities)
+    remarks += grouped(_lopsided_selection) + grouped(_oddities)
     is_run = np.isin(np.arange(len(fishery.stocks.names)), list(ran))
     if next(iter(studies.values())).settings.from_year is None:
         remarks += remarks_on_level(fishery, np.where(is_run, recent_ratios(fishery), np.nan))
