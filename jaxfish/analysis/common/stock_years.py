@@ -67,13 +67,19 @@ def _values_and_slopes(
     base: Any, index: Any, free: Any, spec: Specification, seed: Any, first: Any
 ) -> tuple[StockYears, StockYears]:
     # A rule has few parameters and its risk has many years, so forward mode is the cheaper.
-    def values(free: Any) -> tuple[StockYears, StockYears]:
+    def values(free: Any) -> StockYears:
         years = piece_of(place(base, index, free), spec, seed, first)
-        needed = years._replace(ssb_t=None, fbar=None)
-        return needed, needed
+        return years._replace(ssb_t=None, fbar=None)
 
-    slopes, years = jax.jacfwd(values, has_aux=True)(free)
-    return years, slopes
+    # One direction after another is faster than a batch of them.
+    years, slopes = jax.lax.map(lambda way: jax.jvp(values, (free,), (way,)), jnp.eye(len(free)))
+    by_free_last = jax.tree.map(lambda by_free: jnp.moveaxis(by_free, 0, -1), slopes)
+    return jax.tree.map(lambda copies: copies[0], years), by_free_last
+
+
+def _ready(spec: Specification, *inputs: Any) -> Any:
+    """For so few calls, placing the inputs on one device takes longer than it saves."""
+    return spec.placed(inputs) if spec.devices else inputs
 
 
 def _in_pieces(run: Callable[[int], Any], spec: Specification, trajectories: int) -> Any:
@@ -84,7 +90,7 @@ def _in_pieces(run: Callable[[int], Any], spec: Specification, trajectories: int
 
 def stock_years(spec: Specification, controls: Any, seed: int, trajectories: int) -> StockYears:
     """The first trajectories of `seed`."""
-    run = functools.partial(_values, *spec.placed((controls, spec, np.int64(seed))))
+    run = functools.partial(_values, *_ready(spec, controls, spec, np.int64(seed)))
     return _in_pieces(run, spec, trajectories)
 
 
@@ -92,5 +98,5 @@ def stock_years_and_slopes(
     spec: Specification, base: Any, index: Any, free: np.ndarray, seed: int, trajectories: int
 ) -> tuple[StockYears, StockYears]:
     """Catch and `over_blim` under `place(base, index, free)`, and their derivatives by `free`."""
-    inputs = spec.placed((base, index, free, spec, np.int64(seed)))
+    inputs = _ready(spec, base, index, free, spec, np.int64(seed))
     return _in_pieces(functools.partial(_values_and_slopes, *inputs), spec, trajectories)

@@ -181,6 +181,8 @@ class _Tuning:
         gradient = self.with_slopes(solution.x)[1].catch_t
         step = _SHORT_MOVE * gradient / np.abs(gradient).max()
         for x in np.clip([solution.x + step, solution.x - step], space["low"], space["high"]):
+            if np.allclose(x, solution.x):
+                continue
             other = self.judged(x, self.values(x), offsets)
             gain = _CATCH_SCALE * (other.value / solution.value - 1)
             if other.violation <= SLACK and gain > 2 * _TOLERANCE:
