@@ -96,8 +96,9 @@ def test_members_of_a_batch_share_blocks(block_size):
 
 def test_a_seed_keeps_its_draws(biscay):
     draws = jaxfish.draw(biscay, jax.random.key(7), trajectories=1001, years=9, errors=True)
-    last = [normal[1000, 8, 2] for normal in jax.tree.leaves(draws)]
-    np.testing.assert_allclose(last, [2.057684, 0.62511, 0.040175, -1.069952], atol=2e-6)
+    names = ("recruitment", "price", "assessment", "implementation", "advice")
+    last = [getattr(draws, name)[1000, 8, 2] for name in names]
+    np.testing.assert_allclose(last, [2.057684, 0.62511, 0.040175, -1.069952, 0.958512], atol=2e-6)
 
 
 def loops_and_branches(jaxpr):
@@ -190,7 +191,7 @@ def test_the_shortcut_is_not_taken_for_a_feature_that_it_does_not_list(fishery):
 
     curved = fishery.with_curves(recruitment=lambda ssb: ssb)
     assert not recruitment_response.supports(OpenLoop(curved, jaxfish.Controls(), 5, 0))
-    rules = dataclasses.replace(fishery.stocks, recruitment_rule=("segmented",) * 3)
+    rules = dataclasses.replace(fishery.stocks, recruitment_rule=("shepherd",) * 3)
     unknown = dataclasses.replace(fishery, stocks=rules)
     assert not recruitment_response.supports(OpenLoop(unknown, jaxfish.Controls(), 5, 0))
 

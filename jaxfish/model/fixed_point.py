@@ -78,8 +78,10 @@ def _iterate(function: Map, start: Float[Array, "n *block"], positive: bool) -> 
 def _solve_linear(matrix: Map, right: Array) -> Array:
     """The x with matrix(x) = right, for a matrix that is the identity less a contraction."""
     if len(right) == 1:
-        return right / matrix(jnp.ones_like(right))
-    solution, _ = _iterate(lambda x: x - matrix(x) + right, right, positive=False)
+        slope = matrix(jnp.ones_like(right))
+        solution = right / jnp.where(slope == 0, 1.0, slope)
+    else:
+        solution, _ = _iterate(lambda x: x - matrix(x) + right, right, positive=False)
     # A compiled function cannot raise. So a solve that has failed, and not merely met the limit
     # of the precision, gives NaN, which a wrong gradient would hide.
     error = jnp.max(jnp.abs(matrix(solution) - right), initial=0.0)

@@ -236,10 +236,10 @@ class Answer(typing.NamedTuple):
     labels: list
     said: str
 
-    def differs(self, other, rtol=1e-7):
+    def differs(self, other, rtol=1e-7, atol=1e-9):
         if self.labels != other.labels or self.numbers.shape != other.numbers.shape:
             return True
-        same = np.allclose(self.numbers, other.numbers, rtol=rtol, atol=1e-9, equal_nan=True)
+        same = np.allclose(self.numbers, other.numbers, rtol=rtol, atol=atol, equal_nan=True)
         return not same or self.said != other.said
 
 
@@ -314,7 +314,7 @@ def test_every_column_counts_or_is_said_not_to(name):
     assert not ignored, " ".join(ignored)
     others = functools.reduce(changed, sorted(present - study.columns()), fishery)
     # A changed label brings another compiled program, whose rounding moves where a fit stops.
-    assert not answer(study.run, others).differs(usual, rtol=1e-5)
+    assert not answer(study.run, others).differs(usual, rtol=1e-5, atol=1e-6)
     if name != "to_ages":  # which hands the other columns on, in the fishery that it returns
         named = study.run(fishery).to_dict()["unused_inputs"]
         idle = present - study.columns() - set(study.but.split()) - BLANK
