@@ -61,6 +61,14 @@ def _remembering(function: Smooth) -> Smooth:
     return remembered
 
 
+def for_scipy(constraints: Sequence[Smooth]) -> list[Any]:
+    """Constraints that have to stay at or above zero, as SciPy takes them."""
+    return [
+        {"type": "ineq", "fun": lambda x, c=one: c(x)[0], "jac": lambda x, c=one: c(x)[1]}
+        for one in constraints
+    ]
+
+
 @dataclasses.dataclass(frozen=True)
 class _Minimisation:
     """An objective with its bounds and constraints."""
@@ -96,10 +104,7 @@ class _Minimisation:
 
     def run(self, start: np.ndarray) -> Solution:
         """One run of SciPy, with its own verdict."""
-        limits = [
-            {"type": "ineq", "fun": lambda x, c=one: c(x)[0], "jac": lambda x, c=one: c(x)[1]}
-            for one in self.constraints
-        ]
+        limits = for_scipy(self.constraints)
         method = "SLSQP" if limits else "L-BFGS-B"
         options = {"ftol": self.tolerance, "maxiter": 300}
         if not limits:

@@ -12,8 +12,8 @@ from jaxfish.analysis.common.parallel import in_parallel, serial_jit
 from jaxfish.analysis.common.search_space import place
 from jaxfish.analysis.common.specification import Specification
 from jaxfish.model.projection.blocks import Task
-from jaxfish.model.projection.draws import unpack
 from jaxfish.model.projection.protocol import Noise
+from jaxfish.model.projection.simulation import EachHistory
 
 # One compiled call runs this many trajectories, so that it serves any number of them.
 _PIECE_ON_A_CPU = 250
@@ -37,7 +37,7 @@ class _EachStockYear(Task):
     blim_t: Any
 
     def __call__(self, noise: Noise) -> StockYears:
-        years = jax.vmap(self.projection.history, in_axes=-1)(unpack(noise))
+        years = EachHistory(self.projection)(noise)
         catch_t = (years.landings_t + years.discards_t).sum(axis=-1)
         blim_t = self.blim_t[None, None]
         ratio = years.ssb_t / jnp.where(blim_t > 0, blim_t, 1.0)

@@ -31,6 +31,7 @@ from jaxfish.analysis.recruitment.pairs import FEWEST_PAIRS
 from jaxfish.errors import InputError, choices
 from jaxfish.model.controls import Controls
 from jaxfish.model.equilibrium import final
+from jaxfish.model.feedback import ADVICE_AUTOCORRELATION, ADVICE_CV
 from jaxfish.model.fishery import Fishery
 from jaxfish.model.projection.block_size import accelerator_bytes
 from jaxfish.model.projection.blocks import even_size
@@ -140,8 +141,8 @@ def msy(
     recruitment_clip: float = 3.0,
     biology_years: int = 5,
     selection_years: int = 5,
-    advice_cv: float = 0.212,
-    advice_autocorrelation: float = 0.423,
+    advice_cv: float = ADVICE_CV,
+    advice_autocorrelation: float = ADVICE_AUTOCORRELATION,
     yield_as: str = "landings",
     risk: float = 0.05,
     range_fraction: float = 0.95,

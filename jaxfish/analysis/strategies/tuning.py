@@ -13,7 +13,7 @@ import numpy as np
 import scipy.optimize
 
 from jaxfish.analysis.common.outcome import SolverOutcome
-from jaxfish.analysis.common.solver import SLACK, Solution
+from jaxfish.analysis.common.solver import SLACK, Solution, for_scipy
 from jaxfish.analysis.common.stock_years import StockYears, stock_years, stock_years_and_slopes
 from jaxfish.analysis.strategies.search import Candidate, Search
 from jaxfish.analysis.viability.evaluate import evaluate
@@ -154,10 +154,7 @@ class _Tuning:
             jac=True,
             method="SLSQP",
             bounds=scipy.optimize.Bounds(space["low"], space["high"]),
-            constraints=[
-                {"type": "ineq", "fun": lambda x, c=one: c(x)[0], "jac": lambda x, c=one: c(x)[1]}
-                for one in (margins, *self.search.standing)
-            ],
+            constraints=for_scipy([margins, *self.search.standing]),
             options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
         )
         x = np.clip(found.x, space["low"], space["high"])
